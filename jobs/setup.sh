@@ -1,0 +1,125 @@
+#!/usr/bin/env bash
+# Installs what is missing: system packages, then .venv/. With --dev, the test tools too.
+# Where environment modules are loaded, it uses them and installs no system package.
+set -euo pipefail
+source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
+
+base_python=${PYTHON:-python3}
+mpicc=${MPICC:-mpicc}
+case "${1:-}" in
+  "") extras=plot ;;
+  --dev) extras=plot,test,lint ;;
+  *) say "usage: jobs/setup.sh [--dev]"; exit 2 ;;
+esac
+
+# mpi4py-fft looks for FFTW under FFTW_DIR; modules name that folder in several ways.
+fftw_root=${FFTW_DIR:-${FFTW_ROOT:-${FFTW_HOME:-${EBROOTFFTW:-}}}}
+hdf5_root=${HDF5_DIR:-${HDF5_ROOT:-${HDF5_HOME:-${EBROOTHDF5:-}}}}
+
+have_python_headers() {
+  "$base_python" -c 'import ensurepip, os, sys, sysconfig
+sys.exit(not os.path.exists(sysconfig.get_path("include") + "/Python.h"))' 2>/dev/null
+}
+have_fftw() {
+  [ -e "$fftw_root/include/fftw3.h" ] || echo '#include <fftw3.h>' | cc -E - >/dev/null 2>&1
+}
+have_mpi() { have "$mpicc" && "$mpicc" -E -include mpi.h -x c /dev/null >/dev/null 2>&1; }
+mpi_flavour() { if "$mpicc" -show 2>/dev/null | grep -qi mpich; then echo mpich; else echo openmpi; fi; }
+
+# Prints the setting that points h5py's build at a parallel HDF5, if there is one.
+parallel_hdf5() {
+  if grep -qs '^#define H5_HAVE_PARALLEL' "$hdf5_root/include/H5pubconf.h"; then
+    echo "HDF5_DIR=$hdf5_root"
+  elif [ -z "${LOADEDMODULES:-}" ] && pkg-config --exists "hdf5-$(mpi_flavour)" 2>/dev/null; then
+    echo "HDF5_PKGCONFIG_NAME=hdf5-$(mpi_flavour)"
+  fi
+}
+
+missing_packages() {
+  have_python_headers || echo python3 python3-venv python3-dev
+  have cc || echo build-essential
+  have pkg-config || echo pkg-config
+  have_mpi || echo libopenmpi-dev openmpi-bin
+  have_fftw || echo libfftw3-dev
+}
+
+install_system_packages() {
+  local wanted
+  wanted=$(missing_packages; [ -n "$(parallel_hdf5)" ] || echo "libhdf5-$(mpi_flavour)-dev")
+  if [ -n "${LOADEDMODULES:-}" ]; then
+    say "using the loaded modules: $LOADEDMODULES"
+  elif [ -n "$wanted" ]; then
+    # shellcheck disable=SC2086
+    apt_install $wanted || say "cannot install system packages here"
+  fi
+  wanted=$(missing_packages | xargs)
+  if [ -n "$wanted" ]; then
+    say "missing (by their Debian names): $wanted"
+    say "install them or load the matching modules, then run this again"
+    exit 1
+  fi
+  if ! "$base_python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
+    say "$base_python is older than 3.11; load a newer Python or name one in PYTHON"
+    exit 1
+  fi
+}
+
+pip_install() { "$python" -m pip install --quiet --disable-pip-version-check "$@" >&2; }
+
+# No cache: pip would hand back a build made for another MPI or FFTW.
+build() { pip_install --no-cache-dir --no-build-isolation --no-deps --force-reinstall --no-binary "$1" "$1"; }
+
+build_h5py() {
+  local setting
+  setting=$(parallel_hdf5)
+  if [ -z "$setting" ]; then
+    say "no parallel HDF5 found: with the serial h5py, ranks will write in turn"
+    return
+  fi
+  say "building the parallel h5py (about two minutes)"
+  (
+    unset HDF5_DIR
+    export "${setting?}" CFLAGS="-O1 -g0" CC="$mpicc" HDF5_MPI=ON
+    build h5py
+  )
+}
+
+build_environment() {
+  say "creating $venv"
+  if [ -e "$venv" ] && [ ! -e "$venv/pyvenv.cfg" ]; then
+    say "$venv exists and is not a Python environment; move it, or set PARBEC_VENV"
+    exit 1
+  fi
+  "$base_python" -m venv --clear "$venv"
+  pip_install --upgrade pip setuptools wheel cython pkgconfig numpy mpi4py
+  # The wheel finds a system MPI by name; a cluster's or a second MPI needs its own build.
+  if [ -n "${LOADEDMODULES:-}${MPICC:-}" ]; then
+    say "building mpi4py with $mpicc"
+    CFLAGS="-O1 -g0" MPICC=$mpicc build mpi4py
+  fi
+  build_h5py &
+  local h5py_build=$!
+  say "building mpi4py-fft"
+  (
+    [ -z "$fftw_root" ] || export FFTW_DIR=$fftw_root
+    CFLAGS="-O1 -g0" build mpi4py-fft
+  ) || { wait; exit 1; }
+  wait $h5py_build
+}
+
+# Each stamp records what its stage was built from, so a change rebuilds that stage alone.
+toolchain() { echo "$root $(command -v "$mpicc") $("$mpicc" -show 2>/dev/null) $(parallel_hdf5)"; }
+requirements() { cksum <"$root/setup.cfg"; }
+is_current() { [ -x "$python" ] && [ "$(cat "$venv/$1" 2>/dev/null)" = "$2" ]; }
+
+if ! is_current toolchain.stamp "$(toolchain)"; then
+  install_system_packages
+  build_environment
+  toolchain >"$venv/toolchain.stamp"
+fi
+if ! is_current "$extras.stamp" "$(requirements)"; then
+  say "installing parbec[$extras]"
+  pip_install --editable "$root[$extras]"
+  requirements | tee "$venv/plot.stamp" >"$venv/$extras.stamp"
+  say "ready after $SECONDS s"
+fi

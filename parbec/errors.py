@@ -1,0 +1,29 @@
+"""The errors that parbec raises on purpose. Under MPI every rank raises the same one."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class ParbecError(Exception):
+    """A failure with a known cause; the command line exits with status 1."""
+
+
+class InputError(ParbecError, ValueError):
+    """Bad input; the command line exits with status 2."""
+
+
+class DamagedFileError(InputError):
+    """A snapshot or checkpoint that is truncated or fails its checksum."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or lists them all."""
+    choices = sorted(choices)
+    nearest = difflib.get_close_matches(word.lower(), choices, n=1)
+    return f"Did you mean {nearest[0]}?" if nearest else f"Choose from: {', '.join(choices)}."
+
+
+def shorten(value: object, limit: int = 60) -> str:
+    """A user's value as it is quoted in a message."""
+    text = repr(value)
+    return text if len(text) <= limit else text[: limit - 3] + "..."

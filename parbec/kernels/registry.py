@@ -1,0 +1,40 @@
+"""Declares each kernel with one signature, so that all can be compiled at a chosen moment."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+from parbec.cache import cache_folder
+
+_uncompiled: list[tuple[Any, str]] = []
+
+
+def kernel(signature: str, *, reorder: bool = False) -> Callable[[Callable[..., Any]], Any]:
+    """Decorate a kernel. `reorder` lets sums vectorise; NaN and inf always keep their meaning."""
+
+    def declare(function: Callable[..., Any]) -> Any:
+        flags = {"contract", "reassoc"} if reorder else {"contract"}
+        # Numba reads its cache folder here; the user's own kernels keep theirs.
+        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+        try:
+            compiled = numba.njit(cache=True, fastmath=flags, error_model="numpy")(function)
+        finally:
+            numba.config.CACHE_DIR = previous
+        _uncompiled.append((compiled, signature))
+        return compiled
+
+    return declare
+
+
+def compile_kernels() -> None:
+    """Load each kernel from the cache, or compile it and store it there."""
+    while _uncompiled:
+        compiled, signature = _uncompiled.pop()
+        try:
+            compiled.compile(signature)
+        except OSError:
+            # A full cache folder: Numba holds the code in memory before it tries to store it.
+            if not compiled.signatures:
+                raise
+        compiled.disable_compile()

@@ -1,0 +1,127 @@
+"""A wave function distributed on y-pencils."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from parbec.arrays import Complex, Real
+from parbec.errors import InputError
+from parbec.kernels.pointwise import add_scaled
+from parbec.kernels.sums import dot, hash_lines
+from parbec.parallel.collective import agreed, total
+from parbec.parallel.decomposition import Decomposition
+from parbec.parallel.process_grid import as_slice
+from parbec.parallel.transforms import aligned_zeros
+from parbec.physics.grid import Axis
+from parbec.physics.lines import Lines
+
+# Gives one component's values [x, y, z] on three slices of a whole grid.
+Reader = Callable[[int, tuple[slice, ...]], ArrayLike]
+
+_PIECE_POINTS = 2**18
+
+
+class Field:
+    """This rank's part of every component, as `values[component, x, z, y]`."""
+
+    def __init__(self, decomposition: Decomposition, components: int = 1) -> None:
+        self.decomposition = decomposition
+        self.grid, self.comm = decomposition.grid, decomposition.comm
+        self.components = components
+        x, y, z = map(len, decomposition.ranges)
+        self.values = aligned_zeros((components, x, z, y))
+        self.lines = self.values.reshape(components, x * z, y)
+        self._reals = self.values.view(np.float64).reshape(-1, 2 * y)
+
+    @property
+    def natural(self) -> Complex:
+        """A view indexed [component, x, y, z]."""
+        return self.values.transpose(0, 1, 3, 2)
+
+    def zeros_like(self) -> "Field":
+        return Field(self.decomposition, self.components)
+
+    def copy(self) -> "Field":
+        twin = self.zeros_like()
+        twin.values[...] = self.values
+        return twin
+
+    def add(self, factor: float, other: "Field") -> None:
+        add_scaled(self._reals, factor, other._reals)
+
+    def scale(self, factors: ArrayLike) -> None:
+        """Multiply by one number, or by one for each component."""
+        self.lines *= np.reshape(factors, (-1, 1, 1))
+
+    def local_dots(self, other: "Field") -> Real:
+        """This rank's share of Re <self, other>, for each component."""
+        pairs = zip(self.lines.view(np.float64), other.lines.view(np.float64), strict=True)
+        return self.grid.cell_volume * np.array([dot(left, right) for left, right in pairs])
+
+    def dot(self, other: "Field") -> float:
+        """Collective. Re <self, other>."""
+        return self.comm.allreduce(self.grid.cell_volume * dot(self._reals, other._reals))
+
+    def norms(self) -> Real:
+        """Collective. The integral of each component's density."""
+        return total(self.comm, self.local_dots(self))
+
+    def normalise(self, populations: ArrayLike) -> None:
+        """Collective. Give each component its norm."""
+        norms, wanted = self.norms(), np.asarray(populations, dtype=np.float64)
+        if not np.all(np.isfinite(norms) & ((norms > 0) | (wanted == 0))):
+            raise InputError(
+                f"the initial state has norm {norms.tolist()} and cannot be normalised. "
+                "Check initial.psi, and that grid.box contains the cloud."
+            )
+        self.scale(np.sqrt(wanted / np.where(norms > 0, norms, 1)))
+
+    def pieces(self) -> Iterator[tuple[tuple[slice, ...], Complex]]:
+        """Small runs of this rank's x planes: their place in the grid, and a `natural` view."""
+        x, y, z = self.decomposition.ranges
+        planes = max(1, _PIECE_POINTS // (len(y) * len(z)))
+        for at in range(0, len(x), planes):
+            region = tuple(map(as_slice, (x[at : at + planes], y, z)))
+            yield region, self.natural[:, at : at + planes]
+
+    def fill(self, read: Reader) -> None:
+        """Collective. Each rank reads its own part, a piece at a time."""
+        with agreed(self.comm):
+            for region, piece in self.pieces():
+                for component, values in enumerate(piece):
+                    values[...] = read(component, region)
+
+    def read(self, component: int, region: tuple[slice, ...]) -> Complex:
+        """A `Reader` for regions within this rank's part."""
+        starts = [owned.start for owned in self.decomposition.ranges]
+        local = tuple(slice(s.start - a, s.stop - a) for s, a in zip(region, starts, strict=True))
+        return self.natural[component][local]
+
+    def gather(self, root: int | None) -> Complex | None:
+        """Collective. The whole field [component, x, y, z] on `root`, or on all ranks for None."""
+        wanted = root is None or root == self.comm.rank
+        whole = np.empty((self.components, *self.decomposition.shape), complex) if wanted else None
+        mine = list(self.pieces())
+        for turn in range(self.comm.allreduce(len(mine), op=max)):
+            piece = mine[turn : turn + 1]
+            shared = self.comm.allgather(piece) if root is None else self.comm.gather(piece, root)
+            if whole is not None and shared is not None:
+                for region, values in (item for pieces in shared for item in pieces):
+                    whole[(slice(None), *region)] = values
+        return whole
+
+    def checksum(self) -> str:
+        """Collective. A digest of every bit, the same for any process grid."""
+        (nx, ny, nz), indices = self.decomposition.shape, self.decomposition.home.indices
+        digest = 0
+        for component, lines in enumerate(self.lines):
+            positions = ((component * nx + indices[Axis.X]) * nz + indices[Axis.Z]) * 2 * ny
+            digest += int(hash_lines(lines.view(np.uint64), positions.astype(np.uint64)))
+        return f"{self.comm.allreduce(digest) % 2**64:016x}"
+
+
+def local_lines(decomposition: Decomposition) -> Lines:
+    """The coordinates of the rows of `Field.lines`."""
+    x, z = (decomposition.line_positions(Axis.Y, axis) for axis in (Axis.X, Axis.Z))
+    return Lines(x, decomposition.grid.points(Axis.Y), z, list(decomposition.home.blocks()))

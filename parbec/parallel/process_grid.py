@@ -1,0 +1,93 @@
+"""Chooses and checks the P0 x P1 grid of ranks. Plain arithmetic: nothing communicates."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+from parbec.errors import InputError
+from parbec.physics.functions import entries, whole_number
+
+# In units of one point's share of a step: moving a point there and back, and one message.
+_TRANSPOSE_COST = 0.4
+_MESSAGE_COST = 100
+
+
+def split(count: int, parts: int, start: int = 0) -> list[range]:
+    """`count` indices in `parts` ranges, the longer first, as mpi4py-fft deals them."""
+    size, longer = divmod(count, parts)
+    edges = [start + part * size + min(part, longer) for part in range(parts + 1)]
+    return [range(a, b) for a, b in itertools.pairwise(edges)]
+
+
+def as_slice(indices: range) -> slice:
+    return slice(indices.start, indices.stop)
+
+
+def three_sizes(shape: Sequence[int]) -> tuple[int, int, int]:
+    return shape[0], shape[1], shape[2] if len(shape) == 3 else 1
+
+
+def largest_share(shape: Sequence[int], process_grid: Sequence[int]) -> int:
+    """The most points that one rank holds."""
+    nx, ny, nz = three_sizes(shape)
+    return math.ceil(nx / process_grid[0]) * ny * math.ceil(nz / process_grid[1])
+
+
+def choose_process_grid(
+    shape: Sequence[int], ranks: int, requested: Sequence[int] | None = None
+) -> tuple[int, int]:
+    """P0 splits x (or y, on x-pencils) and P1 splits z (or y, on z-pencils)."""
+    fitting = _fitting(shape, ranks)
+    if not fitting:
+        raise InputError(_too_many_ranks(shape, ranks))
+    best = min(fitting, key=lambda candidate: _cost(shape, candidate))
+    if requested is None:
+        return best
+
+    key, count = "parallel.process_grid", len(shape) - 1
+    given = [whole_number(n, key) for n in entries(requested, count, key, "one in 2D, two in 3D")]
+    first, second = [*given, 1][:2]
+    if (first, second) in fitting:
+        return first, second
+    cause = (
+        f"needs {first * second} ranks, but there are {ranks}"
+        if first * second != ranks
+        else f"does not fit grid.shape = {list(shape)}; each entry must be from 1 up to "
+        f"{list(_limits(shape)[:count])}"
+    )
+    raise InputError(f"{key} = {given} {cause}. Use {list(best[:count])}, or leave it out.")
+
+
+def _limits(shape: Sequence[int]) -> tuple[int, int]:
+    nx, ny, nz = three_sizes(shape)
+    return min(nx, ny), min(ny, nz)
+
+
+def _fitting(shape: Sequence[int], ranks: int) -> list[tuple[int, int]]:
+    most_first, most_second = _limits(shape)
+    return [
+        (ranks // second, second)
+        for second in range(1, min(ranks, most_second) + 1)
+        if ranks % second == 0 and ranks // second <= most_first
+    ]
+
+
+def _cost(shape: Sequence[int], process_grid: tuple[int, int]) -> float:
+    (nx, ny, nz), (first, second) = three_sizes(shape), process_grid
+    x_share = nx * math.ceil(ny / first) * math.ceil(nz / second)
+    z_share = math.ceil(nx / first) * math.ceil(ny / second) * nz
+    y_share = largest_share(shape, process_grid)
+    moved = x_share * (1 - 1 / first) + z_share * (1 - 1 / second)
+    work = (2 * y_share + x_share + z_share) / 4
+    return work + _TRANSPOSE_COST * moved + _MESSAGE_COST * 2 * (first + second - 2)
+
+
+def _too_many_ranks(shape: Sequence[int], ranks: int) -> str:
+    most = math.prod(_limits(shape))
+    below = (n for n in range(min(ranks, most), 0, -1) if _fitting(shape, n))
+    above = (n for n in range(ranks, most + 1) if _fitting(shape, n))
+    nearby = sorted([*itertools.islice(below, 3), *itertools.islice(above, 2)])
+    return (
+        f"grid.shape = {list(shape)} cannot be split over {ranks} ranks (the most is {most}). "
+        f"Counts that fit: {', '.join(map(str, nearby))}."
+    )

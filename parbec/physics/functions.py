@@ -1,0 +1,142 @@
+"""Numbers, functions of time and functions of space, however the user wrote them."""
+
+import inspect
+import math
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from parbec.arrays import Real
+from parbec.errors import InputError, shorten
+from parbec.physics.expression import Expression
+
+# Three-point Gauss-Legendre on [0, 1]: sixth order, above that of any scheme.
+_QUADRATURE = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
+
+
+def number(value: Any, key: str) -> float:
+    """A finite real number, from a number or a formula such as "1/640"."""
+    result = Expression(value, (), key)({}) if isinstance(value, str) else value
+    if isinstance(result, np.ndarray) and result.ndim == 0:
+        result = result.item()
+    if isinstance(result, bool) or not isinstance(result, numbers.Real):
+        raise InputError(f"{key} = {shorten(value)} must be a real number.")
+    if not abs(result) < 1e300:
+        raise InputError(f"{key} = {shorten(value)} is not finite.")
+    return float(result)
+
+
+def whole_number(value: Any, key: str) -> int:
+    result = number(value, key)
+    if not result.is_integer():
+        raise InputError(f"{key} = {shorten(value)} must be a whole number.")
+    return int(result)
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def entries(value: Any, count: int, key: str, meaning: str) -> list[Any]:
+    """`value` as a list, which must have `count` entries."""
+    if not is_list(value) or len(value) != count:
+        raise InputError(f"{key} = {shorten(value)} must be a list of {count}: {meaning}.")
+    return list(value)
+
+
+class Parameter:
+    """A real number that may depend on time."""
+
+    def __init__(self, value: Any, key: str) -> None:
+        self.key = key
+        self._function: Callable[[float], Any] | None = None
+        if callable(value):
+            self._function = value
+        elif isinstance(value, str) and (formula := Expression(value, ("t",), key)).names:
+            self._function = lambda t: formula({"t": t})
+        else:
+            self._value = number(value, key)
+
+    @property
+    def is_constant(self) -> bool:
+        return self._function is None
+
+    def __call__(self, t: float) -> float:
+        if self._function is None:
+            return self._value
+        return number(self._function(t), f"at t = {t:.6g}, {self.key}")
+
+    def integral(self, start: float, duration: float) -> float:
+        if self._function is None:
+            return self._value * duration
+        return duration * math.fsum(w * self(start + node * duration) for node, w in _QUADRATURE)
+
+
+class Profile:
+    """A function of the coordinates `axes` and perhaps of time: a number, formula or callable."""
+
+    def __init__(self, value: Any, axes: Sequence[str], key: str) -> None:
+        self.key = key
+        self._axes = axes
+        self._function: Callable[[Mapping[str, Any]], Any]
+        if callable(value):
+            names = _argument_names(value, axes, key)
+            self._function = lambda given: value(*(given[name] for name in names))
+            self.is_constant = "t" not in names
+        else:
+            text = value if isinstance(value, str) else repr(number(value, key))
+            self._function = formula = Expression(text, (*axes, "t"), key)
+            self.is_constant = "t" not in formula.names
+
+    def __call__(
+        self, coordinates: Sequence[Real], t: float, *, real: bool = True, signed: bool = True
+    ) -> Any:
+        """Finite values at `coordinates`, arrays for x, y and z that broadcast together."""
+        shape = np.broadcast_shapes(*(axis.shape for axis in coordinates))
+        values = np.asarray(self._function(dict(zip("xyz", coordinates, strict=True), t=t)))
+        if values.dtype.kind not in "biufc":
+            raise InputError(f"{self.key} must give numbers, not {shorten(values)}.")
+        try:
+            spread = np.broadcast_to(values, shape)
+        except ValueError:
+            raise InputError(
+                f"{self.key} gave an array of shape {values.shape} for coordinates of shape "
+                f"{shape}. It must compute its result from its arguments."
+            ) from None
+
+        faults = {"is not finite": ~np.isfinite(values)}
+        if real and values.dtype.kind == "c":
+            faults["must be real, but is complex"] = values.imag != 0
+        if not signed:
+            faults["must never be negative, but is"] = values.real < 0
+        for cause, where in faults.items():
+            if where.any():
+                first = tuple(np.argwhere(np.broadcast_to(where, shape))[0])
+                place = ", ".join(
+                    f"{name} = {np.broadcast_to(axis, shape)[first]:.6g}"
+                    for name, axis in zip(self._axes, coordinates, strict=False)
+                )
+                raise InputError(f"{self.key} {cause} at {place}, t = {t:.6g}.")
+        return spread.real if real else spread
+
+
+def _argument_names(function: Callable[..., Any], axes: Sequence[str], key: str) -> list[str]:
+    """Which variables a callable takes: by name if it uses ours, else by position."""
+    known = [*axes, "t"]
+    names = [
+        parameter.name
+        for parameter in inspect.signature(function).parameters.values()
+        if parameter.kind in (parameter.POSITIONAL_ONLY, parameter.POSITIONAL_OR_KEYWORD)
+        and (parameter.default is parameter.empty or parameter.name in known)
+    ]
+    if names and set(names) <= set(known):
+        return names
+    ours_in_place = all(a == b or a not in "xyzt" for a, b in zip(names, known, strict=False))
+    if len(axes) <= len(names) <= len(known) and ours_in_place:
+        return known[: len(names)]
+    raise InputError(
+        f"{key} takes ({', '.join(names)}); it must take ({', '.join(axes)}) "
+        f"or ({', '.join(known)})."
+    )
