@@ -1,30 +1,18 @@
 """Multiplies a block by phase factors."""
 
 import math
-from typing import Any
 
 import numba
 import numpy as np
-from numba.core import types
-from numba.extending import intrinsic
 
 from parbec.arrays import Complex, Integer, Real
+from parbec.kernels.intrinsics import fused, use_wide_vectors
 from parbec.kernels.registry import kernel
 
 # pi/2 as the sum of two doubles, and Taylor series that are exact to round-off within pi/4.
 _HALF_PI, _HALF_PI_REST = math.pi / 2, 6.123233995736766e-17
 _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(7, 0, -1))
 _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(8, 0, -1))
-
-
-@intrinsic
-def _fused(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a*b + c, rounded once."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.fma(*arguments)
-
-    return types.float64(types.float64, types.float64, types.float64), generate
 
 
 @numba.njit(inline="always")
@@ -35,11 +23,12 @@ def _series(c: tuple[float, ...], u: float) -> float:
 @kernel("void(c16[:, ::1], f8[:, ::1], f8)")
 def rotate(values: Complex, energy: Real, duration: float) -> None:
     """values *= exp(-i energy duration). The C library's sine would not vectorise."""
+    use_wide_vectors()
     flat, energies = values.reshape(-1), energy.reshape(-1)
     for i in range(len(flat)):
         angle = -duration * energies[i]
         quarters = np.rint(angle * (2 / math.pi))
-        rest = _fused(-quarters, _HALF_PI_REST, _fused(-quarters, _HALF_PI, angle))
+        rest = fused(-quarters, _HALF_PI_REST, fused(-quarters, _HALF_PI, angle))
         # Past 1e14 an angle has no digits left, but the factor must still have modulus 1.
         rest = 0.8 if rest > 0.8 else rest
         rest = -0.8 if rest < -0.8 else rest
@@ -54,6 +43,7 @@ def rotate(values: Complex, energy: Real, duration: float) -> None:
 
 @kernel("void(c16[:, ::1], c16[::1])")
 def multiply_lines(block: Complex, factor: Complex) -> None:
+    use_wide_vectors()
     for line in range(len(block)):
         values = block[line]
         for k in range(len(values)):
@@ -63,6 +53,7 @@ def multiply_lines(block: Complex, factor: Complex) -> None:
 @kernel("void(c16[:, ::1], i8[::1], c16[:, ::1], c16[:, ::1])")
 def multiply_sheared(block: Complex, index: Integer, coarse: Complex, fine: Complex) -> None:
     """Multiply each line by the table row `index[line]`, held as a coarse times a fine row."""
+    use_wide_vectors()
     for line in range(len(block)):
         high, low = divmod(index[line], len(fine))
         values, first, second = block[line], coarse[high], fine[low]

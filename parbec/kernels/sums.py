@@ -4,12 +4,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parbec.arrays import Complex, Real
+from parbec.kernels.intrinsics import use_wide_vectors
 from parbec.kernels.registry import kernel
 
 
 @kernel("f8(f8[:, ::1], f8[:, ::1])", reorder=True)
 def dot(left: Real, right: Real) -> float:
     """The sum of all products, line by line to keep round-off small."""
+    use_wide_vectors()
     total = 0.0
     for line in range(len(left)):
         a, b, partial = left[line], right[line], 0.0
@@ -22,6 +24,7 @@ def dot(left: Real, right: Real) -> float:
 @kernel("void(c16[:, ::1], f8[::1], f8[::1], f8[::1], f8[::1])", reorder=True)
 def add_power(values: Complex, weight: Real, along: Real, totals: Real, moments: Real) -> None:
     """Sum |values|^2: over lines into `along`, and for each line plainly and with `weight`."""
+    use_wide_vectors()
     for line in range(len(values)):
         row, total, moment = values[line], 0.0, 0.0
         for j in range(len(row)):

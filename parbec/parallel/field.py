@@ -47,12 +47,19 @@ class Field:
         twin.values[...] = self.values
         return twin
 
-    def add(self, factor: float, other: "Field") -> None:
-        add_scaled(self._reals, factor, other._reals)
+    def add(self, factor: float | Real, other: "Field") -> None:
+        """Add a multiple of `other`: by one number, or by one for each component."""
+        if isinstance(factor, float):
+            add_scaled(self._reals, factor, other._reals)
+        else:
+            for target, weight, source in zip(self.lines, factor, other.lines, strict=True):
+                add_scaled(target.view(np.float64), weight, source.view(np.float64))
 
     def scale(self, factors: ArrayLike) -> None:
         """Multiply by one number, or by one for each component."""
-        self.lines *= np.reshape(factors, (-1, 1, 1))
+        factors = np.reshape(factors, (-1, 1, 1))
+        target = self.lines if factors.dtype.kind == "c" else self.lines.view(np.float64)
+        target *= factors
 
     def local_dots(self, other: "Field") -> Real:
         """This rank's share of Re <self, other>, for each component."""
@@ -61,7 +68,7 @@ class Field:
 
     def dot(self, other: "Field") -> float:
         """Collective. Re <self, other>."""
-        return self.comm.allreduce(self.grid.cell_volume * dot(self._reals, other._reals))
+        return self.grid.cell_volume * float(total(self.comm, dot(self._reals, other._reals)))
 
     def norms(self) -> Real:
         """Collective. The integral of each component's density."""

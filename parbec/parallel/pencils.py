@@ -13,12 +13,13 @@ import numpy as np
 from mpi4py import MPI
 
 from parbec.arrays import Complex, Integer
-from parbec.kernels.copying import TILE, copy_lines
+from parbec.kernels.copying import copy_lines
+from parbec.kernels.intrinsics import TILE
 from parbec.parallel.process_grid import as_slice, split
 from parbec.parallel.transforms import Transform, aligned_zeros
 from parbec.physics.grid import Axis
 
-BLOCK_POINTS = 8192  # a block, its spectrum and its tables fit a 512 KiB cache
+BLOCK_POINTS = 16384  # a block and its spectrum fit an L2 cache
 CHUNK_POINTS_PER_RANK = 32768  # messages long enough to hide their latency
 
 

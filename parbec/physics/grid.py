@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
@@ -56,11 +57,11 @@ class Grid:
     def lengths(self) -> tuple[float, ...]:
         return tuple(upper - lower for lower, upper in self.box)
 
-    @property
+    @cached_property
     def spacing(self) -> tuple[float, ...]:
         return tuple(length / n for length, n in zip(self.lengths, self.shape, strict=True))
 
-    @property
+    @cached_property
     def cell_volume(self) -> float:
         return math.prod(self.spacing)
 

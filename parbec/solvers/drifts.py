@@ -22,7 +22,7 @@ class Drifts:
         self._pencils = decomposition.pencils
         self._tables = functools.lru_cache(24)(functools.partial(_tables, decomposition.grid))
 
-    def on_block(self, drift: Drift) -> Callable[[Block], None]:
+    def _on_block(self, drift: Drift) -> Callable[[Block], None]:
         coarse, fine = self._tables(drift)
         index = self._pencils[drift.axis].indices[_partner(drift.axis)]
 
@@ -36,9 +36,16 @@ class Drifts:
 
         return apply
 
+    def sweep(self, drift: Drift, field: Field, planes: range | None = None) -> None:
+        """Collective. Apply the drift to the whole field, or to one slab of it."""
+        apply = self._on_block(drift)
+        for array in field.values:
+            for block in self._pencils[drift.axis].sweep(array, planes):
+                apply(block)
+
     def on_home_lines(self, drift: Drift, field: Field) -> Callable[[slice], None]:
         """The action of a drift along y on a run of lines of every component."""
-        apply, home = self.on_block(drift), field.decomposition.home
+        apply, home = self._on_block(drift), field.decomposition.home
 
         def apply_to_all(lines: slice) -> None:
             transform = home.transform(lines.stop - lines.start)

@@ -98,7 +98,7 @@ class Propagator:
     def _run_x(self) -> None:
         drift, self._x = self._x, None
         if drift:
-            self._sweep(drift.axis, self._drifts.on_block(drift))
+            self._drifts.sweep(drift, self._field)
 
     def _run_home(self) -> None:
         (z, leading, kick, trailing), self._home = vars(self._home).values(), _HomePass()
@@ -122,20 +122,15 @@ class Propagator:
             self._potential.check()
 
     def _visit_slabs(self, z: Drift | None, actions: list[Callable[[slice], None]]) -> None:
-        along_z = self._drifts.on_block(z) if z and Axis.Z in self._decomposition.axes else None
+        along_z = z if Axis.Z in self._decomposition.axes else None
         if not along_z and not actions:
             return
         for planes in self._decomposition.slabs:
             if along_z:
-                self._sweep(Axis.Z, along_z, planes)
+                self._drifts.sweep(along_z, self._field, planes)
             for lines in self._decomposition.home.blocks_of(planes):
                 for action in actions:
                     action(lines)
-
-    def _sweep(self, axis: Axis, action: Callable[..., None], planes: range | None = None) -> None:
-        for array in self._field.values:
-            for block in self._decomposition.pencils[axis].sweep(array, planes):
-                action(block)
 
 
 def _merged(first: Drift | None, second: Drift) -> Drift:

@@ -54,12 +54,12 @@ class Composition:
     def substeps(self, t: float, dt: float, omega: Parameter, rate: complex) -> Iterator[Drift | Kick]:
         yield Kick(t, self.kicks[0] * dt)
         for flow, kick in zip(self.flows, self.kicks[1:], strict=True):
-            yield from _exact_flow(rate * flow * dt, rate * omega.integral(t, flow * dt))
+            yield from exact_flow(rate * flow * dt, rate * omega.integral(t, flow * dt))
             t += flow * dt
             yield Kick(t, kick * dt)
 
 
-def _exact_flow(duration: complex, angle: complex) -> Iterator[Drift]:
+def exact_flow(duration: complex, angle: complex) -> Iterator[Drift]:
     """exp(-i (-duration laplace/2 - angle Lz)) as three shears, which diverge at an angle of pi."""
     if abs(angle) > cmath.pi / 2:
         raise InputError(

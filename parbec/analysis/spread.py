@@ -1,0 +1,36 @@
+"""How far a state reaches in space and in wavenumber, from its measured marginals."""
+
+import numpy as np
+
+from parbec.analysis.observables import Measurement
+from parbec.physics.grid import Grid
+
+_OUTER_BAND = 0.85  # of the largest wavenumber
+
+
+def extent(measured: Measurement, grid: Grid, axis: int, tail: float) -> tuple[float, float]:
+    """The interval that holds all but the fraction `tail` of the norm on either side."""
+    share = measured.in_space[axis].sum(axis=0)
+    share = share / share.sum()
+    inside = grid.points(axis)[(np.cumsum(share) > tail) & (np.cumsum(share[::-1])[::-1] > tail)]
+    return float(inside[0]), float(inside[-1])
+
+
+def bandwidth(measured: Measurement, grid: Grid, axis: int, tail: float) -> float:
+    """The wavenumber beyond which lies at most the fraction `tail` of the norm."""
+    k = np.abs(grid.wavenumbers(axis))
+    order = np.argsort(-k)
+    beyond = np.cumsum(measured.in_spectrum[axis].sum(axis=0)[order])
+    return float(k[order][beyond > tail * beyond[-1]][0])
+
+
+def edge_density(measured: Measurement, axis: int) -> float:
+    """The density on the faces of the box, relative to that on the fullest plane."""
+    planes = measured.in_space[axis].sum(axis=0)
+    return float(max(planes[0], planes[-1]) / planes.max()) if planes.any() else 0.0
+
+
+def spectral_tail(measured: Measurement, grid: Grid, axis: int) -> float:
+    """The fraction of the norm in the shortest waves that the grid can hold."""
+    k, power = np.abs(grid.wavenumbers(axis)), measured.in_spectrum[axis].sum(axis=0)
+    return float(power[k >= _OUTER_BAND * k.max()].sum() / power.sum()) if power.any() else 0.0

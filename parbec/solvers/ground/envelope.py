@@ -1,0 +1,120 @@
+"""The smooth shape of the cloud, and the reasons why there may be no ground state."""
+
+from collections.abc import Callable
+
+import numpy as np
+from mpi4py import MPI
+
+from parbec.analysis.observables import Measurement, measure
+from parbec.analysis.spread import spectral_tail
+from parbec.arrays import Real
+from parbec.errors import InputError
+from parbec.operators.potential import Potential
+from parbec.parallel.collective import total
+from parbec.parallel.decomposition import Decomposition
+from parbec.parallel.field import Field
+from parbec.physics.functions import Profile
+from parbec.physics.grid import Axis
+from parbec.physics.model import Equation, Model
+from parbec.physics.terms.external import External, Sampled
+from parbec.solvers.ground.problem import Problem
+from parbec.solvers.initial import bare_potential, gaussian
+
+_TOWNES_NORM = 5.85043  # the 2D collapse threshold on -beta
+
+
+def envelope_problem(model: Model, decomposition: Decomposition, populations: Real) -> Problem:
+    """Collective. A dense lattice turns like a rigid body, which leaves a centrifugal potential."""
+    dimensions = decomposition.grid.dimensions
+    omega = Equation(model, dimensions).omega(0)
+    potential = Potential(Equation(model.replace(omega=0), dimensions), decomposition)
+    if omega:
+        centrifugal = Profile(lambda x, y: -(omega**2) * (x**2 + y**2) / 2, "xy", "model.omega")
+        potential.terms.append(External(Sampled([centrifugal] * len(populations), potential.lines)))
+    return Problem(potential, populations)
+
+
+def first_guess(problem: Problem) -> Field:
+    """Collective. A Gaussian with a floor, since the cloud may lie far from the trap's centre."""
+    equation, grid = problem.potential.equation, problem.decomposition.grid
+    widest = [(4 / max(map(abs, ends))) ** 2 for ends in grid.box]
+    frequencies = [min(abs(g(0)), most) for g, most in zip(equation.trap, widest, strict=True)]
+    psi = gaussian(problem.decomposition, frequencies, problem.populations)
+    psi.lines *= 1 / (1 + problem.local_energies(psi.zeros_like()))
+    if equation.coupling is not None:
+        psi.values[...] = np.abs(psi.values).sum(axis=0)
+        psi.scale(coupled_amplitudes(equation))
+    return psi
+
+
+def coupled_amplitudes(equation: Equation) -> Real:
+    """The relative amplitudes that coupling alone would choose, within each joined group."""
+    amplitudes = np.ones(equation.components)
+    if equation.coupling is not None:
+        for group in equation.conserved_groups.astype(bool):
+            amplitudes[group] = np.linalg.eigh(equation.coupling[np.ix_(group, group)])[1][:, 0]
+    return amplitudes
+
+
+def refuse_impossible(equation: Equation, populations: Real) -> None:
+    """The cases that need no computation."""
+    if _outspins_trap(equation) and not equation.potential:
+        raise InputError(
+            f"{_outspinning(equation)}, so no ground state exists. Lower omega, or add a "
+            'confining model.potential such as "0.01*(x**2 + y**2)**2".'
+        )
+    # All components in one Townes soliton, or any one alone, already lower the energy for ever.
+    beta = equation.interactions(0)
+    attraction = -min(populations @ beta @ populations, *(np.diag(beta) * populations))
+    if equation.dimensions == 2 and attraction > _TOWNES_NORM and not equation.lhy:
+        raise InputError(
+            f"model.beta gives an attraction of {-attraction:g}, beyond the 2D collapse threshold "
+            f"of {-_TOWNES_NORM}, so no ground state exists. Weaken it, or add model.lhy."
+        )
+
+
+def refuse_unconfined(equation: Equation, envelope: Callable[[], Problem]) -> None:
+    """Collective. Does the potential hold what the trap cannot?"""
+    if not _outspins_trap(equation):
+        return
+    field = bare_potential(envelope().potential)
+    x = field.decomposition.home.indices[Axis.X]
+    bare, on_faces = field.lines.real, np.zeros(field.lines.shape[1:], dtype=bool)
+    on_faces[:, [0, -1]] = on_faces[(x == 0) | (x == field.grid.shape[0] - 1)] = True
+    minima = [bare[:, on_faces].min(axis=1), bare.min(axis=(1, 2))]
+    edge, lowest = total(field.comm, minima, MPI.MIN)
+    if (edge <= lowest + 1e-9 * (1 + np.abs(lowest))).any():
+        raise InputError(
+            f"{_outspinning(equation)}, and model.potential does not confine the cloud within "
+            "grid.box, so no ground state exists. Lower omega, or steepen the potential."
+        )
+
+
+def refuse_collapsed(problem: Problem, psi: Field) -> Measurement:
+    """Collective. On a grid, a collapse ends as a spike one cell wide, which is no ground state."""
+    measured = measure(psi, problem.potential, 0.0)
+    row = measured.observables
+    attraction = row.interaction_energy + row.get("dipolar_energy", 0) + row.get("lhy_energy", 0)
+    tail = max(spectral_tail(measured, psi.grid, axis) for axis in psi.decomposition.axes)
+    if not np.isfinite(row.energy) or (attraction < 0 and tail > 1e-3):
+        raise InputError(
+            "the cloud collapses to the grid spacing under its own attraction, so no ground state "
+            "exists on this grid. Weaken model.beta or model.dipolar, or add model.lhy; if a "
+            "narrow state is expected, raise grid.shape."
+        )
+    return measured
+
+
+def _outspins_trap(equation: Equation) -> bool:
+    return 0 != abs(equation.omega(0)) >= _weakest(equation)
+
+
+def _weakest(equation: Equation) -> float:
+    return min(abs(frequency(0)) for frequency in equation.trap[:2])
+
+
+def _outspinning(equation: Equation) -> str:
+    return (
+        f"model.omega = {equation.omega(0):g} reaches or exceeds the weakest trap frequency in "
+        f"the plane ({_weakest(equation):g})"
+    )

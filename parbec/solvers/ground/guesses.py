@@ -1,0 +1,108 @@
+"""First guesses: the envelope, slightly deformed, times a crystal of vortices."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from parbec.analysis.observables import Measurement
+from parbec.analysis.spread import extent
+from parbec.arrays import Complex, Real
+from parbec.parallel.field import Field
+from parbec.physics.grid import Grid
+from parbec.physics.model import Equation
+from parbec.solvers.ground.envelope import coupled_amplitudes
+from parbec.solvers.initial import Vortex, core_size, imprint, multiply
+
+_HEXAGONAL = np.exp(1j * np.pi / 3)
+# A triangular lattice centred on a site, a triangle and an edge.
+_CENTRES = (0.0, (1 + _HEXAGONAL) / 3, 0.5)
+_RIM = 2e-3  # the share of the norm beyond what counts as the cloud's radius
+
+
+class Guess(NamedTuple):
+    """The first variants cut `vortices` from a lattice; later ones start from random places."""
+
+    vortices: int
+    variant: int
+
+
+class Cloud(NamedTuple):
+    centre: Real
+    radii: Real
+
+    @classmethod
+    def of(cls, measured: Measurement, grid: Grid) -> "Cloud":
+        ends = np.array([extent(measured, grid, axis, _RIM) for axis in range(grid.dimensions)])
+        return cls(ends.mean(axis=1), np.maximum((ends[:, 1] - ends[:, 0]) / 2, grid.spacing))
+
+    def rigid_body_count(self, omega: float) -> float:
+        """Vortices at Feynman's density omega/pi over the whole cloud: an upper estimate."""
+        return float(abs(omega) * self.radii[0] * self.radii[1])
+
+
+class Guesses:
+    """Builds any guess from its label alone, the same on every rank."""
+
+    def __init__(self, equation: Equation, envelope: Field, cloud: Cloud, populations: Real) -> None:
+        self._cloud, self._omega = cloud, equation.omega(0)
+        self._core = core_size(envelope, equation)
+        self._envelope = envelope.copy()
+        self._shared = envelope.copy()
+        self._shared.values[...] = np.sqrt((np.abs(envelope.values) ** 2).sum(axis=0))
+        self._shared.scale(coupled_amplitudes(equation) * np.sqrt(equation.conserved_groups @ populations))
+
+    def build(self, guess: Guess) -> Field:
+        random = np.random.default_rng(guess)
+        # Odd variants let the components of a mixture find their places afresh.
+        psi = (self._shared if guess.variant % 2 else self._envelope).copy()
+        for component in range(psi.components):
+            places = self._crystal(guess, random, component)
+            vortices = [Vortex(w.real, w.imag, int(np.sign(self._omega))) for w in places]
+            imprint(psi, vortices, self._core, component)
+            self._deform(psi, component, random, 0.3 if psi.components > 1 else 0.03)
+        return psi
+
+    def _deform(self, psi: Field, component: int, random: np.random.Generator, size: float) -> None:
+        """Break every symmetry, or the minimiser would stop on a symmetric saddle."""
+        slopes = size * (random.normal(size=(2, 3)) + 0.3j * random.normal(size=(2, 3)))
+
+        def factor(*coordinates: Real) -> Complex:
+            exponent: Complex = np.zeros(1, dtype=complex)
+            for x, centre, radius, (linear, square) in zip(coordinates, *self._cloud, slopes.T, strict=False):
+                u = np.tanh((x - centre) / radius)
+                exponent = exponent + linear * u + square * u**2
+            return np.exp(exponent)
+
+        multiply(psi, factor, component)
+
+    def _crystal(self, guess: Guess, random: np.random.Generator, component: int) -> Complex:
+        """Vortex places x + iy, filling an ellipse like the cloud at nearly Feynman's density."""
+        count = guess.vortices
+        if count == 0:
+            return np.zeros(0, dtype=complex)
+        aspect = math.sqrt(self._cloud.radii[0] / self._cloud.radii[1])
+        # In an oval cloud it matters which way the lattice's rows run.
+        from_lattice = guess.variant < len(_CENTRES) * (1 if abs(aspect - 1) < 0.02 else 2)
+        if from_lattice:
+            turned, centre = divmod(guess.variant + component, len(_CENTRES))
+            reach = np.arange(-(size := int(math.sqrt(count) * max(aspect, 1 / aspect)) + 2), size + 1)
+            sites = (reach[:, None] + _HEXAGONAL * reach).ravel() - _CENTRES[centre]
+            sites = sites * math.sqrt(2 * np.pi / math.sqrt(3)) * 1j**turned
+            sites += 0.05 * random.normal(size=(len(sites), 2)) @ [1, 1j]
+            places = sites[np.argsort(np.hypot(sites.real / aspect, sites.imag * aspect))[:count]]
+        else:
+            places = math.sqrt(count) / 2 * random.normal(size=(count, 2)) @ [aspect, 1j / aspect]
+        places = _relax(places, aspect**2, 60 if from_lattice else 200)
+        places *= 1.05 / math.sqrt(abs(self._omega))
+        return places + complex(*self._cloud.centre[:2])
+
+
+def _relax(places: Complex, axis_ratio: float, steps: int) -> Complex:
+    """Let point vortices repel each other in a well that holds them at a density of 1/pi."""
+    stiffness = 2 / (1 + axis_ratio)
+    for _ in range(min(steps, 30_000_000 // len(places) ** 2)):
+        apart = places[:, None] - places
+        push = (apart / (apart.real**2 + apart.imag**2 + 0.05)).sum(axis=1)
+        places = places + 0.4 * (push - stiffness * (places.real + 1j * axis_ratio * places.imag))
+    return places

@@ -1,0 +1,116 @@
+"""Two ways down the energy. Each takes over `psi` and yields its point after every iteration."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from mpi4py import MPI
+
+from parbec.parallel.collective import total
+from parbec.parallel.field import Field
+from parbec.solvers.ground.preconditioner import Preconditioner, energy_scales, inverse_kinetic
+from parbec.solvers.ground.problem import Point, Problem
+
+_LONGEST_STEP = 0.3  # on the unit sphere
+_REBUILD_AT = (0, 8, 32, 128)  # iterations by which the density has moved on
+_ROUND_OFF = 1e-13  # of an energy, relative
+
+
+def conjugate_gradient(problem: Problem, psi: Field) -> Iterator[Point]:
+    """Preconditioned Polak-Ribiere on the sphere, after Antoine, Levitt and Tang."""
+    point, trial = _start(problem, psi)
+    yield point
+    uphill, steepest = psi.zeros_like(), psi.zeros_like()
+    length, previous = 1.0, math.inf
+    for iteration in itertools.count():
+        if iteration in _REBUILD_AT:
+            preconditioner, previous = Preconditioner(problem, point.psi), math.inf
+            noise = _ROUND_OFF * (abs(point.energy) + preconditioner.shift)
+        steepest.values[...] = point.gradient.values
+        preconditioner.apply(steepest)
+        current = steepest.dot(point.gradient)
+        # `trial` is now the point before this one.
+        uphill.scale(max(0.0, (current - steepest.dot(trial.gradient)) / previous))
+        uphill.add(1.0, steepest)
+        problem.project(uphill, point.psi)
+        if found := _descend(problem, point, uphill, trial, length, noise):
+            point, trial, length, previous = trial, point, found, current
+        else:
+            length, previous = 1.0, math.inf
+        yield point
+
+
+def _start(problem: Problem, psi: Field) -> tuple[Point, Point]:
+    point = Point(psi, psi.zeros_like())
+    problem.evaluate(point)
+    return point, Point(psi.zeros_like(), psi.zeros_like())
+
+
+def _descend(
+    problem: Problem, point: Point, uphill: Field, trial: Point, length: float, noise: float
+) -> float | None:
+    """Put the line's minimum into `trial`, and return the distance to it.
+
+    The soft modes of a lattice converge only if that minimum is really hit. It is found from
+    slopes, because near the end the energies differ by less than their `noise`.
+    """
+    slope = 2 * uphill.dot(point.gradient)
+    if not slope > 0:
+        return None
+    longest = _LONGEST_STEP / math.sqrt(uphill.dot(uphill))
+    length = min(length, longest)
+    slack = 0.25 if point.residual > 1e-3 else 0.01
+    for attempt in range(12):
+        trial.psi.values[...] = point.psi.values
+        trial.psi.add(-length, uphill)
+        problem.evaluate(trial)
+        rise = trial.energy - point.energy
+        flattening = 1.0 if attempt else 1 - 2 * uphill.dot(trial.gradient) / slope
+        if abs(flattening - 1) > slack:
+            length = min(length / max(flattening, 0.05), longest)
+        elif rise <= noise - 1e-4 * length * slope:
+            return length
+        else:
+            length *= max(0.1, slope * length / (2 * (rise + slope * length)))
+    return None
+
+
+def gradient_flow(problem: Problem, psi: Field) -> Iterator[Point]:
+    """The paper's normalised gradient flow: implicit in the Laplacian, explicit in the rest.
+
+    Written as psi -= (a + k^2/2)^-1 (H - mu) psi, its fixed point has no time-step error. The
+    stabiliser a is half the range of the potential, and grows if the energy ever rises.
+    """
+    point, trial = _start(problem, psi)
+    yield point
+    size = energy_scales(problem, psi)[0]
+    stabiliser = size + float(total(psi.comm, problem.local_energies(psi).max(), MPI.MAX)) / 2
+    while True:
+        implicit = inverse_kinetic(problem.decomposition, stabiliser)
+        while True:
+            np.negative(point.gradient.values, out=trial.psi.values)
+            for array in trial.psi.values:
+                implicit.apply(array)
+            trial.psi.add(1.0, point.psi)
+            problem.evaluate(trial)
+            if not trial.energy <= point.energy + _ROUND_OFF * (abs(point.energy) + size):
+                break
+            point, trial = trial, point
+            yield point
+        stabiliser *= 1.5
+        yield point
+
+
+def minimise(
+    points: Iterator[Point], tolerance: float, iterations: int,
+    watch: Callable[[Point], None] = lambda point: None,
+) -> Point:  # fmt: skip
+    """Follow a minimiser until its residual is within `tolerance` or the iterations run out."""
+    point = next(points)
+    for _ in range(iterations):
+        if not point.residual > tolerance:
+            break
+        point = next(points)
+        watch(point)
+    return point
