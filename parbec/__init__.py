@@ -1,0 +1,65 @@
+"""parbec: an MPI-parallel spectral solver for rotating Bose-Einstein condensates.
+
+The names in `__all__` and the module `parbec.plotting` are the public interface.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from parbec.errors import InputError, ParbecError
+from parbec.version import __version__
+
+if TYPE_CHECKING:
+    from parbec.analysis.observables import Observables
+    from parbec.api.analysis import find_vortices, kinetic_spectrum
+    from parbec.api.ground import ConvergenceError, ground_state
+    from parbec.api.results import open_run
+    from parbec.api.simulation import Frame, Simulation
+    from parbec.api.state import State
+    from parbec.physics.grid import Grid
+    from parbec.physics.model import Model
+    from parbec.running.launch import run_case
+
+__all__ = [
+    "ConvergenceError",
+    "Frame",
+    "Grid",
+    "InputError",
+    "Model",
+    "Observables",
+    "ParbecError",
+    "Simulation",
+    "State",
+    "__version__",
+    "find_vortices",
+    "ground_state",
+    "kinetic_spectrum",
+    "open_run",
+    "run_case",
+]
+
+# Imported on first use, so that `parbec --help` starts neither MPI nor the compiler.
+_HOMES = {
+    "analysis.observables": ["Observables"],
+    "api.analysis": ["find_vortices", "kinetic_spectrum"],
+    "api.ground": ["ConvergenceError", "ground_state"],
+    "api.results": ["open_run"],
+    "api.simulation": ["Frame", "Simulation"],
+    "api.state": ["State"],
+    "physics.grid": ["Grid"],
+    "physics.model": ["Model"],
+    "running.launch": ["run_case"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plotting":
+        return importlib.import_module("parbec.plotting")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"parbec.{home}"), name)
+    raise AttributeError(f"module 'parbec' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,7 +1,8 @@
 """The errors that parbec raises on purpose. Under MPI every rank raises the same one."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class ParbecError(Exception):
@@ -14,6 +15,16 @@ class InputError(ParbecError, ValueError):
 
 class DamagedFileError(InputError):
     """A snapshot or checkpoint that is truncated or fails its checksum."""
+
+
+@contextmanager
+def needs_plot_extra() -> Iterator[None]:
+    try:
+        yield
+    except ImportError as error:
+        raise ParbecError(
+            f"this needs the package {error.name}. Install parbec with its [plot] extra."
+        ) from None
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

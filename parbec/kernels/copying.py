@@ -57,5 +57,7 @@ def copy_lines(
             plane, column = divmod(first + line, width)
             lines = min(width - column, total - line)
             base = offset + plane * plane_stride + column
-            _copy_run(flat, line * length + start, length, lines, store, base, stride, count, inward)
+            _copy_run(
+                flat, line * length + start, length, lines, store, base, stride, count, inward
+            )
             line += lines

@@ -42,14 +42,18 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         word, pointer = ir.IntType(32), cgutils.voidptr_t
         kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
         function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
-        address = builder.bitcast(_address(context, builder, signature.args[0], *arguments), pointer)
+        address = builder.bitcast(
+            _address(context, builder, signature.args[0], *arguments), pointer
+        )
         builder.call(function, [address, word(0), word(2), word(1)])  # read, into L2, data
 
     return types.void(array, types.int64), generate
 
 
 @intrinsic
-def transpose_tile(_: Any, target: Any, to: Any, to_step: Any, source: Any, at: Any, step: Any) -> Any:
+def transpose_tile(
+    _: Any, target: Any, to: Any, to_step: Any, source: Any, at: Any, step: Any
+) -> Any:
     """target[to + i*to_step + j] = source[at + j*step + i] for i, j < TILE, in vector registers."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:

@@ -118,14 +118,18 @@ class Field:
                     whole[(slice(None), *region)] = values
         return whole
 
-    def checksum(self) -> str:
-        """Collective. A digest of every bit, the same for any process grid."""
-        (nx, ny, nz), indices = self.decomposition.shape, self.decomposition.home.indices
-        digest = 0
-        for component, lines in enumerate(self.lines):
-            positions = ((component * nx + indices[Axis.X]) * nz + indices[Axis.Z]) * 2 * ny
-            digest += int(hash_lines(lines.view(np.uint64), positions.astype(np.uint64)))
-        return f"{self.comm.allreduce(digest) % 2**64:016x}"
+    def digest(self) -> int:
+        """This rank's share of a hash of the field. The shares' sum ignores the process grid."""
+        (x, _, z), shape = self.decomposition.ranges, self.decomposition.shape
+        return sum(digest_of(v, shape, j, x.start, z.start) for j, v in enumerate(self.values))
+
+
+def digest_of(values: Complex, shape: tuple[int, int, int], component: int, x: int, z: int) -> int:
+    """The hash of `values[x, z, y]`, whose corner lies at `x`, `z` in a grid of `shape`."""
+    (nx, ny, nz), (planes, depth, _) = shape, values.shape
+    lines = (component * nx + x + np.arange(planes)[:, None]) * nz + z + np.arange(depth)
+    words = values.reshape(-1, ny).view(np.uint64)
+    return int(hash_lines(words, (2 * ny * lines).ravel().astype(np.uint64)))
 
 
 def local_lines(decomposition: Decomposition) -> Lines:

@@ -72,7 +72,9 @@ class HomePencils(Pencils):
     def blocks_of(self, planes: range | None) -> Iterator[slice]:
         if planes is None:
             return self.blocks()
-        return self.blocks(planes.start * self._lines_per_plane, planes.stop * self._lines_per_plane)
+        return self.blocks(
+            planes.start * self._lines_per_plane, planes.stop * self._lines_per_plane
+        )
 
     def sweep(
         self, array: Complex, planes: range | None = None, *, write: bool = True
@@ -92,7 +94,7 @@ class TransposedPencils(Pencils):
     """Lines along x or z. The ranks of `comm` each hold a stretch of them, and share out y."""
 
     def __init__(self, axis: Axis, length: int, planes: range, ny: int, comm: MPI.Comm) -> None:
-        self._comm, self._rank = comm, comm.rank
+        self.comm, self._rank = comm, comm.rank
         self._stretches = split(length, comm.size)
         self._ny, self._planes = ny, len(planes)
 
@@ -139,7 +141,9 @@ class TransposedPencils(Pencils):
                 route.pieces[rank, 2:] = offset, plane_stride, stride
                 places = len(mine), route.pieces, rank, home, self._received
                 self.send(route, source)
-                for lines in self.blocks(chunk.first_line, chunk.first_line + len(slab) * len(mine)):
+                for lines in self.blocks(
+                    chunk.first_line, chunk.first_line + len(slab) * len(mine)
+                ):
                     first, count = lines.start - chunk.first_line, lines.stop - lines.start
                     values = self._values[:count]
                     copy_lines(values, first, *places, True)
@@ -152,10 +156,10 @@ class TransposedPencils(Pencils):
     def send(self, route: "_Route", source: Complex) -> None:
         for columns, tile in route.tiles:
             tile[...] = source[:, :, columns]
-        self._comm.Alltoallv(route.packed, route.received)
+        self.comm.Alltoallv(route.packed, route.received)
 
     def send_back(self, route: "_Route", target: Complex) -> None:
-        self._comm.Alltoallv(route.received, route.packed)
+        self.comm.Alltoallv(route.received, route.packed)
         for columns, tile in route.tiles:
             target[:, :, columns] = tile
 

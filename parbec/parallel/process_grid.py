@@ -91,3 +91,10 @@ def _too_many_ranks(shape: Sequence[int], ranks: int) -> str:
         f"grid.shape = {list(shape)} cannot be split over {ranks} ranks (the most is {most}). "
         f"Counts that fit: {', '.join(map(str, nearby))}."
     )
+
+
+def quick_size(least: float) -> int:
+    """The next size that FFTW transforms quickly."""
+    return min(
+        n for odd in (1, 3, 5, 7, 9, 15) for a in range(2, 64) if (n := odd << a) >= max(least, 8)
+    )

@@ -35,7 +35,9 @@ class Transform:
         # FFTW needs 16-byte alignment, but mpi4py-fft demands that of the arrays it planned on.
         values = aligned_zeros(spectrum.shape, offset=16)
         self._forward = _plan(values, spectrum, fftw.FFTW_FORWARD, effort)
-        self._backward = _plan(spectrum, values, fftw.FFTW_BACKWARD, effort | fftw.FFTW_DESTROY_INPUT)
+        self._backward = _plan(
+            spectrum, values, fftw.FFTW_BACKWARD, effort | fftw.FFTW_DESTROY_INPUT
+        )
 
     def forward(self, values: Complex) -> Complex:
         """Transform `values` into `spectrum`."""

@@ -115,6 +115,7 @@ class Expression:
         depth = np.cumsum([0] + [(c == "(") - (c == ")") for c in text])
         if depth.max() > MAX_NESTING:
             self._refuse(f"brackets may be nested at most {MAX_NESTING} deep.")
+        self.text = text.lower().replace(" ", "")
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
@@ -129,7 +130,7 @@ class Expression:
 
     def _translate(self, node: ast.expr) -> tuple[str | np.number | Operation, list[ast.expr]]:
         match node:
-            case ast.Constant(value=complex(value)):
+            case ast.Constant(value=complex() as value):
                 return np.complex128(value), []
             case ast.Constant(value=int(value) | float(value)):
                 return np.float64(str(value)), []  # through text, so a huge integer gives inf

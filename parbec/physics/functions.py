@@ -4,7 +4,7 @@ import inspect
 import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -23,7 +23,7 @@ def number(value: Any, key: str) -> float:
         result = result.item()
     if isinstance(result, bool) or not isinstance(result, numbers.Real):
         raise InputError(f"{key} = {shorten(value)} must be a real number.")
-    if not abs(result) < 1e300:
+    if not abs(cast(float, result)) < 1e300:
         raise InputError(f"{key} = {shorten(value)} is not finite.")
     return float(result)
 

@@ -80,11 +80,13 @@ class Equation:
     @property
     def is_conservative(self) -> bool:
         """Whether the energy is a constant of the motion."""
-        terms: list[Parameter | Profile | None] = [self.omega, self.lhy, *self.trap]
-        terms += [*self.potential, *(entry for row in self.beta for entry in row)]
-        terms += [self.dipoles.strength] if self.dipoles else []
-        steady = all(term is None or term.is_constant for term in terms)
-        return steady and not self.loss and not self.damping
+        terms: list[Parameter | Profile] = [*self.parameters(), *self.potential]
+        return all(term.is_constant for term in terms) and not self.loss and not self.damping
+
+    def parameters(self) -> list[Parameter]:
+        optional = [self.lhy, self.dipoles.strength if self.dipoles else None]
+        beta = [entry for row in self.beta for entry in row]
+        return [self.omega, *self.trap, *beta, *filter(None, optional)]
 
     @property
     def conserved_groups(self) -> Real:

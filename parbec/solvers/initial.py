@@ -44,7 +44,9 @@ def from_profiles(decomposition: Decomposition, profiles: Sequence[Profile]) -> 
     return field
 
 
-def gaussian(decomposition: Decomposition, frequencies: Sequence[float], populations: Real) -> Field:
+def gaussian(
+    decomposition: Decomposition, frequencies: Sequence[float], populations: Real
+) -> Field:
     """Collective. The ground state of the trap without interactions."""
     gx, gy, gz = np.abs([*frequencies, 0.0][:3])
     field = Field(decomposition, len(populations))
@@ -89,11 +91,15 @@ def thomas_fermi(decomposition: Decomposition, equation: Equation, populations: 
     return field
 
 
-def multiply(field: Field, factor: Callable[[Real, Real, Real], Any], only: int | None = None) -> None:
+def multiply(
+    field: Field, factor: Callable[[Real, Real, Real], Any], only: int | None = None
+) -> None:
     """Multiply every component, or `only` one, by `factor(x, y, z)`."""
     lines = local_lines(field.decomposition)
     for block in lines.blocks:
-        field.lines[slice(None) if only is None else only, block] *= factor(*lines.coordinates(block))
+        field.lines[slice(None) if only is None else only, block] *= factor(
+            *lines.coordinates(block)
+        )
 
 
 def peak_density(field: Field) -> float:
@@ -134,7 +140,24 @@ def imprint(field: Field, vortices: Sequence[Vortex], core: float, only: int | N
     multiply(field, windings, only)
 
 
-def add_noise(field: Field, amplitude: float, seed: int) -> None:
+def disturb(
+    field: Field,
+    vortices: Sequence[Vortex] = (),
+    core: float = 1.0,
+    noise: float = 0.0,
+    seed: int = 0,
+) -> None:
+    """Collective. Add vortices and noise, keeping each component's norm."""
+    if not vortices and not noise:
+        return
+    norms = field.norms()
+    imprint(field, vortices, core)
+    if noise:
+        _add_noise(field, noise, seed)
+    field.normalise(norms)
+
+
+def _add_noise(field: Field, amplitude: float, seed: int) -> None:
     """Multiply by 1 + complex Gaussian noise. Each x plane has its own stream, whoever holds it."""
     (_, ny, nz), ranges = field.decomposition.shape, field.decomposition.ranges
     for j, planes in enumerate(field.values):

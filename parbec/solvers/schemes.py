@@ -29,14 +29,18 @@ class Kick(NamedTuple):
 
 
 class Scheme(Protocol):
-    def substeps(self, t: float, dt: float, omega: Parameter, rate: complex) -> Iterator[Drift | Kick]:
+    def substeps(
+        self, t: float, dt: float, omega: Parameter, rate: complex
+    ) -> Iterator[Drift | Kick]:
         """One step from `t`. Damping multiplies the Hamiltonian by the complex `rate`."""
 
 
 class BaoWang:
     """The paper's X(dt/2) Y(dt/2) N(dt) Y(dt/2) X(dt/2)."""
 
-    def substeps(self, t: float, dt: float, omega: Parameter, rate: complex) -> Iterator[Drift | Kick]:
+    def substeps(
+        self, t: float, dt: float, omega: Parameter, rate: complex
+    ) -> Iterator[Drift | Kick]:
         half = rate * dt / 2
         first, second = (rate * omega.integral(start, dt / 2) for start in (t, t + dt / 2))
         yield from (Drift(Axis.X, half, first), Drift(Axis.Y, half, -first), Drift(Axis.Z, half))
@@ -51,7 +55,9 @@ class Composition:
     kicks: tuple[float, ...]
     flows: tuple[float, ...]
 
-    def substeps(self, t: float, dt: float, omega: Parameter, rate: complex) -> Iterator[Drift | Kick]:
+    def substeps(
+        self, t: float, dt: float, omega: Parameter, rate: complex
+    ) -> Iterator[Drift | Kick]:
         yield Kick(t, self.kicks[0] * dt)
         for flow, kick in zip(self.flows, self.kicks[1:], strict=True):
             yield from exact_flow(rate * flow * dt, rate * omega.integral(t, flow * dt))

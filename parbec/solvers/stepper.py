@@ -19,6 +19,10 @@ def steps_in(duration: float, dt: float) -> float:
     return float(round(steps)) if abs(steps - round(steps)) < 1e-9 + 1e-15 * abs(steps) else steps
 
 
+def whole_steps(interval: float, dt: float) -> int:
+    return max(1, round(abs(steps_in(interval, dt))))
+
+
 class Stepper:
     """Collective. Advances `field` in place; `position` counts steps of `dt` from `origin`."""
 
@@ -26,11 +30,6 @@ class Stepper:
         self, field: Field, equation: Equation, dt: float, scheme: str,
         *, t: float = 0.0, step: int = 0, origin: float = 0.0,
     ) -> None:  # fmt: skip
-        if field.components != equation.components:
-            raise InputError(
-                f"the state has {field.components} component(s), "
-                f"but the model has {equation.components}."
-            )
         self.dt, self.t, self.step = dt, t, step
         self._field, self._origin = field, origin
         self._potential = Potential(equation, field.decomposition, t)
@@ -49,7 +48,9 @@ class Stepper:
         target, last_step = self.position_of(until), self.step + most_steps
         while self.position < target and self.step < last_step:
             following = min(math.floor(self.position) + 1.0, target)
-            self._propagator.step(self.time_of(self.position), (following - self.position) * self.dt)
+            self._propagator.step(
+                self.time_of(self.position), (following - self.position) * self.dt
+            )
             self.position, self.step = following, self.step + 1
             self.t = until if following == target else self.time_of(following)
 

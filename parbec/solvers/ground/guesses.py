@@ -44,13 +44,17 @@ class Cloud(NamedTuple):
 class Guesses:
     """Builds any guess from its label alone, the same on every rank."""
 
-    def __init__(self, equation: Equation, envelope: Field, cloud: Cloud, populations: Real) -> None:
+    def __init__(
+        self, equation: Equation, envelope: Field, cloud: Cloud, populations: Real
+    ) -> None:
         self._cloud, self._omega = cloud, equation.omega(0)
         self._core = core_size(envelope, equation)
         self._envelope = envelope.copy()
         self._shared = envelope.copy()
         self._shared.values[...] = np.sqrt((np.abs(envelope.values) ** 2).sum(axis=0))
-        self._shared.scale(coupled_amplitudes(equation) * np.sqrt(equation.conserved_groups @ populations))
+        self._shared.scale(
+            coupled_amplitudes(equation) * np.sqrt(equation.conserved_groups @ populations)
+        )
 
     def build(self, guess: Guess) -> Field:
         random = np.random.default_rng(guess)
@@ -69,7 +73,9 @@ class Guesses:
 
         def factor(*coordinates: Real) -> Complex:
             exponent: Complex = np.zeros(1, dtype=complex)
-            for x, centre, radius, (linear, square) in zip(coordinates, *self._cloud, slopes.T, strict=False):
+            for x, centre, radius, (linear, square) in zip(
+                coordinates, *self._cloud, slopes.T, strict=False
+            ):
                 u = np.tanh((x - centre) / radius)
                 exponent = exponent + linear * u + square * u**2
             return np.exp(exponent)
@@ -86,7 +92,9 @@ class Guesses:
         from_lattice = guess.variant < len(_CENTRES) * (1 if abs(aspect - 1) < 0.02 else 2)
         if from_lattice:
             turned, centre = divmod(guess.variant + component, len(_CENTRES))
-            reach = np.arange(-(size := int(math.sqrt(count) * max(aspect, 1 / aspect)) + 2), size + 1)
+            reach = np.arange(
+                -(size := int(math.sqrt(count) * max(aspect, 1 / aspect)) + 2), size + 1
+            )
             sites = (reach[:, None] + _HEXAGONAL * reach).ravel() - _CENTRES[centre]
             sites = sites * math.sqrt(2 * np.pi / math.sqrt(3)) * 1j**turned
             sites += 0.05 * random.normal(size=(len(sites), 2)) @ [1, 1j]

@@ -39,7 +39,9 @@ class Preconditioner:
         self._weights = np.sqrt(self.shift / (self.shift + problem.local_energies(psi)))
         omega = problem.potential.equation.omega(0)
         soft = interaction / 2 + abs(omega)
-        self._rotating = _RotatingFrame(problem, psi, omega, soft) if omega and 2 * soft < self.shift else None
+        self._rotating = (
+            _RotatingFrame(problem, psi, omega, soft) if omega and 2 * soft < self.shift else None
+        )
 
     def apply(self, vector: Field) -> None:
         soft_part = self._rotating.applied_to(vector) if self._rotating else None

@@ -13,6 +13,7 @@ from parbec.operators.potential import Potential
 from parbec.operators.resample import resample
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
+from parbec.parallel.process_grid import quick_size
 from parbec.physics.grid import Axis, Grid
 from parbec.physics.model import Equation, Model
 from parbec.solvers.ground.envelope import envelope_problem, first_guess
@@ -81,7 +82,10 @@ class Search:
 
     def _rank(self, guesses: Iterable[Guess], iterations: int) -> list[Guess]:
         """Best first, leaving out those that have settled on an energy already listed."""
-        comm, labels = self._target.comm, {g: f"{g.vortices}/{g.variant}/{iterations}" for g in guesses}
+        comm, labels = (
+            self._target.comm,
+            {g: f"{g.vortices}/{g.variant}/{iterations}" for g in guesses},
+        )
         waiting = [guess for guess, label in labels.items() if label not in self._trials]
         teams, team = (comm.size, comm.rank) if self._alone else (1, 0)
         for at in range(0, len(waiting), teams):
@@ -104,7 +108,9 @@ class Search:
 
     def _try(self, guess: Guess, iterations: int) -> Point:
         points = conjugate_gradient(self._problem, self._guesses.build(guess))
-        return minimise(points, _SETTLED, iterations, lambda _: None if self._alone else self._watch())
+        return minimise(
+            points, _SETTLED, iterations, lambda _: None if self._alone else self._watch()
+        )
 
 
 def coarse_grid(fine: Decomposition, equation: Equation, envelope: Measurement) -> Grid:
@@ -121,13 +127,8 @@ def coarse_grid(fine: Decomposition, equation: Equation, envelope: Measurement) 
         start, stop = extent(envelope, grid, axis, 1e-6)
         margin = spacing * math.ceil(0.01 * (stop - start) / spacing + 1)
         start, stop = max(lower, start - margin), min(upper, stop + margin)
-        points = _quick_size((stop - start) * k / np.pi)
+        points = quick_size((stop - start) * k / np.pi)
         # Never finer than the user's own grid, whose points are then kept.
         shape.append(max(2, min(points, round((stop - start) / spacing))))
         box.append((start, stop))
     return Grid(shape, box)
-
-
-def _quick_size(least: float) -> int:
-    """The next size that FFTW transforms quickly."""
-    return min(n for odd in (1, 3, 5, 7, 9, 15) for a in range(2, 21) if (n := odd << a) >= max(least, 8))

@@ -39,6 +39,15 @@ class Settings:
         if not self.tolerance > 0 or self.max_iterations < 1:
             raise InputError("ground_state.tolerance and max_iterations must be positive.")
 
+    def shortfall(self, point: Point) -> str | None:
+        """Says why `point` is not good enough, if it is not."""
+        if point.residual <= self.tolerance:
+            return None
+        return (
+            f"the ground state did not converge: its residual is {point.residual:.2e} after "
+            f"{self.max_iterations} iterations, above the tolerance {self.tolerance:g}."
+        )
+
 
 @dataclass
 class Progress:
@@ -68,6 +77,8 @@ class GroundStateSolver:
     ) -> Point:  # fmt: skip
         """The best point reached. Takes over `guess`; `watch` may raise, on all ranks, to stop."""
         progress = progress or Progress()
+        if guess is not None and not progress.refining:
+            guess.normalise(self._populations)
         psi = self._search(progress, watch) if guess is None else guess
         progress.refining = True
 
@@ -79,7 +90,9 @@ class GroundStateSolver:
 
         settings = self._settings
         points = METHODS[settings.method](self.problem, psi)
-        point = minimise(points, settings.tolerance, settings.max_iterations - progress.iterations, count)
+        point = minimise(
+            points, settings.tolerance, settings.max_iterations - progress.iterations, count
+        )
         refuse_collapsed(self.problem, point.psi)
         return point
 

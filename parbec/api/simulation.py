@@ -1,0 +1,121 @@
+"""Real-time dynamics, with the loop in the user's hands."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from parbec.analysis.observables import Observables
+from parbec.api.state import State
+from parbec.errors import InputError, ParbecError
+from parbec.io.snapshot import Labels
+from parbec.parallel.collective import Comm
+from parbec.physics.functions import number
+from parbec.physics.model import Model
+from parbec.solvers.stepper import Stepper, whole_steps
+
+
+class Simulation:
+    """Evolves a copy of `state`, from the state's own time. Every method is collective."""
+
+    def __init__(
+        self, model: Model, state: State, dt: float, *,
+        scheme: str = "bao-wang", comm: Comm | None = None,
+    ) -> None:  # fmt: skip
+        state._require_communicator(comm)
+        equation, labels = state._equation_for(model), state._labels
+        self._state = State(state._field.copy(), labels)
+        self._names, self._scales = equation.names or labels.names, labels.scales
+        self._open_stepper: Stepper | None = Stepper(
+            self._state._field, equation, number(dt, "dt"), scheme,
+            t=labels.t, step=labels.step, origin=labels.t,
+        )  # fmt: skip
+
+    def __enter__(self) -> "Simulation":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Free the work arrays. `state` stays usable."""
+        self._open_stepper = None
+
+    @property
+    def t(self) -> float:
+        return self._state.t
+
+    @property
+    def state(self) -> State:
+        """The live state, which changes as the simulation advances; `copy()` keeps one."""
+        return self._state
+
+    def observables(self) -> Observables:
+        return self._stepper.measure().observables
+
+    def advance(self, until: float) -> None:
+        """Step to the time `until`; a shorter last step lands on it."""
+        stepper = self._stepper
+        stepper.advance(self._checked(until))
+        field = stepper.field()
+        self._state._labels = Labels(stepper.t, stepper.step, self._names, scales=self._scales)
+        if not np.isfinite(field.norms()).all():
+            raise ParbecError(f"the wave function is no longer finite at t = {stepper.t:g}.")
+
+    def evolve(self, until: float, every: float | None = None) -> Iterator["Frame"]:
+        """Yield a frame now, after each interval `every` (rounded to whole steps), and at `until`.
+
+        Nothing happens unless the result is iterated; `advance` needs no loop.
+        """
+        stepper, until = self._stepper, self._checked(until)
+        if every is not None and number(every, "every") == 0:
+            raise InputError("every must not be zero.")
+        interval = math.inf if every is None else whole_steps(number(every, "every"), stepper.dt)
+
+        def frames() -> Iterator[Frame]:
+            position, last = float(math.floor(stepper.position)), stepper.position_of(until)
+            yield Frame(self)
+            while stepper.position < last:
+                position += interval
+                self.advance(stepper.time_of(position) if position < last else until)
+                yield Frame(self)
+
+        return frames()
+
+    @property
+    def _stepper(self) -> Stepper:
+        if self._open_stepper is None:
+            raise ParbecError("the simulation is closed.")
+        return self._open_stepper
+
+    def _checked(self, until: float) -> float:
+        stepper, until = self._stepper, number(until, "until")
+        if stepper.position_of(until) < stepper.position:
+            raise InputError(
+                f"steps of dt = {stepper.dt:g} cannot reach {until:g} from t = {self.t:g}."
+            )
+        return until
+
+
+class Frame:
+    """The simulation at one moment. It holds no copy, so use it before the next."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        self._simulation = simulation
+        self.t, self.step = simulation.t, simulation.state._labels.step
+
+    @property
+    def state(self) -> State:
+        return self._current().state
+
+    def observables(self) -> Observables:
+        """Collective."""
+        return self._current().observables()
+
+    def _current(self) -> Simulation:
+        if self._simulation.t != self.t:
+            raise ParbecError(
+                f"the frame at t = {self.t:g} has passed. Inside the loop, keep "
+                "frame.observables() or frame.state.copy() instead of the frame."
+            )
+        return self._simulation

@@ -1,0 +1,21 @@
+"""`info`."""
+
+import click
+
+from parbec.cli.shared import say
+
+
+@click.command()
+def info() -> None:
+    """Versions, the MPI library, whether HDF5 is parallel, and an FFT self-test."""
+    from parbec.cache import cache_folder
+    from parbec.parallel.collective import agreed, communicator
+    from parbec.parallel.transforms import self_test
+    from parbec.validation.installation import installation
+
+    comm = communicator(None)
+    for name, value in {**installation(comm), "cache": cache_folder()}.items():
+        say(f"{name}: {value}")
+    with agreed(comm):
+        error = self_test()
+    say(f"FFT self-test: passed (error {error:.0e})")

@@ -1,0 +1,15 @@
+"""`verify`."""
+
+import click
+
+from parbec.cli.shared import say
+
+
+@click.command()
+@click.option("--full", is_flag=True, help="Every entry of the four tables; takes several minutes.")
+def verify(full: bool) -> None:
+    """Recompute the paper's tables and properties on this installation."""
+    from parbec.parallel.collective import communicator
+    from parbec.validation.verify import verify_installation
+
+    verify_installation(communicator(None), say, full=full)

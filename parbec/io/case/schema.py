@@ -1,0 +1,159 @@
+"""The sections and keys of a case file. What the values mean is checked where they are used."""
+
+import re
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+
+from parbec.errors import InputError, shorten, suggestion
+from parbec.physics.functions import number, whole_number
+from parbec.solvers.ground.solver import Settings
+
+_HERE = "\0"  # stands for the key, which pydantic only tells afterwards
+
+Number = Annotated[float, BeforeValidator(lambda value: number(value, _HERE))]
+Whole = Annotated[int, BeforeValidator(lambda value: whole_number(value, _HERE))]
+_plain = BeforeValidator(lambda word: re.sub(r"[\s_]+", "-", str(word).strip().lower()))
+Word = Annotated[str, _plain]
+Kind = Literal["gaussian", "thomas-fermi", "expression", "file", "ground-state"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, protected_namespaces=())
+
+
+class GridSection(Section):
+    shape: list[Whole]
+    box: list[list[Number]]
+
+
+class DipolarSection(Section):
+    strength: Any
+    axis: list[Number] = [0, 0, 1]
+    cutoff: Number | None = None
+
+
+class QuenchSection(Section):
+    beta: Any = None
+    omega: Any = None
+    trap: list[Any] | None = None
+    potential: Any = None
+    coupling: Any = None
+    dipolar: DipolarSection | None = None
+    lhy: Any = None
+
+
+class ModelSection(QuenchSection):
+    beta: Any = 0
+    omega: Any = 0
+    loss: Any = None
+    components: list[str] | None = None
+    damping: Number | None = None
+
+
+class VortexEntry(Section):
+    x: Number
+    y: Number
+    charge: Whole = 1
+
+
+class InitialSection(Section):
+    kind: Annotated[Kind, _plain] = "gaussian"
+    psi: Any = None
+    path: str | None = None
+    dataset: str | None = None
+    axes: str | None = None
+    populations: list[Number] | None = None
+    vortices: list[VortexEntry] | None = None
+    noise: Number | None = None
+    seed: Whole | None = None
+    model: QuenchSection | None = None
+
+
+class GroundStateSection(Section):
+    method: Word = Settings.method
+    tolerance: Number = Settings.tolerance
+    max_iterations: Whole = Settings.max_iterations
+
+
+class TimeSection(Section):
+    dt: Number
+    end: Number
+    scheme: Word = "bao-wang"
+
+
+class OutputSection(Section):
+    observables_every: Number | None = None
+    snapshot_every: Number | None = None
+    snapshot_times: list[Number] | None = None
+    checkpoint_every: Any = "15m"
+
+
+class ParallelSection(Section):
+    process_grid: list[Whole] | None = None
+
+
+class AtomsSection(Section):
+    species: str | None = None
+    mass: str | None = None
+    number: Number | None = None
+    scattering_length: Any = None
+    axial_frequency: str | None = None
+    reference_frequency: str | None = None
+
+
+class Schema(Section):
+    atoms: AtomsSection | None = None
+    grid: GridSection
+    model: ModelSection
+    initial: InitialSection = InitialSection()
+    ground_state: GroundStateSection = GroundStateSection()
+    time: TimeSection | None = None
+    output: OutputSection = OutputSection()
+    parallel: ParallelSection | None = None
+
+
+def all_keys(section: type[Section] = Schema, prefix: str = "") -> Iterator[str]:
+    """Every section and key, dotted."""
+    for name, field in section.model_fields.items():
+        yield prefix + name
+        kinds = [field.annotation]
+        for kind in kinds:
+            kinds.extend(get_args(kind))
+            if isinstance(kind, type) and not get_args(kind) and issubclass(kind, Section):
+                yield from all_keys(kind, f"{prefix}{name}.")
+
+
+def validate(section: type[Section], table: Any, prefix: str = "") -> Any:
+    """The checked section. A misspelt key is reported first, since it explains a missing one."""
+    try:
+        return section.model_validate(table)
+    except ValidationError as failure:
+        error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+    key = prefix + ".".join(part for part in error["loc"] if isinstance(part, str))
+    key, given = key.rstrip("."), shorten(error["input"])
+    messages = {
+        "missing": f"{key} is missing.",
+        "value_error": error["msg"].removeprefix("Value error, ").replace(_HERE, key),
+        "list_type": f"{key}: {given} must be a list in square brackets.",
+        "model_type": f"{key} = {given} must be a section or a table in braces.",
+        "string_type": f"{key}: {given} must be text in quotes.",
+    }
+    if error["type"] == "extra_forbidden":
+        raise InputError(_unknown(key))
+    if error["type"] == "literal_error":
+        raise InputError(
+            f"{key} = {given} is unknown. {suggestion(error['input'], get_args(Kind))}"
+        )
+    raise InputError(messages.get(error["type"], f"{key} = {given}: {error['msg']}."))
+
+
+def _unknown(key: str) -> str:
+    section, _, name = key.rpartition(".")
+    known = [other.rpartition(".") for other in all_keys()]
+    homes = [home for home, _, other in known if other == name and home]
+    if homes:
+        return f"{key} is not a known key there. Did you mean {homes[0]}.{name}?"
+    siblings = [other for home, _, other in known if home == section]
+    return f"{key[:80]} is not a known key. {suggestion(name[:80], siblings)}"

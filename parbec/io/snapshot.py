@@ -1,0 +1,189 @@
+"""The snapshot format. A checkpoint is a snapshot with a record of the run's progress."""
+
+import contextlib
+import hashlib
+import json
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from parbec.arrays import Complex
+from parbec.errors import DamagedFileError, InputError
+from parbec.io.files import publish
+from parbec.io.hdf5 import Piece, allocate, open_file, staged_file, write_pieces
+from parbec.operators.resample import resample
+from parbec.parallel.collective import Comm, agreed, on_root
+from parbec.parallel.decomposition import Decomposition
+from parbec.parallel.field import Field, digest_of
+from parbec.parallel.process_grid import three_sizes
+from parbec.physics.grid import Grid, describe
+from parbec.physics.units import Scales
+from parbec.version import __version__
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What is stored beside the field."""
+
+    t: float = 0.0
+    step: int = 0
+    names: tuple[str, ...] | None = None
+    case: str = ""
+    scales: Scales | None = None
+    progress: dict[str, Any] | None = None
+
+
+def write_snapshot(
+    path: Path, field: Field, labels: Labels, before_publishing: Callable[[], None] | None = None
+) -> None:
+    """Collective. `path` appears complete and verified, or not at all."""
+    grid, checksum = field.grid, _checksum(field.comm, field.digest(), field.grid, labels)
+    shape = (field.components,) * bool(labels.names) + grid.shape
+
+    def lay_out(file: h5py.File) -> None:
+        psi = allocate(file, "psi", shape, np.complex128)
+        axes: dict[str, Any] = {"component": list(labels.names)} if labels.names else {}
+        axes.update({"xyz"[axis]: grid.points(axis) for axis in range(grid.dimensions)})
+        for dimension, (name, values) in zip(psi.dims, axes.items(), strict=True):
+            file[name] = values
+            file[name].make_scale(name)
+            dimension.attach_scale(file[name])
+        file.attrs.update(t=labels.t, step=labels.step, case=labels.case, box=np.ravel(grid.box))
+        file.attrs.update(format_version=FORMAT_VERSION, parbec_version=__version__)
+        if labels.scales:
+            file.attrs.update(length_scale_m=labels.scales.length, time_scale_s=labels.scales.time)
+        # Fixed-length text: variable-length text lies in a heap that HDF5 does not checksum.
+        file.attrs["checksum"] = np.bytes_(checksum)
+        if labels.progress is not None:
+            file.attrs["progress"] = np.bytes_(json.dumps(labels.progress))
+
+    def finish(partial: Path) -> None:
+        if before_publishing:
+            before_publishing()
+        publish(partial, path)
+
+    stored = slice(not labels.names, 1 + grid.dimensions)
+    pieces = [
+        Piece("psi", (slice(None), *region)[stored], values.reshape(values.shape[stored]))
+        for region, values in field.pieces()
+    ]
+    with staged_file(field.comm, path, 16 * int(np.prod(shape)), lay_out) as partial:
+        write_pieces(field.comm, partial, pieces)
+        on_root(field.comm, lambda: finish(partial))
+
+
+def _checksum(comm: Comm, digest: int, grid: Grid, labels: Labels) -> str:
+    """Collective. Covers every bit of the field and all that a resumed run relies on."""
+    record = [
+        comm.allreduce(digest) % 2**64,
+        grid.shape,
+        grid.box,
+        float(labels.t),
+        labels.step,
+        labels.progress,
+    ]
+    return hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()
+
+
+def component_index(names: tuple[str, ...] | None, name: str | None) -> int:
+    """The component that the user means, who must name it if there are several."""
+    if name is None and len(names or "1") == 1:
+        return 0
+    if not names:
+        raise InputError(f"there is no component {name}: this state has no named components.")
+    if name is None or name not in names:
+        raise InputError(f"name a component (--component): one of {', '.join(names)}.")
+    return names.index(name)
+
+
+class Snapshot:
+    """The header of a stored snapshot. Only `load` and `load_into` communicate."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with self._open() as file:
+            if "format_version" not in file.attrs:
+                raise DamagedFileError(f"{path} is not a parbec snapshot.")
+            if (version := file.attrs["format_version"]) > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format version {version}, but parbec {__version__} reads up to "
+                    f"{FORMAT_VERSION}. Upgrade parbec."
+                )
+            box, shape = file.attrs["box"].reshape(-1, 2), file["psi"].shape
+            self.grid = Grid(shape[-len(box) :], box)
+            self._named = len(shape) > len(box)
+            self.components = shape[0] if self._named else 1
+            self.t, self.step = float(file.attrs["t"]), int(file.attrs["step"])
+            self.progress = json.loads(file.attrs.get("progress", "null"))
+            self._stored_checksum = file.attrs["checksum"].decode()
+            self.scales = None
+            if "length_scale_m" in file.attrs:
+                self.scales = Scales(file.attrs["length_scale_m"], file.attrs["time_scale_s"])
+
+    @contextlib.contextmanager
+    def _open(self) -> Iterator[h5py.File]:
+        if not self.path.is_file():
+            raise InputError(f"{self.path} is not a file.")
+        try:
+            with open_file(self.path) as file:
+                yield file
+        except InputError:
+            raise
+        except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
+            raise DamagedFileError(f"{self.path} is damaged or unreadable: {error}") from None
+
+    def names(self) -> tuple[str, ...] | None:
+        with self._open() as file:
+            return tuple(file["component"].asstr()) if self._named else None
+
+    def read(self, component: int, region: tuple[slice, ...]) -> Complex:
+        """One component's values [x, y, z] on three slices. The checksum is not consulted."""
+        with self._open() as file:
+            values = file["psi"][(component,) * self._named + region[: self.grid.dimensions]]
+        return np.atleast_3d(values)
+
+    def planes(self, component: int, x: slice) -> Complex:
+        return self.read(component, (x, slice(None), slice(None)))
+
+    def slabs(self) -> Iterator[slice]:
+        """Runs of x planes that are small enough to read at once."""
+        nx, ny, nz = three_sizes(self.grid.shape)
+        planes = max(1, min(nx // 4, 2**19 // (ny * nz)))
+        return (slice(at, min(at + planes, nx)) for at in range(0, nx, planes))
+
+    def load(self, comm: Comm | None = None, process_grid: Sequence[int] | None = None) -> Field:
+        """Collective. The stored field on its own grid."""
+        field = Field(Decomposition(self.grid, comm, process_grid), self.components)
+        self.load_into(field)
+        return field
+
+    def load_into(self, field: Field) -> None:
+        """Collective. Verified against the checksum, and interpolated if the grids differ."""
+        self.require_compatible(field.grid, field.components)
+        resample(self.read, self.grid, field)
+        labels = Labels(self.t, self.step, progress=self.progress)
+        digest = field.digest() if field.grid == self.grid else self._digest_in_shares(field.comm)
+        if _checksum(field.comm, digest, self.grid, labels) != self._stored_checksum:
+            raise DamagedFileError(f"{self.path} fails its checksum: it is damaged, or was edited.")
+
+    def _digest_in_shares(self, comm: Comm) -> int:
+        digest, shape = 0, three_sizes(self.grid.shape)
+        with agreed(comm):
+            for planes in list(self.slabs())[comm.rank :: comm.size]:
+                for j in range(self.components):
+                    values = self.planes(j, planes).transpose(0, 2, 1)
+                    digest += digest_of(np.ascontiguousarray(values), shape, j, planes.start, 0)
+        return digest
+
+    def require_compatible(self, grid: Grid, components: int) -> None:
+        if (grid.dimensions, components) != (self.grid.dimensions, self.components):
+            raise InputError(
+                f"{self.path} holds {self.components} component(s) on {describe(self.grid)}, "
+                f"which cannot give {components} in {grid.dimensions}D."
+            )

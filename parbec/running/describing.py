@@ -1,0 +1,39 @@
+"""A case in a few lines, for `check` and the head of the log."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from parbec.io.case.case import Case
+from parbec.io.files import readable_size
+from parbec.physics.grid import describe
+from parbec.running.preflight import PROGRAM_BYTES, Plan
+
+
+def description(case: Case, plan: Plan, *, evolving: bool) -> Iterator[str]:
+    spec = case.spec
+    if case.scales:
+        yield f"scales: {case.scales}; the values below are in these units"
+    yield f"grid: {describe(case.grid)}"
+    yield f"model: {_brief(spec.model.model_dump(exclude_none=True))}"
+    if spec.initial.model:
+        yield f"before t = 0: {_brief(spec.initial.model.model_dump(exclude_none=True))}"
+    if evolving:
+        yield f"time: {spec.initial.kind} start, {_brief(case.time.model_dump())}"
+    first, second = plan.process_grid
+    memory = readable_size(plan.array_bytes_per_rank + PROGRAM_BYTES)
+    yield f"process grid: {first} x {second}; memory per rank: about {memory}"
+    yield (
+        f"output: {plan.snapshots} snapshot(s) of {readable_size(plan.field_bytes)}, "
+        f"{plan.rows} row(s) of observables, at most {readable_size(plan.output_bytes)} in all"
+    )
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(
+            f"{key} = " + (f"{{{_brief(item)}}}" if isinstance(item, dict) else _brief(item))
+            for key, item in value.items()
+        )
+    if isinstance(value, list):
+        return f"[{', '.join(map(_brief, value))}]"
+    return f"{value:.8g}" if isinstance(value, float) else str(value)

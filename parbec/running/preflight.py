@@ -1,0 +1,131 @@
+"""The checks that need no field: ranks, memory, disk, and formulas on a sample of points."""
+
+import contextlib
+import math
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from parbec.errors import InputError
+from parbec.io.case.case import Case
+from parbec.io.files import readable_size
+from parbec.parallel.pencils import CHUNK_POINTS_PER_RANK
+from parbec.parallel.process_grid import choose_process_grid, largest_share
+from parbec.running.schedule import Schedule
+from parbec.solvers.ground.envelope import refuse_impossible
+from parbec.solvers.schemes import SCHEMES
+
+PROGRAM_BYTES = 200 * 2**20  # the interpreter, its libraries and the cache blocks
+_GROUND_STATE_FIELDS = 16
+_ROW_BYTES = 400
+_CHECKPOINT_COPIES = 3  # the last, the previous, and the one being written
+
+
+@dataclass(frozen=True)
+class Plan:
+    process_grid: tuple[int, int]
+    array_bytes_per_rank: int
+    field_bytes: int
+    snapshots: int
+    rows: int
+
+    @property
+    def output_bytes(self) -> int:
+        return (self.snapshots + _CHECKPOINT_COPIES) * self.field_bytes + self.rows * _ROW_BYTES
+
+
+def make_plan(case: Case, ranks: int, *, evolving: bool) -> Plan:
+    """Refuses a case that cannot run on `ranks`, or whose formulas fail on a sample."""
+    process_grid = choose_process_grid(case.grid.shape, ranks, case.process_grid)
+    equation, solving = case.equation, case.spec.initial.kind == "ground-state" or not evolving
+    if solving:
+        refuse_impossible(case.initial_equation, case.populations)
+    _sample_formulas(case, evolving)
+
+    tables = sum(profile.is_constant for profile in {*equation.potential, *equation.loss})
+    # A file is read, or interpolated, beside the field that it fills.
+    fields = _GROUND_STATE_FIELDS if solving else 4 if case.spec.initial.path else 1
+    arrays = fields * equation.components + tables / 2 + 2 * bool(equation.dipoles)
+    share = largest_share(case.grid.shape, process_grid)
+    buffers = sum(2 * min(share, CHUNK_POINTS_PER_RANK * count) for count in process_grid)
+    schedule = Schedule(case) if evolving else None
+    return Plan(
+        process_grid,
+        array_bytes_per_rank=round(16 * (share * arrays + buffers)),
+        field_bytes=16 * equation.components * math.prod(case.grid.shape),
+        snapshots=schedule.snapshot_count() if schedule else 1,
+        rows=schedule.row_count() if schedule else 1,
+    )
+
+
+def require_memory(plan: Plan, ranks_here: int) -> None:
+    """For `ranks_here` ranks on this machine."""
+    needed, limit = ranks_here * (plan.array_bytes_per_rank + PROGRAM_BYTES // 2), _memory_limit()
+    if needed > limit:
+        raise InputError(
+            f"not enough memory: {ranks_here} rank(s) on this machine need {readable_size(needed)}, "
+            f"but it allows {readable_size(limit)}. Use more nodes, or a smaller grid.shape."
+        )
+
+
+def require_disk(plan: Plan, folder: Path, reusable_bytes: int = 0) -> None:
+    existing = next(
+        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
+    )
+    free = shutil.disk_usage(existing).free + reusable_bytes
+    if plan.output_bytes > free:
+        raise InputError(
+            f"not enough disk space: the output needs {readable_size(plan.output_bytes)} "
+            f"({plan.snapshots} snapshots, and checkpoints), but {existing} has "
+            f"{readable_size(free)} free. Raise output.snapshot_every, or choose another --output."
+        )
+
+
+def _memory_limit() -> int:
+    """The machine's memory, or less if a scheduler or container has set a control group's limit."""
+    limits = [psutil.virtual_memory().total]
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            name = {"": "memory.max", "memory": "memory.limit_in_bytes"}.get(controllers)
+            for level in (Path(group), *Path(group).parents) if name else ():
+                with contextlib.suppress(OSError, ValueError):
+                    limits.append(
+                        int(Path(f"/sys/fs/cgroup/{controllers}{level}/{name}").read_text())
+                    )
+    return min(limits)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _sample_formulas(case: Case, evolving: bool) -> None:
+    """On a few points of each axis, among them the one nearest 0, where 1/r goes wrong."""
+    samples = []
+    for axis in range(3):
+        points = case.grid.points(axis)
+        chosen = {*np.linspace(0, len(points) - 1, 12).astype(int), np.abs(points).argmin()}
+        samples.append(points[sorted(chosen)])
+    coordinates = np.meshgrid(*samples, indexing="ij", sparse=True)
+    for profile in case.psi:
+        profile(coordinates, 0.0, real=False)
+
+    moments = [(case.initial_equation, 0.0)]
+    if evolving:
+        steady = case.equation.is_conservative
+        moments += [(case.equation, t) for t in np.linspace(0, case.time.end, 1 if steady else 41)]
+    for equation, t in moments:
+        equation.interactions(t)
+        for parameter in equation.parameters():
+            parameter(t)
+        for profile in equation.potential:
+            profile(coordinates, t)
+        for profile in equation.loss:
+            profile(coordinates, t, signed=False)
+        if equation is case.equation and abs(t + case.time.dt) <= abs(case.time.end):
+            list(SCHEMES[case.time.scheme].substeps(t, case.time.dt, equation.omega, 1))

@@ -1,0 +1,82 @@
+"""Finds the newest sound checkpoint of a run, and checks that the case may continue it."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from parbec.errors import DamagedFileError, InputError, ParbecError, shorten
+from parbec.io.case.case import Case, parse_case
+from parbec.io.folder import RunFolder
+from parbec.io.snapshot import Snapshot
+from parbec.parallel.collective import on_root
+from parbec.parallel.decomposition import Decomposition
+from parbec.parallel.field import Field
+from parbec.running.log import Log
+from parbec.running.record import Ledger
+
+
+class Checkpoint(NamedTuple):
+    psi: Field
+    t: float
+    step: int
+    ledger: Ledger
+
+
+def load_checkpoint(
+    case: Case, folder: RunFolder, decomposition: Decomposition, log: Log, *, evolving: bool
+) -> Checkpoint | None:
+    """Collective. None if the run has yet to produce anything."""
+    comm = decomposition.comm
+    damage: list[str] = []
+    for path in on_root(comm, folder.checkpoints):
+        try:
+            stored = on_root(comm, lambda: Snapshot(path))  # noqa: B023
+            if stored.progress is None:
+                raise DamagedFileError(f"{path} is a snapshot, not a checkpoint.")
+            ledger = Ledger(**stored.progress)
+            if stored.grid != case.grid or stored.components != case.equation.components:
+                _require_same_physics(case, ledger.case, folder, evolving=evolving)
+            psi = Field(decomposition, stored.components)
+            stored.load_into(psi)
+        except DamagedFileError as error:
+            damage.append(str(error))
+            continue
+        if ledger.evolving != evolving:
+            raise InputError(
+                f"{folder.path} was written by `{'run' if ledger.evolving else 'ground-state'}`, "
+                'so resume it with that. To start from its state, use initial.kind = "file".'
+            )
+        _require_same_physics(case, ledger.case, folder, evolving=evolving)
+        if damage:
+            log.warn(f"{damage[0]} Falling back to the previous checkpoint, at t = {stored.t:g}.")
+            # Or the next checkpoint would push the damaged one over the sound one.
+            on_root(comm, lambda: path.replace(folder.checkpoint))  # noqa: B023
+        return Checkpoint(psi, stored.t, stored.step, ledger)
+
+    if damage or on_root(comm, lambda: bool(folder.results())):
+        raise ParbecError(
+            f"{folder.path} has no sound checkpoint to resume from. {' '.join(damage)} Nothing was "
+            'changed. Start a new folder from its last snapshot with initial.kind = "file".'
+        )
+    if text := on_root(comm, lambda: folder.case.exists() and folder.case.read_bytes()):
+        _require_same_physics(case, text, folder, evolving=evolving)
+    return None
+
+
+def _require_same_physics(
+    case: Case, stored: str | bytes, folder: RunFolder, *, evolving: bool
+) -> None:
+    data = stored.encode() if isinstance(stored, str) else stored
+    before = parse_case(data, str(folder.case), Path(folder.path).absolute()).physics(
+        evolving=evolving
+    )
+    now = case.physics(evolving=evolving)
+    changes = [
+        f"{key} was {shorten(before.get(key, 'not set'))}, now {shorten(now.get(key, 'not set'))}"
+        for key in {**before, **now}
+        if before.get(key) != now.get(key)
+    ]
+    if changes:
+        raise InputError(
+            f"cannot resume {folder.path} with changed physics: {'; '.join(changes)}. "
+            "Restore these keys, or choose another --output."
+        )

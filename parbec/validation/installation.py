@@ -1,0 +1,34 @@
+"""What parbec is running on."""
+
+import contextlib
+import platform
+from importlib import metadata
+from pathlib import Path
+
+import h5py
+
+from parbec.io.hdf5 import is_parallel
+from parbec.parallel.collective import Comm, mpi_library
+from parbec.version import __version__
+
+
+def installation(comm: Comm) -> dict[str, str]:
+    packages = ("numpy", "numba", "mpi4py", "mpi4py-fft", "h5py")
+    return {
+        "parbec": __version__,
+        "python": platform.python_version(),
+        **{name: metadata.version(name) for name in packages},
+        "MPI": mpi_library(),
+        "ranks": str(comm.size),
+        "HDF5": f"{h5py.version.hdf5_version}, {'parallel' if is_parallel() else 'serial'}",
+        "processor": _processor(),
+        "system": platform.platform(),
+    }
+
+
+def _processor() -> str:
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.machine()

@@ -1,0 +1,27 @@
+"""One line of what `verify` prints."""
+
+import math
+from typing import NamedTuple
+
+from parbec.api.state import State
+
+
+class Verdict(NamedTuple):
+    name: str
+    value: float
+    expectation: str
+    passed: bool
+
+    @classmethod
+    def at_most(cls, name: str, value: float, limit: float) -> "Verdict":
+        return cls(name, abs(value), f"at most {limit:.0e}", abs(value) <= limit)
+
+    def __str__(self) -> str:
+        return f"{'ok' if self.passed else 'MISS':5}{self.name:38}{self.value:.3e}   {self.expectation}"
+
+
+def distance(state: State, reference: State) -> float:
+    """Collective. The l2 norm of the difference, on the points of `state`."""
+    difference = reference.interpolated(state.grid)._field
+    difference.add(-1.0, state._field)
+    return math.sqrt(difference.dot(difference))
