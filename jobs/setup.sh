@@ -64,62 +64,78 @@ install_system_packages() {
   fi
 }
 
-pip_install() { "$python" -m pip install --quiet --disable-pip-version-check "$@" >&2; }
+# pip's own words are shown only if it fails.
+pip() {
+  local output
+  output=$("$python" -m pip --disable-pip-version-check "$@" 2>&1) || { echo "$output" >&2; return 1; }
+}
 
-# No cache: pip would hand back a build made for another MPI or FFTW.
-build() { pip_install --no-cache-dir --no-build-isolation --no-deps --force-reinstall --no-binary "$1" "$1"; }
+# No cache: pip would hand back a build made for another MPI or FFTW. No optimisation: these
+# packages only pass calls on to C libraries, and it would double the time.
+build() {
+  CFLAGS="-O0 -g0" pip wheel --no-cache-dir --no-build-isolation --no-deps --no-binary "$1" \
+    --wheel-dir "$venv/built" "$1"
+}
+install_built() { pip install --no-deps --force-reinstall "$venv/built/$1"-*.whl; }
 
 build_h5py() {
-  local setting
-  setting=$(parallel_hdf5)
-  if [ -z "$setting" ]; then
-    say "no parallel HDF5 found: with the serial h5py, ranks will write in turn"
-    return
-  fi
   say "building the parallel h5py (about two minutes)"
-  (
-    unset HDF5_DIR
-    export "${setting?}" CFLAGS="-O1 -g0" CC="$mpicc" HDF5_MPI=ON
-    build h5py
-  )
+  unset HDF5_DIR
+  export "${1?}" CC="$mpicc" HDF5_MPI=ON
+  build h5py
+}
+
+# Each stamp records what its stage was built from, so a change redoes that stage alone.
+toolchain() { echo "$root $(command -v "$mpicc") $("$mpicc" -show 2>/dev/null) $(parallel_hdf5)"; }
+requirements() { cksum <"$root/setup.cfg"; }
+is_current() { [ -x "$python" ] && [ "$(cat "$venv/$1" 2>/dev/null)" = "$2" ]; }
+
+install_parbec() {
+  say "installing parbec[$extras]"
+  pip install --editable "$root[$extras]"
+  requirements | tee "$venv/plot.stamp" >"$venv/$extras.stamp"
 }
 
 build_environment() {
-  say "creating $venv"
+  local hdf5 h5py_build
   if [ -e "$venv" ] && [ ! -e "$venv/pyvenv.cfg" ]; then
     say "$venv exists and is not a Python environment; move it, or set PARBEC_VENV"
     exit 1
   fi
+  say "creating $venv"
   "$base_python" -m venv --clear "$venv"
-  pip_install --upgrade pip setuptools wheel cython pkgconfig numpy mpi4py
+  pip install --upgrade pip setuptools wheel cython pkgconfig numpy mpi4py
   # The wheel finds a system MPI by name; a cluster's or a second MPI needs its own build.
   if [ -n "${LOADEDMODULES:-}${MPICC:-}" ]; then
     say "building mpi4py with $mpicc"
-    CFLAGS="-O1 -g0" MPICC=$mpicc build mpi4py
+    MPICC=$mpicc build mpi4py
+    install_built mpi4py
   fi
-  build_h5py &
-  local h5py_build=$!
-  say "building mpi4py-fft"
-  (
-    [ -z "$fftw_root" ] || export FFTW_DIR=$fftw_root
-    CFLAGS="-O1 -g0" build mpi4py-fft
-  ) || { wait; exit 1; }
-  wait $h5py_build
-}
 
-# Each stamp records what its stage was built from, so a change rebuilds that stage alone.
-toolchain() { echo "$root $(command -v "$mpicc") $("$mpicc" -show 2>/dev/null) $(parallel_hdf5)"; }
-requirements() { cksum <"$root/setup.cfg"; }
-is_current() { [ -x "$python" ] && [ "$(cat "$venv/$1" 2>/dev/null)" = "$2" ]; }
+  hdf5=$(parallel_hdf5)
+  if [ -n "$hdf5" ]; then
+    build_h5py "$hdf5" &
+    h5py_build=$!
+    trap wait EXIT
+  else
+    say "no parallel HDF5 found: with the serial h5py, ranks will write in turn"
+  fi
+  say "building mpi4py-fft"
+  [ -z "$fftw_root" ] || export FFTW_DIR=$fftw_root
+  build mpi4py-fft
+  install_built mpi4py_fft
+  install_parbec
+  if [ -n "$hdf5" ]; then
+    wait "$h5py_build"
+    install_built h5py
+  fi
+}
 
 if ! is_current toolchain.stamp "$(toolchain)"; then
   install_system_packages
   build_environment
   toolchain >"$venv/toolchain.stamp"
-fi
-if ! is_current "$extras.stamp" "$(requirements)"; then
-  say "installing parbec[$extras]"
-  pip_install --editable "$root[$extras]"
-  requirements | tee "$venv/plot.stamp" >"$venv/$extras.stamp"
   say "ready after $SECONDS s"
+elif ! is_current "$extras.stamp" "$(requirements)"; then
+  install_parbec
 fi

@@ -10,6 +10,7 @@ from scipy import ndimage
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from parbec.analysis.windings import across, windings
 from parbec.arrays import Complex, Integer, Real
 from parbec.physics.grid import Grid
 
@@ -97,7 +98,8 @@ def _crossings(read: Planes, slabs: list[slice], grid: Grid, threshold: float) -
         first = max(planes.start - 1, 0)  # with room for the interpolation's stencil
         psi = read(slice(first, planes.stop + 2))
         for normal in (0, 1, 2) if grid.dimensions == 3 else (2,):
-            corners, charges = _windings(psi, normal)
+            turns = windings(psi, normal)
+            corners, charges = np.argwhere(turns), turns[turns != 0]
             placed = corners + np.array([first, 0, 0])
             own = (planes.start <= placed[:, 0]) & (placed[:, 0] < planes.stop)
             # At least three of the four corners, so that no side of the cloud is favoured.
@@ -109,28 +111,14 @@ def _crossings(read: Planes, slabs: list[slice], grid: Grid, threshold: float) -
     return Crossings(*(np.concatenate(column) for column in zip(*found, strict=True)))
 
 
-def _across(normal: int) -> tuple[int, int]:
-    return (normal + 1) % 3, (normal + 2) % 3
-
-
 def _face(corners: Integer, normal: int) -> Iterable[Integer]:
-    u, v = np.eye(3, dtype=int)[list(_across(normal))]
+    u, v = np.eye(3, dtype=int)[list(across(normal))]
     return corners, corners + u, corners + v, corners + u + v
-
-
-def _windings(psi: Complex, normal: int) -> tuple[Integer, Integer]:
-    """Each edge's whole turns are counted once, so neighbouring faces always agree on them."""
-    phase, (u, v) = np.angle(psi), _across(normal)
-    along_u, along_v = (
-        np.rint(np.diff(phase, axis=axis) / (2 * np.pi)).astype(int) for axis in (u, v)
-    )
-    charges = np.diff(along_u, axis=v) - np.diff(along_v, axis=u)
-    return np.argwhere(charges), charges[charges != 0]
 
 
 def _zeros_within(psi: Complex, corners: Integer, normal: int) -> Real:
     """Newton's method on the bicubic through the 4 x 4 points about each face."""
-    u, v = _across(normal)
+    u, v = across(normal)
     index = [np.broadcast_to(corner[:, None, None], (len(corners), 4, 4)) for corner in corners.T]
     index[u], index[v] = (
         (index[u] + _STENCIL[:, None]) % psi.shape[u],

@@ -44,7 +44,7 @@ class Run:
         self.psi = xarray.Dataset({"psi": values}, coords=axes)["psi"]
 
     def __repr__(self) -> str:
-        return f"<run {self.path}: {len(self.snapshots)} snapshots, {self.observables.sizes['t']} rows>"
+        return f"<run {self.path} with {len(self.snapshots)} snapshots>"
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:

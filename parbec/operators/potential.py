@@ -22,7 +22,7 @@ from parbec.physics.terms.trap import Trap
 
 
 class Potential:
-    """Collective. The terms of `equation`. Returned blocks are scratch, valid until the next call."""
+    """Collective. The terms of `equation`. A returned block is valid until the next call."""
 
     def __init__(self, equation: Equation, decomposition: Decomposition, t: float = 0.0) -> None:
         self.equation, self.decomposition = equation, decomposition

@@ -28,7 +28,7 @@ def aligned_zeros(shape: tuple[int, ...], offset: int = 0) -> Complex:
 
 
 class Transform:
-    """Unnormalised transforms of the lines of a block. Each may destroy its input, but `forward`."""
+    """Unnormalised transforms of the lines of a block. `backward` destroys the spectrum."""
 
     def __init__(self, spectrum: Complex, effort: int = fftw.FFTW_ESTIMATE) -> None:
         self.spectrum = spectrum

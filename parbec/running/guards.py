@@ -1,13 +1,13 @@
 """Signs that a run's numbers are not to be trusted, each with what to change."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 from parbec.analysis.observables import Measurement
 from parbec.analysis.spread import edge_density, extent, spectral_tail
 from parbec.errors import ParbecError
 from parbec.physics.grid import Grid
-from parbec.physics.model import Equation
+from parbec.physics.model import Dipoles, Equation
 from parbec.physics.terms.dipolar import cutoff_radius
 
 EDGE_DENSITY = 1e-6
@@ -27,49 +27,58 @@ def require_finite(measured: Measurement) -> None:
 
 def suspicions(
     measured: Measurement, first: Mapping[str, float], grid: Grid, equation: Equation
-) -> Iterator[tuple[str, str]]:
-    """Each guard that objects, by name, with its warning."""
-    row, axes = measured.observables, range(grid.dimensions)
-    edge, axis = max((edge_density(measured, axis), axis) for axis in axes)
-    if edge > EDGE_DENSITY:
-        yield (
-            "edge",
-            (
-                f"at t = {row.t:g} the density at the edge of the box along {'xyz'[axis]} is {edge:.1e} "
-                "of its peak. The box is periodic, so what leaves comes back: widen grid.box."
-            ),
-        )
-    tail, axis = max((spectral_tail(measured, grid, axis), axis) for axis in axes)
-    if tail > SPECTRAL_TAIL:
-        yield (
-            "spectrum",
-            (
-                f"at t = {row.t:g} the spectrum is under-resolved along {'xyz'[axis]}: {tail:.1e} of "
-                "the norm lies in the shortest waves. Raise grid.shape."
-            ),
-        )
+) -> dict[str, str]:
+    """The warning of each guard that objects."""
+    warnings = {
+        "edge": _edge(measured, grid),
+        "spectrum": _spectrum(measured, grid),
+        "energy": _drift(measured, first) if equation.is_conservative else None,
+        "dipolar": _dipolar_box(measured, grid, equation.dipoles) if equation.dipoles else None,
+    }
+    t = measured.observables.t
+    return {guard: f"at t = {t:g} {warning}" for guard, warning in warnings.items() if warning}
+
+
+def _edge(measured: Measurement, grid: Grid) -> str | None:
+    edge, axis = max((edge_density(measured, axis), axis) for axis in range(grid.dimensions))
+    if edge <= EDGE_DENSITY:
+        return None
+    return (
+        f"the density at the edge of the box along {'xyz'[axis]} is {edge:.1e} of its peak. "
+        "The box is periodic, so what leaves comes back: widen grid.box."
+    )
+
+
+def _spectrum(measured: Measurement, grid: Grid) -> str | None:
+    tail, axis = max((spectral_tail(measured, grid, axis), axis) for axis in range(grid.dimensions))
+    if tail <= SPECTRAL_TAIL:
+        return None
+    return (
+        f"the spectrum is under-resolved along {'xyz'[axis]}: {tail:.1e} of the norm lies in "
+        "the shortest waves. Raise grid.shape."
+    )
+
+
+def _drift(measured: Measurement, first: Mapping[str, float]) -> str | None:
+    energy = measured.observables.energy
+    # Without the external potential, to which any constant may be added.
     scale = max(abs(first["energy"] - first["potential_energy"]), first["kinetic_energy"])
-    if (
-        equation.is_conservative
-        and abs(row.energy - first["energy"]) > ENERGY_DRIFT * scale + 1e-12
-    ):
-        yield (
-            "energy",
-            (
-                f"by t = {row.t:g} the energy has drifted from {first['energy']:.6g} to "
-                f'{row.energy:.6g}. Shorten time.dt, or use time.scheme = "blanes-moan".'
-            ),
-        )
-    if equation.dipoles and row.norm > 0:
-        cutoff = cutoff_radius(equation.dipoles, grid)
-        widths = [b - a for a, b in (extent(measured, grid, axis, DIPOLAR_TAIL) for axis in axes)]
-        gap = min(length - width for length, width in zip(grid.lengths, widths, strict=True))
-        if not max(widths) <= cutoff <= gap:
-            yield (
-                "dipolar",
-                (
-                    f"at t = {row.t:g} the box is too small for the dipolar interaction: its cut-off "
-                    f"({cutoff:.3g}) must exceed the cloud's diameter ({max(widths):.3g}) but not the "
-                    f"gap to the cloud's periodic image ({gap:.3g}). Widen grid.box."
-                ),
-            )
+    if abs(energy - first["energy"]) <= ENERGY_DRIFT * scale + 1e-12:
+        return None
+    return (
+        f"the energy has drifted from {first['energy']:.6g} to {energy:.6g}. "
+        'Shorten time.dt, or use time.scheme = "blanes-moan".'
+    )
+
+
+def _dipolar_box(measured: Measurement, grid: Grid, dipoles: Dipoles) -> str | None:
+    cutoff = cutoff_radius(dipoles, grid)
+    widths = [b - a for a, b in (extent(measured, grid, axis, DIPOLAR_TAIL) for axis in range(3))]
+    gap = min(length - width for length, width in zip(grid.lengths, widths, strict=True))
+    if max(widths) <= cutoff <= gap:
+        return None
+    return (
+        f"the box is too small for the dipolar interaction: its cut-off ({cutoff:.3g}) must exceed "
+        f"the cloud's diameter ({max(widths):.3g}) but not the gap to the cloud's periodic image "
+        f"({gap:.3g}). Widen grid.box."
+    )

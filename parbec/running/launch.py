@@ -108,7 +108,7 @@ def _claimed(output: str | os.PathLike[str] | None, name: str, comm: Comm) -> It
 
 
 class _Job:
-    """One process's turn at a run. Nothing in the folder changes until the input has proved good."""
+    """One process's turn at a run. The folder is untouched until the input has proved good."""
 
     def __init__(
         self, case: Case, plan: Plan, folder: RunFolder, comm: Comm, evolving: bool

@@ -67,8 +67,8 @@ def require_memory(plan: Plan, ranks_here: int) -> None:
     needed, limit = ranks_here * (plan.array_bytes_per_rank + PROGRAM_BYTES // 2), _memory_limit()
     if needed > limit:
         raise InputError(
-            f"not enough memory: {ranks_here} rank(s) on this machine need {readable_size(needed)}, "
-            f"but it allows {readable_size(limit)}. Use more nodes, or a smaller grid.shape."
+            f"not enough memory: {ranks_here} rank(s) need {readable_size(needed)}, but this "
+            f"machine allows {readable_size(limit)}. Use more nodes, or a smaller grid.shape."
         )
 
 

@@ -40,7 +40,7 @@ class Recorder:
     def inspect(self, measured: Measurement, equation: Equation) -> None:
         require_finite(measured)
         first = self.ledger.first_row or measured.observables
-        for guard, warning in suspicions(measured, first, self._case.grid, equation):
+        for guard, warning in suspicions(measured, first, self._case.grid, equation).items():
             if guard not in self.ledger.warned:
                 self.ledger.warned.append(guard)
                 self._log.warn(warning)

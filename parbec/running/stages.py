@@ -28,7 +28,7 @@ class Stages:
     log: Log
 
     def find_ground_state(self, solver: GroundStateSolver, guess: Field | None) -> Field:
-        """Collective. For the `ground-state` command, or if it fails, the state is also recorded."""
+        """Collective. Records the state too, if the run ends with it."""
         ledger, started = self.recorder.ledger, time.monotonic()
         progress = Progress(**ledger.ground or {})
 

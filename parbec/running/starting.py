@@ -38,7 +38,7 @@ def open_initial_file(case: Case) -> Snapshot | ForeignArray:
 
 
 def given_state(case: Case, decomposition: Decomposition, say: Callable[[str], None]) -> Field:
-    """Collective. The state that [initial] spells out: any kind but a ground state, or its guess."""
+    """Collective. The state that [initial] spells out, or the guess for a ground state."""
     spec, equation = case.spec.initial, case.initial_equation
     if spec.path:
         return _from_file(case, decomposition, say)

@@ -69,7 +69,7 @@ def bare_potential(potential: Potential) -> Field:
 
 
 def thomas_fermi(decomposition: Decomposition, equation: Equation, populations: Real) -> Field:
-    """Collective. density = (mu - V)/beta where that is positive, with the mean beta of a mixture."""
+    """Collective. density = (mu - V)/beta where positive; in a mixture, with a mean beta."""
     strengths = equation.interactions(0) @ populations
     if strengths[populations > 0].min() <= 0:
         raise InputError('initial.kind = "thomas-fermi" needs a positive beta. Use "gaussian".')

@@ -14,10 +14,11 @@ class Verdict(NamedTuple):
 
     @classmethod
     def at_most(cls, name: str, value: float, limit: float) -> "Verdict":
-        return cls(name, abs(value), f"at most {limit:.0e}", abs(value) <= limit)
+        return cls(name, abs(value), f"at most {limit:g}", abs(value) <= limit)
 
     def __str__(self) -> str:
-        return f"{'ok' if self.passed else 'MISS':5}{self.name:38}{self.value:.3e}   {self.expectation}"
+        mark = "ok" if self.passed else "MISS"
+        return f"{mark:5}{self.name:38}{self.value:.3e}   {self.expectation}"
 
 
 def distance(state: State, reference: State) -> float:

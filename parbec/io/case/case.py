@@ -155,7 +155,7 @@ def _with_defaults(spec: Schema, folder: Path) -> Schema:
         changes["model"]["trap"] = [1] * len(spec.grid.shape)
     if spec.initial.path:
         changes["initial"]["path"] = os.path.realpath(
-            folder / os.path.expanduser(spec.initial.path)
+            folder / os.path.expanduser(spec.initial.path)  # noqa: PTH111
         )
     if spec.initial.noise and spec.initial.seed is None:
         changes["initial"]["seed"] = 0

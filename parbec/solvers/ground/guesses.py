@@ -4,12 +4,15 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from parbec.analysis.observables import Measurement
 from parbec.analysis.spread import extent
+from parbec.analysis.windings import windings
 from parbec.arrays import Complex, Real
+from parbec.parallel.collective import total
 from parbec.parallel.field import Field
-from parbec.physics.grid import Grid
+from parbec.physics.grid import Axis, Grid
 from parbec.physics.model import Equation
 from parbec.solvers.ground.envelope import coupled_amplitudes
 from parbec.solvers.initial import Vortex, core_size, imprint, multiply
@@ -17,6 +20,7 @@ from parbec.solvers.initial import Vortex, core_size, imprint, multiply
 _HEXAGONAL = np.exp(1j * np.pi / 3)
 # A triangular lattice centred on a site, a triangle and an edge.
 _CENTRES = (0.0, (1 + _HEXAGONAL) / 3, 0.5)
+_BODY = 0.1  # of the peak density
 _RIM = 2e-3  # the share of the norm beyond what counts as the cloud's radius
 
 
@@ -48,8 +52,13 @@ class Guesses:
         self, equation: Equation, envelope: Field, cloud: Cloud, populations: Real
     ) -> None:
         self._cloud, self._omega = cloud, equation.omega(0)
+        frequencies = {abs(frequency(0)) for frequency in equation.trap[:2]}
+        self.is_round = len(frequencies) == 1 and not (equation.potential or equation.dipoles)
         self._core = core_size(envelope, equation)
         self._envelope = envelope.copy()
+        densities = np.abs(self._middle_planes(envelope)) ** 2
+        # Filled from the rim inwards, to include the windings in a ring's hole.
+        self._bodies = [_within_rim(density > _BODY * density.max()) for density in densities]
         self._shared = envelope.copy()
         self._shared.values[...] = np.sqrt((np.abs(envelope.values) ** 2).sum(axis=0))
         self._shared.scale(
@@ -66,6 +75,24 @@ class Guesses:
             imprint(psi, vortices, self._core, component)
             self._deform(psi, component, random, 0.3 if psi.components > 1 else 0.03)
         return psi
+
+    def count(self, psi: Field) -> int:
+        """Collective. The vortices in the body of the cloud, in the component that has most."""
+        if not self._omega:
+            return 0
+        return max(
+            abs(int(windings(plane, Axis.Z)[body[:-1, :-1]].sum()))
+            for plane, body in zip(self._middle_planes(psi), self._bodies, strict=True)
+        )
+
+    def _middle_planes(self, psi: Field) -> Complex:
+        """Collective. psi[component, x, y, 1] on the plane through the cloud's centre."""
+        (x, _, z), (nx, ny, _) = psi.decomposition.ranges, psi.decomposition.shape
+        middle = int(np.abs(psi.grid.points(Axis.Z) - self._cloud.centre[-1]).argmin())
+        planes = np.zeros((psi.components, nx, ny, 1), dtype=complex)
+        if middle in z:
+            planes[:, x.start : x.stop, :, 0] = psi.values[:, :, z.index(middle)]
+        return total(psi.comm, planes.view(np.float64)).view(np.complex128)
 
     def _deform(self, psi: Field, component: int, random: np.random.Generator, size: float) -> None:
         """Break every symmetry, or the minimiser would stop on a symmetric saddle."""
@@ -89,7 +116,7 @@ class Guesses:
             return np.zeros(0, dtype=complex)
         aspect = math.sqrt(self._cloud.radii[0] / self._cloud.radii[1])
         # In an oval cloud it matters which way the lattice's rows run.
-        from_lattice = guess.variant < len(_CENTRES) * (1 if abs(aspect - 1) < 0.02 else 2)
+        from_lattice = guess.variant < len(_CENTRES) * (1 if self.is_round else 2)
         if from_lattice:
             turned, centre = divmod(guess.variant + component, len(_CENTRES))
             reach = np.arange(
@@ -104,6 +131,10 @@ class Guesses:
         places = _relax(places, aspect**2, 60 if from_lattice else 200)
         places *= 1.05 / math.sqrt(abs(self._omega))
         return places + complex(*self._cloud.centre[:2])
+
+
+def _within_rim(dense: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    return np.logical_or.accumulate(dense) & np.logical_or.accumulate(dense[::-1])[::-1]
 
 
 def _relax(places: Complex, axis_ratio: float, steps: int) -> Complex:

@@ -14,7 +14,7 @@ from parbec.solvers.ground.problem import Problem
 
 
 def energy_scales(problem: Problem, psi: Field) -> tuple[float, float]:
-    """Collective. The kinetic plus interaction energy, and the latter: both blind to a shift of V."""
+    """Collective. Kinetic plus interaction energy, and the latter: blind to a shift of V."""
     row = measure(psi, problem.potential, 0.0).observables
     interaction = 2 * abs(row.interaction_energy)
     longest_wave = (2 * np.pi / max(psi.grid.lengths)) ** 2

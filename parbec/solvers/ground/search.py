@@ -1,7 +1,9 @@
 """Ranks many first guesses on a coarse grid, since one usually ends in a local minimum."""
 
+import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 from mpi4py import MPI
@@ -19,14 +21,17 @@ from parbec.physics.model import Equation, Model
 from parbec.solvers.ground.envelope import envelope_problem, first_guess
 from parbec.solvers.ground.guesses import Cloud, Guess, Guesses
 from parbec.solvers.ground.minimisers import conjugate_gradient, minimise
-from parbec.solvers.ground.problem import Point, Problem
+from parbec.solvers.ground.problem import Problem
 from parbec.solvers.ground.turning import conjugate_gradient_with_turns
 
-# For each trial's label, its energy and residual. It is all that a checkpoint needs to hold.
-Trials = dict[str, tuple[float, float]]
+# For each trial's label, its energy and vortex count. It is all that a checkpoint needs to hold.
+Trials = dict[str, tuple[float, int]]
 
 _ONE_RANK_POINTS = 2**17  # up to here, ranks try different guesses instead of sharing one
-_SETTLED = 1e-4  # a residual at which the energy is good to about eight digits
+_QUICK_POINTS = 2**15
+_SETTLED = 3e-4  # a residual at which the energy is good to about seven digits
+_TIE = 1e-7  # a relative difference too small to prefer a later guess
+_OPTIMISM = 8  # how many times its latest gain a trial may still hope for
 
 
 class Search:
@@ -54,63 +59,76 @@ class Search:
         self._guesses = Guesses(equation, shape, cloud, populations)
         self._problem = Problem(Potential(equation, decomposition), populations)
         self._most = cloud.rigid_body_count(equation.omega(0))
+        self._unit = round(
+            15 + 3 * math.sqrt(self._most)
+        )  # iterations; large lattices relax slowly
 
     def run(self) -> None:
         """Put the best state found into the target."""
-        most, three_d = self._most, self._target.grid.dimensions == 3
-        # Larger lattices relax more slowly, and have more arrangements.
-        unit = round(8 + 3 * math.sqrt(most))
-        variants = 4 if three_d else 7
-        if most == 0:
-            pool = [Guess(0, variant) for variant in range(variants)]
-        else:
-            fewest = max(0.0, most - 3.5 * math.sqrt(most) - 2)
-            counts = sorted({round(n) for n in np.linspace(fewest, most + 1, 14)})
-            scouts = self._rank([Guess(n, i % 3) for i, n in enumerate(counts)], unit)
-            best = scouts[0].vortices
-            reach = 1 + int(math.sqrt(most) / 4)
-            near = range(max(0, best - reach), best + reach + 1)
-            pool = scouts[:4] + [Guess(n, v) for n in near for v in range(variants if n > 1 else 2)]
-        pool = self._rank(dict.fromkeys(pool), unit)
-        for survivors, iterations in ((max(6, len(pool) // 5), 3 * unit), (4, 5 * unit)):
-            pool = self._rank(pool[:survivors], iterations)
+        most, unit = self._most, self._unit
+        fewest = max(0.0, most - 3.5 * math.sqrt(most) - 2)
+        counts = sorted({round(n) for n in np.linspace(fewest, most, 10)})
+        scouts = self._rank([Guess(n, i % 3) for i, n in enumerate(counts)], unit)
+        best, energy, count = self._rank([guess for guess, _, _ in scouts[:2]], 5 * unit)[0]
+
+        # Vortices leave and enter on the way down, so go by how many the best state has kept.
+        variants = 4 if self._target.grid.dimensions == 3 else 7
+        reach = (1 + int(math.sqrt(most) / 6)) if most else 0
+        tried: set[int] = set()
+        # In an oval cloud the best state often has stragglers, which overfull guesses supply.
+        spread = np.linspace(count + reach, most, 0 if self._guesses.is_round else 3 * variants)
+        pool = [Guess(round(n), i % variants) for i, n in enumerate(spread)]
+        while fresh := set(range(max(0, count - reach), count + reach + 1)) - tried:
+            tried |= fresh
+            pool += [
+                Guess(n, v) for n in sorted(fresh) for v in range(2 if n < 2 and most else variants)
+            ]
+            rival, pool = self._rank(pool, 5 * unit, energy)[0], []
+            if rival[1] < energy - _TIE * abs(energy):
+                best, energy, count = rival
 
         # The softest modes settle far more cheaply here than on the user's grid.
-        points = conjugate_gradient_with_turns(self._problem, self._guesses.build(pool[0]))
-        winner = minimise(points, 1e-6, 40 * unit, lambda _: None).psi
+        points = conjugate_gradient_with_turns(self._problem, self._guesses.build(best))
+        winner = minimise(points, 1e-6, 25 * unit, lambda _: self._watch_if_together()).psi
         resample(winner.read, winner.grid, self._target)
 
-    def _rank(self, guesses: Iterable[Guess], iterations: int) -> list[Guess]:
-        """Best first, leaving out those that have settled on an energy already listed."""
-        comm, labels = (
-            self._target.comm,
-            {g: f"{g.vortices}/{g.variant}/{iterations}" for g in guesses},
-        )
+    def _rank(
+        self, guesses: list[Guess], iterations: int, to_beat: float = math.inf
+    ) -> list[tuple[Guess, float, int]]:
+        """Each guess with the energy and the number of vortices that it reaches, lowest first."""
+        comm = self._target.comm
+        labels = {guess: f"{guess.vortices}/{guess.variant}/{iterations}" for guess in guesses}
         waiting = [guess for guess, label in labels.items() if label not in self._trials]
         teams, team = (comm.size, comm.rank) if self._alone else (1, 0)
-        for at in range(0, len(waiting), teams):
-            results = {}
-            for guess in waiting[at : at + teams][team : team + 1]:
-                point = self._try(guess, iterations)
-                results[labels[guess]] = point.energy, point.residual
+        # Several at a time while they are quick, as some take longer than others.
+        batch = teams * max(1, _QUICK_POINTS // math.prod(self._problem.decomposition.shape))
+        for at in range(0, len(waiting), batch):
+            mine = waiting[at : at + batch][team::teams]
+            results = {labels[guess]: self._try(guess, iterations, to_beat) for guess in mine}
             for shared in comm.allgather(results):
                 self._trials.update(shared)
             self._watch()
+        ranked = [(guess, *self._trials[label]) for guess, label in labels.items()]
+        return sorted(ranked, key=lambda entry: entry[1])
 
-        ranked: list[Guess] = []
-        previous = math.nan
-        for guess in sorted(labels, key=lambda guess: self._trials[labels[guess]][0]):
-            energy, _ = self._trials[labels[guess]]
-            if not abs(energy - previous) < 1e-7 * abs(energy):
-                ranked.append(guess)
-            previous = energy
-        return ranked
-
-    def _try(self, guess: Guess, iterations: int) -> Point:
+    def _try(self, guess: Guess, iterations: int, to_beat: float) -> tuple[float, int]:
+        """Minimise until settled, or until the recent gains show that `to_beat` is out of reach."""
+        energies: deque[float] = deque(maxlen=self._unit // 3 + 1)
         points = conjugate_gradient(self._problem, self._guesses.build(guess))
-        return minimise(
-            points, _SETTLED, iterations, lambda _: None if self._alone else self._watch()
+        for point in itertools.islice(points, iterations):
+            self._watch_if_together()
+            energies.append(point.energy)
+            hope = _OPTIMISM * (energies[0] - point.energy)
+            hopeless = len(energies) == energies.maxlen and point.energy - hope > to_beat
+            if hopeless or point.residual < _SETTLED:
+                break
+        return point.energy if math.isfinite(point.energy) else math.inf, self._guesses.count(
+            point.psi
         )
+
+    def _watch_if_together(self) -> None:
+        if not self._alone:
+            self._watch()
 
 
 def coarse_grid(fine: Decomposition, equation: Equation, envelope: Measurement) -> Grid:

@@ -1,0 +1,94 @@
+"""Draws the pictures in docs/ from the runs that figures.sh has made."""
+
+import sys
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from PIL import Image
+
+import parbec
+from parbec.plotting import plot_density, plot_observables, plot_vortices
+
+WORK, PICTURES = map(Path, sys.argv[1:3])
+
+
+def panels(rows: int, columns: int, width: float, height: float) -> tuple[Figure, list[list[Axes]]]:
+    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False).tolist()
+
+
+def save(figure: Figure, name: str) -> None:
+    """With a palette, which makes the file a third of the size."""
+    figure.savefig(path := PICTURES / f"{name}.png", dpi=72)
+    Image.open(path).convert("RGB").quantize(128).save(path, optimize=True)
+    print(path)
+
+
+def snapshots(run: str) -> list[Path]:
+    return parbec.open_run(WORK / run).snapshots
+
+
+def density(axes: Axes, snapshot: Path, reach: float, *, marked: bool = False, **view: str) -> None:
+    plot_density(axes, snapshot, **view)
+    if marked:
+        plot_vortices(axes, snapshot, **view)
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
+
+
+def strips(name: str, runs: list[str], reach: float, **view: str | bool) -> None:
+    """A row of densities for each run."""
+    series = [snapshots(run) for run in runs]
+    figure, rows = panels(len(runs), len(series[0]), 1.7, 1.9)
+    for row, paths in zip(rows, series, strict=True):
+        for axes, path in zip(row, paths, strict=True):
+            density(axes, path, reach, **view)
+            axes.label_outer()
+    save(figure, name)
+
+
+def histories() -> None:
+    runs = [f"fig1-{size}-{trap}" for size in ("2d", "3d") for trap in ("round", "anisotropic")]
+    figure, rows = panels(4, 2, 4.5, 2.1)
+    for (left, right), run in zip(rows, runs, strict=True):
+        plot_observables(left, WORK / run, ["norm", "energy", "lz"])
+        table = parbec.open_run(WORK / run).observables
+        right.plot(table.t, table.x2 + table.y2, "k--", label="x2 + y2")
+        plot_observables(right, WORK / run, ["x2", "y2"])
+        left.set_title(run)
+    save(figure, "fig1")
+
+
+def others() -> None:
+    figure, (top, bottom) = panels(2, 4, 2.8, 2.8)
+    mixture, dipolar = snapshots("interlaced-lattices")[0], snapshots("rotating-dipolar")[0]
+    density(top[0], mixture, 7, component="a")
+    density(top[1], mixture, 7, component="b")
+    plot_vortices(top[1], mixture, component="a")
+    density(top[2], dipolar, 6, marked=True)
+    density(top[3], dipolar, 6, marked=True, along="y")
+    plot_observables(bottom[0], WORK / "rabi", ["norm_a", "norm_b"])
+    plot_observables(bottom[1], WORK / "stirred-lattice", ["energy", "lz"])
+    density(bottom[2], snapshots("rubidium")[0], 12)
+    density(bottom[3], snapshots("rubidium")[-1], 12)
+    titles = ["interlaced-lattices: a", "b, with a's vortices", "rotating-dipolar", "from the side"]
+    for axes, title in zip(top + bottom, [*titles, "rabi", "stirred-lattice"], strict=False):
+        axes.set_title(title)
+    save(figure, "more-physics")
+
+
+PICTURES.mkdir(parents=True, exist_ok=True)
+lattice, ((only,),) = panels(1, 1, 5, 5)
+density(only, snapshots("lattice")[0], 11)
+only.set_title("beta = 100, omega = 0.99")
+save(lattice, "lattice")
+histories()
+strips("fig2", ["fig2-free-expansion"], 18)
+strips("fig3", ["fig3-trap-i", "fig3-trap-ii"], 18)
+strips("fig4", ["fig4-trap-iii", "fig4-trap-iv"], 18)
+strips("fig5", ["fig5-trap-v", "fig5-trap-vi"], 18)
+strips("fig6", [f"fig6-giant-vortex-{case}" for case in "abc"], 12)
+strips("pinned-lattice", ["pinned-lattice"], 8)
+strips("vortex-line", ["vortex-line"], 6, along="y", marked=True)
+strips("stirred-lattice", ["stirred-lattice"], 9)
+others()

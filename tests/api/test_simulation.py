@@ -1,0 +1,94 @@
+import gc
+import tracemalloc
+
+import numpy as np
+import psutil
+import pytest
+from mpi4py import MPI
+
+import parbec
+from tests.support import PLANE, VOLUME, lopsided
+
+MODEL = parbec.Model(beta=10, omega=0.5, trap=(1, 1.2))
+
+
+def test_frames_come_at_whole_steps_and_at_the_end():
+    state = parbec.State.from_array(PLANE, lopsided(PLANE))
+    with parbec.Simulation(MODEL, state, dt=0.01) as simulation:
+        frames = list(simulation.evolve(until=0.105, every=0.042))
+    assert [(frame.t, frame.step) for frame in frames] == [
+        (0, 0),
+        (0.04, 4),
+        (0.08, 8),
+        (0.105, 11),
+    ]
+    assert np.array_equal(state.gather(), lopsided(PLANE)) and state.t == 0
+    assert frames[-1].state.t == simulation.t == 0.105
+    with pytest.raises(parbec.ParbecError, match="has passed"):
+        frames[1].observables()
+    with pytest.raises(parbec.ParbecError, match="closed"):
+        simulation.advance(1)
+
+
+def test_a_second_simulation_continues_the_first():
+    driven, start = MODEL.replace(beta="10 + 50*t"), parbec.State.gaussian(MODEL, PLANE)
+    first = parbec.Simulation(driven, start, 0.01)
+    first.advance(0.1)
+    second = parbec.Simulation(driven, first.state, 0.01)
+    for simulation in (first, second):
+        simulation.advance(0.2)
+    assert np.abs(first.state.gather() - second.state.gather()).max() < 1e-14
+
+
+@pytest.mark.parametrize(
+    ("mistake", "words"),
+    [
+        (lambda state: parbec.Simulation(MODEL, state, 0.1).evolve(-1), "cannot reach"),
+        (lambda state: parbec.Simulation(MODEL, state, 0.1, scheme="euler"), "unknown"),
+        (lambda state: parbec.Simulation(MODEL.replace(trap=(1, 1, 1)), state, 0.1), "list of 2"),
+        (lambda state: state.observables(parbec.Model(components=["a", "b"])), "components"),
+        (lambda state: state.interpolated(VOLUME), "2D state"),
+        (lambda state: parbec.State.from_array(PLANE, state.gather().T), "shape"),
+        (lambda state: parbec.State.from_function(PLANE, "0*x"), "cannot be normalised"),
+        (lambda state: MODEL.replace(potential="exec(x)"), "unknown function"),
+        (
+            lambda state: state.observables(MODEL.replace(potential=lambda x, y: np.ones((3, 3)))),
+            "shape",
+        ),
+    ],
+)
+def test_mistakes(mistake, words):
+    with pytest.raises(parbec.InputError, match=words):
+        mistake(parbec.State.gaussian(MODEL, PLANE))
+
+
+def test_a_step_allocates_no_field():
+    grid = parbec.Grid((128, 96, 80), VOLUME.box)
+    model = parbec.Model(beta=10, omega="t", potential="sin(x + y + z + t)", loss="exp(-x^2)")
+    simulation = parbec.Simulation(model, parbec.State.gaussian(model, grid), 0.01)
+    tracemalloc.start()
+    simulation.advance(0.02)
+    simulation.observables()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < simulation.state.local.nbytes / 5
+
+
+def test_three_thousand_simulations_leak_nothing():
+    def resources_after(count):
+        for number in range(count):
+            grid = parbec.Grid((16, 12), ((-5, 5), (-5, 5 + number / 1000)))
+            comm = MPI.COMM_SELF.Dup() if number % 10 == 0 else None
+            parbec.Simulation(MODEL, parbec.State.gaussian(MODEL, grid, comm=comm), 0.01).advance(
+                0.01
+            )
+            if comm:
+                comm.Free()
+        gc.collect()
+        probe = MPI.COMM_SELF.Dup()
+        handle = probe.py2f() & 0xFFFF  # the lowest free place in MPI's table of communicators
+        probe.Free()
+        return handle, psutil.Process().memory_info().rss
+
+    before, after = resources_after(100), resources_after(3000)
+    assert after[0] - before[0] < 10 and after[1] - before[1] < 5e6

@@ -1,0 +1,190 @@
+import io
+import json
+import sys
+import tomllib
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from PIL import Image
+
+import parbec
+from parbec.examples import example_names
+from parbec.io.snapshot import Snapshot
+from parbec.validation import tables
+from tests.support import VOLUME, launched, lopsided, table
+
+THREE_D = [
+    "grid.shape=[24, 20, 16]",
+    "grid.box=[[-5, 6], [-5, 5], [-4, 4]]",
+    "model.trap=[1, 1, 1]",
+]
+
+
+@pytest.mark.parametrize("name", example_names())
+def test_every_example_runs_at_reduced_size(cli, here, name):
+    assert name in cli("examples").out and cli("check", name).status == 0
+    (here / "copy.toml").write_text(text := cli("examples", name).out)
+    case = tomllib.loads(text)
+    dimensions = len(case["grid"]["shape"])
+    settings = [
+        f"grid.shape={[[28, 24], [14, 12, 10]][dimensions - 2]}",
+        "ground_state.tolerance=1e-2",
+    ]
+    if case["initial"]["kind"] == "ground-state":
+        settings.append(f"initial.psi=exp(-(x^2 + y^2{' + z^2' * (dimensions == 3)})/8)")
+    if "time" in case:
+        settings.append(f"time.end={'10 us' if 'atoms' in case else 0.04}")
+    result = cli(
+        "run" if "time" in case else "ground-state",
+        "copy.toml",
+        "--output",
+        "run",
+        settings=settings,
+    )
+    assert result.status == 0
+    assert table("run")["norm"][0] == pytest.approx(1, abs=1e-12)
+
+
+def test_no_arguments_runs_the_papers_3d_case(cli, monkeypatch):
+    monkeypatch.setenv("SLURM_JOB_END_TIME", "1")  # stops it after one step
+    result = cli()
+    assert result.status == 75 and not result.err
+    assert "beta = 100, omega = 0.7, trap = [1, 2, 1.5]" in result.out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["rnu"], "No such command"),
+        (["run"], "Missing argument"),
+        (["run", "latice"], "Did you mean lattice"),
+        (["run", "lattice"], "needs a [time] section"),
+        (["run", "."], "cannot read"),
+        (["run", "case.toml", "--resume"], "need --output"),
+        (["run", "case.toml", "--output", "case.toml"], "cannot write to"),
+        (["run", "case.toml", "--walltime", "2:30"], "--walltime"),
+        (["examples", "../version"], "no example"),
+        (["plot", "."], "not a run folder"),
+        (["export", "nowhere"], "not a run folder"),
+        (["vortices", "case.toml"], "damaged or unreadable"),
+        (["spectrum", "none.h5"], "not a file"),
+        (["bench", "--shape", "big"], "128x128x64"),
+        (["plot-scaling", "case.toml"], "not a result"),
+    ],
+)
+def test_mistakes_exit_2(cli, arguments, words):
+    result = cli(*arguments)
+    assert result.status == 2 and words in result.err
+
+
+def test_info(cli):
+    result = cli("info")
+    assert result.status == 0 and all(
+        word in result.out for word in ("MPI:", "HDF5:", "self-test: passed")
+    )
+
+
+def test_verify_passes(cli):
+    result = cli("verify")
+    assert result.status == 0 and all(f"ok   Table {n}" in result.out for n in (1, 2, 3, 4))
+
+
+def test_verify_fails_on_a_miss(cli, monkeypatch):
+    monkeypatch.setattr("parbec.validation.verify.check_properties", lambda comm: [])
+    wrong = tables.TABLES[2]._replace(printed=[[1.02 * 0.3075, 3.88e-2]] * 3)
+    monkeypatch.setattr(tables, "TABLES", [wrong])
+    result = cli("verify")
+    assert result.status == 1 and result.out.count("MISS") == 1
+
+
+def test_vortices_and_spectrum_print_csv(cli):
+    cli("run", "case.toml", "--output", "run")
+    header, row = cli("vortices", "run/snapshots/000000.h5").out.splitlines()
+    assert header == "x,y,charge" and row.endswith(",1")
+    assert [float(value) for value in row.split(",")] == pytest.approx([0.2, 0, 1], abs=2e-3)
+    printed = np.genfromtxt(
+        io.StringIO(cli("spectrum", "run/snapshots/000000.h5").out), delimiter=",", names=True
+    )
+    assert np.array_equal(
+        printed["incompressible"], parbec.kinetic_spectrum("run/snapshots/000000.h5").incompressible
+    )
+
+
+def test_a_3d_mixture_through_every_command(cli, here):
+    mixture = ['model.components=["a", "b"]', "model.beta=[[9, 1], [1, 5]]", "time.end=0.02"]
+    psi = 'initial.psi=["(x - 0.7 + 1j*y)*exp(-(x^2 + y^2 + z^2)/2)", "exp(-(x^2 + y^2 + z^2)/2)"]'
+    for end in ("time.end=0.01", "time.end=0.02"):
+        assert (
+            cli(
+                "run",
+                "case.toml",
+                "--output",
+                "run",
+                "--resume",
+                settings=[*THREE_D, *mixture, psi, end],
+            ).status
+            == 0
+        )
+    snapshot = "run/snapshots/000000.h5"
+    assert "one of a, b" in cli("vortices", snapshot).err
+    assert cli("vortices", snapshot, "--component", "a").out.count("\n0,0.") > 5
+    assert cli("vortices", snapshot, "--component", "b").out == "line,x,y,z\n"
+    assert cli("export", "run").status == cli("plot", "run").status == 0
+    names = {
+        f"{kind}_{name}.png" for kind in ("density", "phase", "vortices", "slices") for name in "ab"
+    }
+    assert {path.name for path in (here / "run/plots").iterdir()} == {
+        *names,
+        "observables.png",
+        "density.gif",
+    }
+    with Image.open("run/plots/density.gif") as animation:
+        assert animation.n_frames == 3
+
+
+@pytest.mark.parametrize("along", "xyz")
+def test_pictures_show_the_right_values_without_loading_the_field(tmp_path, monkeypatch, along):
+    psi, axis, sizes, read = lopsided(VOLUME), "xyz".index(along), [], Snapshot.read
+    parbec.State.from_array(VOLUME, psi).save(path := tmp_path / "state.h5")
+    monkeypatch.setattr(
+        Snapshot, "read", lambda *given: sizes.append((part := read(*given)).size) or part
+    )
+    axes = Figure().subplots()
+    columns = parbec.plotting.plot_density(axes, path, along=along)
+    assert np.allclose(columns.get_array().T, (np.abs(psi) ** 2).sum(axis) * VOLUME.spacing[axis])
+    assert columns.origin == "lower" and axes.get_xlabel() + axes.get_ylabel() == "xyz".replace(
+        along, ""
+    )
+    phase = parbec.plotting.plot_phase(axes, path, along=along, at=VOLUME.points(axis)[7])
+    assert np.allclose(phase.get_array().T, np.angle(psi.take(7, axis)))
+    parbec.plotting.plot_vortices(axes, path, along=along)
+    assert len(axes.lines) == 1 and max(sizes) < psi.size / 2
+
+
+def test_bench_and_its_plot(cli, here):
+    options = ["--shape", "24x20x16", "--repeats", "2", "--physics", "--json"]
+    assert "step / pfft_pair" in cli("bench", *options, "1.json").out
+    assert launched("bench", *options, "2.json", ranks=2).status == 0
+    result = json.loads((here / "2.json").read_text())
+    assert list(result["step_split_seconds"]) == ["fft", "kernels", "transposes", "waiting"]
+    assert min(result["step_split_seconds"].values()) > 0 and result["installation"]["ranks"] == "2"
+    assert (
+        "strong, 24x20x16" in cli("plot-scaling", "1.json", "2.json").out
+        and (here / "scaling.png").exists()
+    )
+
+
+def test_a_terminal_gets_a_progress_bar(cli, monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    assert "━" in cli("run", "case.toml").out
+
+
+def test_heavy_packages_are_loaded_only_when_used(here):
+    script = """import sys, parbec
+assert not {"numba", "mpi4py"} & set(sys.modules)
+parbec.run_case("case.toml")
+assert not {"matplotlib", "xarray", "pint", "scipy.io", "scipy.ndimage"} & set(sys.modules)"""
+    result = launched(script=script)
+    assert result.status == 0, result.err

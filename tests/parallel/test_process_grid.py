@@ -1,0 +1,74 @@
+import re
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from mpi4py_fft.pencil import Pencil
+
+from parbec import InputError
+from parbec.parallel import pencils
+from parbec.parallel.decomposition import ranges_of
+from parbec.parallel.process_grid import choose_process_grid, largest_share, three_sizes
+from parbec.physics.grid import Axis
+
+
+def stand_in(rank, size):
+    return SimpleNamespace(rank=rank, size=size, Get_rank=lambda: rank, Get_size=lambda: size)
+
+
+@given(
+    st.lists(st.integers(2, 40), min_size=2, max_size=3),
+    st.integers(1, 70),
+    st.sampled_from([8, 200, 32768]),
+)
+def test_the_pieces_tile_the_grid_or_the_message_names_counts_that_do(shape, ranks, chunk):
+    try:
+        first, second = choose_process_grid(shape, ranks)
+    except InputError as error:
+        counts = re.findall(r"\d+", str(error).partition("Counts that fit")[2])
+        assert counts and all(choose_process_grid(shape, int(count)) for count in counts)
+        return
+    assert first * second == ranks
+    nx, ny, nz = sizes = three_sizes(shape)
+    home, along_x, along_z = np.zeros(sizes, int), np.zeros((ny, nz), int), np.zeros((nx, ny), int)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pencils, "CHUNK_POINTS_PER_RANK", chunk)
+        for row, column in np.ndindex(first, second):
+            rows, columns = stand_in(row, first), stand_in(column, second)
+            x, y, z = ranges_of(Pencil([rows, columns], sizes, Axis.Y))
+            assert 0 < len(x) * len(y) * len(z) <= largest_share(shape, (first, second))
+            home[np.ix_(x, y, z)] += 1
+            lines = pencils.TransposedPencils(Axis.X, nx, z, ny, rows).indices
+            np.add.at(along_x, (lines[Axis.Y], lines[Axis.Z]), 1)
+            lines = pencils.TransposedPencils(Axis.Z, nz, x, ny, columns).indices
+            np.add.at(along_z, (lines[Axis.X], lines[Axis.Y]), 1)
+    assert (home == 1).all() and (along_x == 1).all() and (along_z == 1).all()
+
+
+@pytest.mark.parametrize(
+    ("shape", "ranks", "expected"),
+    [
+        ((256,) * 3, 2, (2, 1)),
+        ((256,) * 3, 64, (64, 1)),
+        ((256,) * 3, 1024, (32, 32)),
+        ((64, 48), 48, (48, 1)),
+    ],
+)
+def test_slabs_where_they_are_cheaper(shape, ranks, expected):
+    assert choose_process_grid(shape, ranks) == expected
+
+
+@pytest.mark.parametrize(
+    ("requested", "words"),
+    [
+        ([2, 2], "needs 4 ranks, but there are 8"),
+        ([1, 8], "does not fit"),
+        ([-2, -4], "does not fit"),
+        ([8], "list of 2"),
+    ],
+)
+def test_a_requested_grid_is_checked(requested, words):
+    with pytest.raises(InputError, match=words):
+        choose_process_grid((16, 16, 4), 8, requested)

@@ -1,0 +1,145 @@
+import numpy as np
+import pytest
+
+import parbec
+from tests import reference
+from tests.support import PLANE, lopsided, mesh, norm
+
+FINE = parbec.Grid((144, 128), ((-10, 11), (-10, 9.5)))
+SMALL = parbec.Grid((56, 48), ((-7, 7.5), (-6.5, 6)))
+
+
+def residual(state, model):
+    psi, grid = state.gather(), state.grid
+    local = reference.trap(grid, model.trap) + model.beta * np.abs(psi) ** 2
+    h_psi = reference.kinetic(psi, grid) + local * psi - model.omega * reference.lz(psi, grid)
+    return norm(h_psi - np.vdot(psi, h_psi) * grid.cell_volume * psi, grid)
+
+
+@pytest.mark.parametrize(
+    ("beta", "omega", "energy", "mu", "vortices"),
+    [
+        (100, 0, 3.9459442, 5.759754, 0),
+        (100, 0.8, 3.1903711, 4.349420, 7),
+        (100, -0.8, 3.1903711, 4.349420, -7),
+        (500, 0, 8.5118448, 12.678319, 0),
+        (500, 0.5, 8.0196707, 11.742268, 5),
+    ],
+)
+def test_reference_energies(beta, omega, energy, mu, vortices):
+    model = parbec.Model(beta=beta, omega=omega, trap=(1, 1))
+    state = parbec.ground_state(model, FINE)
+    row = state.observables(model)
+    assert row.energy == pytest.approx(energy, abs=1e-6)
+    assert row.chemical_potential == pytest.approx(mu, abs=1e-5)
+    assert residual(state, model) <= 1e-7
+    assert parbec.find_vortices(state)[:, 2].tolist() == [np.sign(vortices)] * abs(vortices)
+
+
+def test_the_papers_lattice():
+    model = parbec.Model(beta=100, omega=0.99, trap=(1, 1))
+    state = parbec.ground_state(model, parbec.Grid((160, 160), [(-15, 15)] * 2), tolerance=1e-5)
+    assert state.observables(model).energy == pytest.approx(1.5597730, abs=1e-6)
+    assert parbec.find_vortices(state)[:, 2].tolist() == [1] * 61
+
+
+def test_rotating_oscillator_formula():
+    gx, gy, omega = 1.0, 1.6, 0.7
+    mean, spread = (
+        (gx**2 + gy**2) / 2,
+        np.sqrt((gx**2 - gy**2) ** 2 / 4 + 2 * omega**2 * (gx**2 + gy**2)),
+    )
+    expected = sum(np.sqrt(mean + omega**2 + sign * spread) for sign in (1, -1)) / 2
+    model = parbec.Model(omega=omega, trap=(gx, gy))
+    assert parbec.ground_state(model, SMALL).observables(model).energy == pytest.approx(
+        expected, abs=1e-10
+    )
+
+
+def test_a_trap_made_of_a_potential_far_off_centre():
+    grid = parbec.Grid((96, 80), ((-3, 15), (-12, 4)))
+    model = parbec.Model(beta=100, trap=(0, 0), potential="((x - 6)^2 + (y + 4)^2)/2 - 50")
+    row = parbec.ground_state(model, grid).observables(model)
+    assert (row.energy, row.centre_x, row.centre_y) == pytest.approx(
+        (3.9459442 - 50, 6, -4), abs=1e-6
+    )
+
+
+def test_a_quartic_wall_holds_a_cloud_beyond_the_trap_frequency():
+    model = parbec.Model(beta=30, omega=1.2, potential="0.03*(x^2 + y^2)^2")
+    row = parbec.ground_state(model, SMALL, tolerance=1e-5).observables(model)
+    virial = (
+        row.kinetic_energy - row.trap_energy - 2 * row.potential_energy + row.interaction_energy
+    )
+    assert row.lz > 3
+    assert abs(virial) < 1e-3
+
+
+def test_gradient_flow_agrees():
+    model = parbec.Model(beta=20, omega=0.3, trap=(1, 1.3))
+    guess = parbec.State.gaussian(model, SMALL)
+    flowed = parbec.ground_state(model, SMALL, method="gradient-flow", guess=guess)
+    assert residual(flowed, model) <= 1e-7
+    expected = parbec.ground_state(model, SMALL).observables(model).energy
+    assert flowed.observables(model).energy == pytest.approx(expected, abs=1e-11)
+
+
+def test_a_guess_on_another_grid_gives_its_nearest_minimum():
+    model = parbec.Model(beta=100, omega=0.8, trap=(1, 1))
+    guess = parbec.State.thomas_fermi(model, PLANE)
+    state = parbec.ground_state(model, FINE, guess=guess)
+    assert state.observables(model).energy == pytest.approx(3.9459442, abs=1e-6)
+
+
+def test_populations_are_kept_without_coupling_and_free_with_it():
+    model = parbec.Model(components=["a", "b"], beta=[[30, 30], [30, 30]], trap=(1, 1.3))
+    single = parbec.Model(beta=30, trap=(1, 1.3))
+    energy = parbec.ground_state(single, SMALL).observables(single).energy
+    row = parbec.ground_state(model, SMALL, populations=[0.2, 0.8]).observables(model)
+    assert (row.norm_a, row.norm_b, row.energy) == pytest.approx((0.2, 0.8, energy), abs=1e-10)
+
+    model = model.replace(coupling=[[0, 0.3], [0.3, 0.8]])
+    row = parbec.ground_state(model, SMALL, populations=[0, 1]).observables(model)
+    assert (row.norm_a, row.norm_b) == pytest.approx((0.9, 0.1), abs=1e-6)
+    assert row.energy == pytest.approx(energy - 0.1, abs=1e-10)
+
+
+def test_immiscible_components_separate():
+    model = parbec.Model(components=["a", "b"], beta=[[40, 90], [90, 40]], trap=(1, 1.3))
+    row = parbec.ground_state(model, SMALL).observables(model)
+    assert abs(row.centre_x_a - row.centre_x_b) > 1
+
+
+@pytest.mark.parametrize(
+    ("terms", "shape", "words"),
+    [
+        ({"beta": 10, "omega": 1.2}, (32, 32), "omega = 1.2 .* weakest trap frequency"),
+        ({"beta": 10, "omega": -0.9, "trap": (2, 0.9)}, (32, 32), "weakest trap frequency"),
+        ({"beta": 10, "omega": 1.2, "potential": "exp(-x^2)"}, (32, 32), "does not confine"),
+        ({"beta": -6}, (32, 32), "collapse threshold"),
+        ({"beta": -12}, (32, 32, 32), "collapses"),
+        ({"beta": 5, "dipolar": {"strength": 30}}, (32, 32, 32), "collapses"),
+    ],
+)
+def test_says_why_there_is_no_ground_state(terms, shape, words):
+    with pytest.raises(parbec.InputError, match=f"{words}.*no ground state exists"):
+        parbec.ground_state(parbec.Model(**terms), parbec.Grid(shape, [(-6, 6)] * len(shape)))
+
+
+def test_weak_attraction_has_a_ground_state():
+    model = parbec.Model(beta=-3, trap=(1, 1))
+    assert residual(parbec.ground_state(model, FINE), model) <= 1e-7
+
+
+def test_an_unconverged_solve_keeps_its_best_state():
+    model = parbec.Model(beta=50, trap=(1, 1.2))
+    with pytest.raises(parbec.ConvergenceError, match="residual") as failure:
+        parbec.ground_state(model, SMALL, max_iterations=3)
+    assert failure.value.residual == pytest.approx(residual(failure.value.state, model), rel=1e-8)
+
+
+def test_interpolation_is_spectral_and_zero_outside():
+    target = parbec.Grid((75, 50), ((-6, 14), (-9, 7)))
+    moved = parbec.State.from_array(FINE, lopsided(FINE)).interpolated(target).gather()
+    assert np.abs(moved - lopsided(target)).max() < 1e-8
+    assert not moved[mesh(target)[0] > 11].any()

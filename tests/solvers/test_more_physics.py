@@ -1,0 +1,144 @@
+import numpy as np
+import pytest
+
+import parbec
+from parbec.operators.hamiltonian import Hamiltonian
+from parbec.operators.potential import Potential
+from parbec.physics.model import Equation
+from tests import reference
+from tests.support import PLANE, VOLUME, evolved, lopsided, mesh, norm, observed, pair
+
+NOTHING = parbec.Model(trap=(0, 0, 0))
+TWO = {"components": ["a", "b"]}
+TERMS = {
+    "kinetic": {},
+    "trap": {"trap": (1, 1.3, 0.7)},
+    "potential": {**TWO, "potential": ["sin(x + 2*y - z)", "exp(-z^2)"]},
+    "rotation": {"omega": 0.8},
+    "interaction": {**TWO, "beta": [[30, -11], [-11, 17]]},
+    "coupling": {**TWO, "coupling": [[0.4, 0.9], [0.9, -0.2]]},
+    "dipolar": {"dipolar": {"strength": 9, "axis": (1, -2, 0.5)}},
+    "lhy": {"lhy": 40},
+}
+
+
+def operator(model, psi):
+    state = parbec.State.from_array(VOLUME, psi, components=model.components)
+    result = state.copy()
+    potential = Potential(Equation(model, 3), state._field.decomposition)
+    energy, _ = Hamiltonian(potential).apply(state._field, result._field)
+    assert energy == pytest.approx(state.observables(model).energy, abs=1e-12)
+    return result.gather()
+
+
+@pytest.mark.parametrize("term", TERMS)
+def test_each_operator_is_the_derivative_of_its_energy(term):
+    model = NOTHING.replace(**TERMS[term])
+    psi = pair(VOLUME) if model.components else lopsided(VOLUME)
+    change = psi.conj() * np.exp(0.5 * mesh(VOLUME)[1] + 1j) + psi
+    h_psi = operator(model, psi)
+    own = h_psi - (term != "kinetic") * reference.kinetic(psi, VOLUME)
+    above, below = (
+        observed(model, VOLUME, psi + e * change)[f"{term}_energy"] for e in (1e-5, -1e-5)
+    )
+    slope = 2 * np.vdot(change, own).real * VOLUME.cell_volume
+    assert abs(slope) > 1e-2
+    assert (above - below) / 2e-5 == pytest.approx(slope, rel=1e-7)
+    mu = np.vdot(psi, h_psi).real * VOLUME.cell_volume
+    assert observed(model, VOLUME, psi).chemical_potential == pytest.approx(mu, abs=1e-12)
+
+
+def test_the_terms_above_are_all_there_are():
+    one = observed(NOTHING.replace(lhy=1, dipolar={"strength": 1}), VOLUME, lopsided(VOLUME))
+    two = observed(NOTHING.replace(**TERMS["coupling"]), VOLUME, pair(VOLUME))
+    assert {name[:-7] for name in {*one, *two} if name.endswith("_energy")} == set(TERMS)
+
+
+@pytest.mark.parametrize("scheme", ["bao-wang", "blanes-moan"])
+def test_identical_components_reproduce_one(scheme):
+    one = parbec.Model(beta=30, omega=0.6, trap=(1, 1.2, 0.9), loss="exp(-x^2)")
+    two = one.replace(**TWO, beta=[[30, 30], [30, 30]])
+    shares, psi = np.array([0.6, 0.8j])[:, None, None, None], lopsided(VOLUME)
+    expected = shares * evolved(one, VOLUME, psi, 0.01, 0.3, scheme)
+    assert np.abs(evolved(two, VOLUME, shares * psi, 0.01, 0.3, scheme) - expected).max() < 1e-12
+
+
+@pytest.mark.parametrize("scheme", ["bao-wang", "strang"])
+def test_rabi_oscillation(scheme):
+    drive, detuning = 0.7, 0.9
+    model = parbec.Model(
+        **TWO, beta=[[20, 20], [20, 20]], omega=0.4, coupling=[[0, drive], [drive, detuning]]
+    )
+    state = parbec.State.gaussian(model, PLANE, populations=[1, 0])
+    frequency = np.hypot(drive, detuning / 2)
+    for frame in parbec.Simulation(model, state, 0.01, scheme=scheme).evolve(3, every=0.5):
+        row, moved = frame.observables(), (drive / frequency * np.sin(frequency * frame.t)) ** 2
+        assert (row.norm_a, row.norm_b, row.norm) == pytest.approx((1 - moved, moved, 1), abs=1e-12)
+
+
+@pytest.mark.parametrize("axis", [(0, 0, 1), (1, 0, 0), (1, 2, 2)])
+def test_dipolar_energy_of_a_gaussian(axis):
+    grid, radial, axial, strength = (
+        parbec.Grid((72, 64, 80), ((-12, 12), (-11, 11), (-13, 13))),
+        0.9,
+        1.3,
+        5,
+    )
+    psi = f"exp(-((x - 0.4)^2 + (y + 0.2)^2)/{2 * radial**2} - (z - 0.3)^2/{2 * axial**2})"
+    model = parbec.Model(dipolar={"strength": strength, "axis": axis})
+    kappa = radial / axial
+    root = np.sqrt(1 - kappa**2)
+    anisotropy = (1 + 2 * kappa**2) / root**2 - 3 * kappa**2 * np.arctanh(root) / root**3
+    tilt = (3 * axis[2] ** 2 / np.dot(axis, axis) - 1) / 2
+    expected = -strength * anisotropy * tilt / (3 * np.sqrt(2 * np.pi) * radial**2 * axial)
+    row = parbec.State.from_function(grid, psi).observables(model)
+    assert row.dipolar_energy == pytest.approx(expected, abs=1e-12)
+
+
+def test_dipolar_reference_ground_state():
+    grid = parbec.Grid((80, 72, 72), ((-16, 16), (-14.4, 14.4), (-14.4, 14.4)))
+    model = parbec.Model(beta=332.4918, trap=(0.5, 1, 1.5), dipolar={"strength": 105.33272})
+    row = parbec.ground_state(model, grid).observables(model)
+    assert (row.energy, row.chemical_potential) == pytest.approx((4.339192, 5.81727), abs=1e-5)
+
+
+@pytest.mark.parametrize("scheme", ["bao-wang", "strang"])
+def test_damping_lowers_the_energy_to_a_stationary_state(scheme):
+    model = parbec.Model(beta=20, omega=0.2, trap=(1, 1.3), damping=0.7)
+    simulation = parbec.Simulation(
+        model, parbec.State.gaussian(model, PLANE).with_noise(0.1), 0.01, scheme=scheme
+    )
+    rows = [frame.observables() for frame in simulation.evolve(5, every=0.1)]
+    assert (np.diff([row.energy for row in rows]) < 0).all()
+    simulation.advance(25)
+    before = simulation.state.gather()
+    simulation.advance(26)
+    assert norm(np.abs(simulation.state.gather()) - np.abs(before), PLANE) < 1e-6
+    assert norm(simulation.state.gather() - before, PLANE) < 1e-3
+    assert simulation.observables().norm == pytest.approx(1, abs=1e-12)
+    lowest = parbec.ground_state(model, PLANE).observables(model).energy
+    assert simulation.observables().energy == pytest.approx(lowest, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("terms", "options", "words"),
+    [
+        (
+            {"damping": 0.1},
+            {"scheme": "blanes-moan"},
+            "does not support model.damping: its negative",
+        ),
+        ({"damping": 0.1}, {"dt": -0.1}, "cannot run backwards"),
+        ({"damping": 0.1, "loss": "1"}, {}, "damping with model.loss"),
+        ({**TWO, "lhy": 1}, {}, "lhy with several"),
+        ({**TWO, "dipolar": {"strength": 1}}, {}, "dipolar with several"),
+        ({**TWO, "coupling": [[0, "t"], ["t", 0]]}, {}, "time-dependent model.coupling"),
+        ({**TWO, "beta": [[1, 2], [3, 1]]}, {}, "symmetric"),
+        ({**TWO, "beta": 5}, {}, "one row for each component"),
+        ({"coupling": [[0, 1], [1, 0]]}, {}, "needs model.components"),
+    ],
+)
+def test_unsupported_combinations_are_refused_by_name(terms, options, words):
+    with pytest.raises(parbec.InputError, match=words):
+        model = parbec.Model(**terms)
+        parbec.Simulation(model, parbec.State.gaussian(model, VOLUME), **{"dt": 0.1, **options})
