@@ -7,7 +7,10 @@ import pytest
 from hypothesis import settings
 
 from parbec.cli.main import main
-from tests.support import CASE, Result
+
+pytest.register_assert_rewrite("tests.support")
+
+from tests.support import CASE, Result  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

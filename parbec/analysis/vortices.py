@@ -69,9 +69,17 @@ def vortex_lines(read: Planes, slabs: list[slice], grid: Grid, threshold: float)
         points = crossings.places[path]
         # A zero that lies exactly on the grid can leave a loop of no size.
         if np.ptp(points, axis=0).max() > 0.5:
-            moved = np.r_[True, np.abs(np.diff(points, axis=0)).max(axis=1) > 1e-6]
-            lines.append(_in_box(points[moved], grid))
+            lines.append(_in_box(_thinned(points), grid))
     return lines
+
+
+def _thinned(points: Real) -> Real:
+    """Near a cell's edge a line crosses two faces at almost one place, in uncertain order."""
+    kept = [points[0]]
+    for point in points[1:-1]:
+        if min(np.linalg.norm(point - other) for other in (kept[-1], points[-1])) > 0.25:
+            kept.append(point)
+    return np.array([*kept, points[-1]])
 
 
 def _in_box(places: Real, grid: Grid) -> Real:

@@ -39,13 +39,13 @@ def export_run(folder: RunFolder, path: Path, comm: Comm) -> None:
         series.attrs["NSteps"], series["Values"] = steps, [snapshot.t for snapshot in snapshots]
         for suffix in suffixes:
             for name, entries in _QUANTITIES.items():
-                # VTK takes the last array axis as x.
-                allocate(arrays, name + suffix, (steps, *sizes[::-1], *entries), np.float32)
+                # VTK takes the last array axis as x, and wants no z axis in 2D.
+                allocate(arrays, name + suffix, (steps, *grid.shape[::-1], *entries), np.float32)
                 series[f"PointDataOffsets/{name}{suffix}"] = np.arange(steps)
 
     size = 4 * 5 * math.prod(sizes) * steps * len(suffixes)
     psi = snapshots[0].load(comm)
-    region = tuple(map(as_slice, reversed(psi.decomposition.ranges)))
+    region = tuple(map(as_slice, reversed(psi.decomposition.ranges[: grid.dimensions])))
     with staged_file(comm, path, size, lay_out) as partial:
         for step, snapshot in enumerate(snapshots):
             if step:
@@ -57,7 +57,10 @@ def export_run(folder: RunFolder, path: Path, comm: Comm) -> None:
                         *region,
                         *[slice(None)] * len(_QUANTITIES[name]),
                     )
-                    stored = np.moveaxis(array, 0, 2)[None].astype(np.float32)
+                    stored = np.moveaxis(array, 0, 2).astype(np.float32)
+                    stored = (
+                        stored[None] if grid.dimensions == 3 else stored
+                    )  # z serves as the step
                     write_pieces(
                         comm, partial, [Piece(f"VTKHDF/PointData/{name}{suffix}", place, stored)]
                     )

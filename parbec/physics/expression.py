@@ -133,7 +133,7 @@ class Expression:
             case ast.Constant(value=complex() as value):
                 return np.complex128(value), []
             case ast.Constant(value=int(value) | float(value)):
-                return np.float64(str(value)), []  # through text, so a huge integer gives inf
+                return np.float64(value if value < 1e308 else np.inf), []
             case ast.Name(id=name) if name in self._variables:
                 return name, []
             case ast.Name(id=name) if name in CONSTANTS:

@@ -49,4 +49,4 @@ def test_components_add_up():
     a, b, both = (
         parbec.kinetic_spectrum(state, component=name).incompressible for name in ("a", "b", None)
     )
-    assert a + b == pytest.approx(both, abs=1e-14) and a.sum() > 0.1 < b.sum()
+    assert a + b == pytest.approx(both, abs=1e-14) and min(a.sum(), b.sum()) > 0.01

@@ -98,9 +98,7 @@ def test_check_reports_a_case_too_large_for_one_machine(cli, monkeypatch):
     result = cli(
         "check", "fig1-3d-round", "--ranks", "4096", settings=["grid.shape=[2048, 2048, 2048]"]
     )
-    assert (
-        result.status == 0 and "process grid: 64 x 64" in result.out and "of 128 GiB" in result.out
-    )
+    assert result.status == 0 and "on 4096 rank(s)" in result.out and "of 128 GiB" in result.out
 
 
 def test_the_suggested_grid_passes_the_guards(cli, here):

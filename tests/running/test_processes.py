@@ -111,21 +111,15 @@ def test_a_signal_gives_a_checkpoint_and_status_75(cli, here, number, ranks, tar
 def test_killed_at_random_moments_and_resumed_on_other_ranks(cli, here):
     chance, settings = (
         random.Random(1),
-        [*LONG, f"time.end={1.5 * KILLS}", "output.snapshot_every=0.25"],
+        [*LONG, f"time.end={2 * KILLS}", "output.snapshot_every=0.25"],
     )
     cli("run", "case.toml", "--output", "unbroken", settings=settings)
     settings.append("output.checkpoint_every=0.03s")
     mid_write = 0
     for turn in range(KILLS):
+        target = max(rows_written(here), 3 * turn) + chance.randint(1, 2)
         with started(*RESUME, ranks=1 + turn % 3, settings=settings) as job:
-            target = 3 * turn + chance.randint(1, 3)
-            begun = (here / "run/run.log").read_text() if turn else ""
-            wait_for(
-                lambda: (
-                    rows_written(here) >= target and (here / "run/run.log").read_text() != begun
-                ),
-                job,
-            )
+            wait_for(lambda target=target: rows_written(here) >= target, job)
             time.sleep(chance.uniform(0, 0.05))
             if turn % 2:
                 wait_for(

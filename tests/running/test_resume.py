@@ -18,9 +18,11 @@ def unbroken(cli):
 
 def stop_at_poll(monkeypatch, count):
     calls = iter(range(1, 10**9))
-    decide = lambda _: stopping.Decision(
-        *((True, "a test") if next(calls) == count else (False, None))
-    )
+
+    def decide(_):
+        stop = next(calls) == count
+        return stopping.Decision(stop, "a test" if stop else None)
+
     monkeypatch.setattr(stopping.StopConditions, "poll", decide)
 
 

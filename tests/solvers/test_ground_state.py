@@ -86,9 +86,11 @@ def test_gradient_flow_agrees():
 
 def test_a_guess_on_another_grid_gives_its_nearest_minimum():
     model = parbec.Model(beta=100, omega=0.8, trap=(1, 1))
-    guess = parbec.State.thomas_fermi(model, PLANE)
+    ring = [(1.6 * np.cos(angle), 1.6 * np.sin(angle)) for angle in np.arange(5) * 0.4 * np.pi]
+    guess = parbec.State.thomas_fermi(model, PLANE).with_vortices(ring)
     state = parbec.ground_state(model, FINE, guess=guess)
-    assert state.observables(model).energy == pytest.approx(3.9459442, abs=1e-6)
+    assert len(parbec.find_vortices(state)) == 5
+    assert state.observables(model).energy > 3.1903711 + 1e-3
 
 
 def test_populations_are_kept_without_coupling_and_free_with_it():

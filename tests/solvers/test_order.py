@@ -121,12 +121,13 @@ def solved(name):
 )
 def test_order(name, scheme):
     model, grid, psi, exact = solved(name)
-    steps = (4, 8) if scheme == "blanes-moan" else (20, 40)
+    # Fourth order shows between resonant steps and the floor that the box's edge sets.
+    steps = (20, 40) if ORDERS[scheme] == 2 else (8, 16) if grid is VOLUME else (12, 24)
     coarse, fine = (
         norm(evolved(model, grid, psi, END / n, END, scheme) - exact, grid) for n in steps
     )
     assert np.log2(coarse / fine) == pytest.approx(ORDERS[scheme], abs=0.1 * ORDERS[scheme])
-    assert fine < (1e-6 if scheme == "blanes-moan" else 3e-4)
+    assert fine < (1e-7 if scheme == "blanes-moan" else 3e-4)
 
 
 @pytest.mark.parametrize("scheme", ["strang", "blanes-moan"])

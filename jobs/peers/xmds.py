@@ -1,0 +1,67 @@
+"""Builds and runs the shared case in XMDS2, in the working folder."""
+
+import os
+import re
+import subprocess
+from pathlib import Path
+from string import Template
+
+import h5py
+import numpy as np
+
+TEMPLATE = Template(Path(__file__).with_name("rotating.xmds.in").read_text())
+
+_DERIVATIVE = """<computed_vector name="along_{axis}" type="complex"><components>d{axis}</components>
+  <evaluation><dependencies basis="{basis}">state</dependencies>
+  <![CDATA[ d{axis} = i*k{axis}*psi; ]]></evaluation></computed_vector>"""
+
+# The derivatives in Lz by whole 3D transforms, or by transforms along one axis each.
+ROTATIONS = {
+    "3D transforms": {
+        "vectors": "",
+        "operators": """<operator kind="ex" constant="no"><operator_names>Px Py</operator_names>
+          <![CDATA[ Px = i*kx; Py = i*ky; ]]></operator>""",
+        "turning": "x*Py[psi] - y*Px[psi]",
+    },
+    "1D transforms": {
+        "vectors": _DERIVATIVE.format(axis="x", basis="kx y z") + _DERIVATIVE.format(axis="y", basis="x ky z"),
+        "operators": "<dependencies>along_x along_y</dependencies>",
+        "turning": "x*dy - y*dx",
+    },
+}
+
+
+class Program:
+    """`effort` is the number of steps, or the tolerance of an adaptive algorithm."""
+
+    def __init__(self, algorithm: str, effort: float, rotation: str) -> None:
+        adaptive = algorithm.startswith("A")
+        setting = f'tolerance="{effort:g}"' if adaptive else f'steps="{effort}"'
+        self.label = f"XMDS2 {algorithm}, {setting}, Lz by {rotation}".replace('"', "")
+        self._name = re.sub(r"\W+", "_", self.label)
+        Path(f"{self._name}.xmds").write_text(
+            TEMPLATE.substitute(
+                ROTATIONS[rotation],
+                name=self._name,
+                integrator=f'algorithm="{algorithm}" {setting}',
+                fixed_step="no" if adaptive else "yes",
+            )
+        )
+        self._call("xmds2", f"{self._name}.xmds")
+
+    def run(self) -> float:
+        """The seconds that XMDS2 reports. Its first run also pays for planning."""
+        return float(re.search(r"Time elapsed.*?([\d.]+) seconds", self._call(f"./{self._name}"))[1])
+
+    def result(self) -> np.ndarray:
+        with h5py.File(f"{self._name}.h5") as file:
+            return np.squeeze(file["1/real_part"][...] + 1j * file["1/imaginary_part"][...])
+
+    @staticmethod
+    def _call(*command: str) -> str:
+        # Debian's xmds2 needs the system's Python first on the path.
+        environment = {**os.environ, "PATH": f"/usr/bin:{os.environ['PATH']}"}
+        done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+        if done.returncode:
+            raise SystemExit(f"{' '.join(command)} failed:\n{done.stdout}{done.stderr}")
+        return done.stdout
