@@ -15,7 +15,7 @@ if [ "$part" != serial ]; then
     say "MPI tests on $ranks ranks"
     selection=()
     [ "$ranks" = 4 ] || selection=(-m "not pencil_grid")
-    tests=("$python" -m pytest -q -p no:cacheprovider tests/mpi --with-mpi --ranks "$ranks" "${selection[@]}")
+    tests=("$python" -m pytest -q --color=no -p no:cacheprovider tests/mpi --with-mpi --ranks "$ranks" "${selection[@]}")
     # One report is enough; a failure on any rank is printed as it aborts the job.
     timeout 600 "$mpirun" -n 1 "${tests[@]}" : -n $((ranks - 1)) bash -c 'exec "$@" >/dev/null' - "${tests[@]}" </dev/null
   done

@@ -60,7 +60,13 @@ curves = {name: [try_parbec(name, steps) for steps in counts] for name, counts i
 for way in ROTATIONS:
     Program("RK4", 1, way).run()  # stores FFTW's plans
 best_way = min(ROTATIONS, key=lambda way: try_xmds("RK4", 60, way).seconds)
-guesses = {"RK4": (165, 4), "RK45": (80, 5), "RK89": (28, 8), "ARK45": (1e-5, 0), "ARK89": (1e-4, 0)}
+guesses = {
+    "RK4": (165, 4),
+    "RK45": (80, 5),
+    "RK89": (28, 8),
+    "ARK45": (1e-5, 0),
+    "ARK89": (1e-4, 0),
+}
 peers = {name: tuned(name, effort, order, best_way) for name, (effort, order) in guesses.items()}
 
 gap = try_xmds("RK89", 80, best_way).error
@@ -68,7 +74,9 @@ print(f"at their most accurate, parbec and XMDS2 differ by {gap:.1e}")
 if not gap < 0.05 * TARGET:
     raise SystemExit("they should agree")
 
-best, algorithm = min((t, name) for name, tried in peers.items() for t in tried if t.error <= TARGET)
+best, algorithm = min(
+    (t, name) for name, tried in peers.items() for t in tried if t.error <= TARGET
+)
 program = Program(algorithm, best.effort, best_way)
 steps = next(int(trial.effort) for trial in curves["blanes-moan"] if trial.error <= TARGET)
 turns = np.array([(program.run(), try_parbec("blanes-moan", steps).seconds) for _ in range(5)])

@@ -24,7 +24,8 @@ ROTATIONS = {
         "turning": "x*Py[psi] - y*Px[psi]",
     },
     "1D transforms": {
-        "vectors": _DERIVATIVE.format(axis="x", basis="kx y z") + _DERIVATIVE.format(axis="y", basis="x ky z"),
+        "vectors": _DERIVATIVE.format(axis="x", basis="kx y z")
+        + _DERIVATIVE.format(axis="y", basis="x ky z"),
         "operators": "<dependencies>along_x along_y</dependencies>",
         "turning": "x*dy - y*dx",
     },
@@ -51,7 +52,9 @@ class Program:
 
     def run(self) -> float:
         """The seconds that XMDS2 reports. Its first run also pays for planning."""
-        return float(re.search(r"Time elapsed.*?([\d.]+) seconds", self._call(f"./{self._name}"))[1])
+        return float(
+            re.search(r"Time elapsed.*?([\d.]+) seconds", self._call(f"./{self._name}"))[1]
+        )
 
     def result(self) -> np.ndarray:
         with h5py.File(f"{self._name}.h5") as file:

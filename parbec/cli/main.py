@@ -1,6 +1,7 @@
 """The program: picks a command, and turns its outcome into an exit status."""
 
 import contextlib
+import gc
 import os
 import sys
 import traceback
@@ -37,6 +38,8 @@ for _command in (
 def main() -> NoReturn:
     # One rank has one core; a pool of BLAS threads would only fight the other ranks.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Start-up makes a million objects and no garbage; looking for some costs a tenth of its time.
+    gc.set_threshold(200_000)
     try:
         status = parbec.main(prog_name="parbec", standalone_mode=False) or 0
     except click.ClickException as error:

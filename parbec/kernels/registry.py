@@ -32,9 +32,24 @@ def compile_kernels() -> None:
     while _uncompiled:
         compiled, signature = _uncompiled.pop()
         try:
-            compiled.compile(signature)
+            if not _load_quickly(compiled, signature):
+                compiled.compile(signature)
         except OSError:
             # A full cache folder: Numba holds the code in memory before it tries to store it.
             if not compiled.signatures:
                 raise
         compiled.disable_compile()
+
+
+def _load_quickly(compiled: Any, signature: str) -> bool:
+    """`compile` reads the cache too, but first loads the whole compiler: a third of start-up."""
+    try:
+        from numba.core.runtime import rtsys
+
+        rtsys.initialize(compiled.targetctx)
+        cached = compiled._cache._load_overload(signature, compiled.targetctx)
+    except (ImportError, AttributeError, TypeError, OSError):  # Numba's inner workings may change
+        return False
+    if cached is not None:
+        compiled.add_overload(cached)
+    return cached is not None

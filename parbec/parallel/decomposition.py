@@ -14,8 +14,6 @@ from parbec.parallel.process_grid import choose_process_grid, three_sizes
 from parbec.parallel.transforms import measure_plans, self_test
 from parbec.physics.grid import Axis, Grid, axes_of
 
-_WORTH_MEASURING = 2**16  # points; smaller grids finish before better plans would pay
-
 _Subcomms = dict[tuple[int, int], Subcomm]
 
 
@@ -39,9 +37,8 @@ class Decomposition:
         self.pencils: dict[Axis, Pencils] = {Axis.X: along_x, Axis.Y: self.home, Axis.Z: along_z}
         # Runs of x planes that stay in cache between a sweep along z and one along y.
         self.slabs = along_z.slabs
-        if math.prod(self.shape) >= _WORTH_MEASURING:
-            used = [self.pencils[axis] for axis in self.axes]
-            measure_plans(self.comm, [(lines.block_lines, lines.length) for lines in used])
+        blocks = [(self.pencils[axis].block_lines, self.shape[axis]) for axis in self.axes]
+        measure_plans(self.comm, blocks, math.prod(self.shape))
 
     def line_positions(self, along: Axis, axis: Axis) -> Real:
         """The coordinate on `axis` of each of this rank's lines along `along`."""

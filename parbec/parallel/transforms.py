@@ -17,6 +17,9 @@ from parbec.errors import ParbecError
 from parbec.parallel.collective import Comm, on_root
 
 _CACHE_LINE = 64
+# Grid points. Smaller grids are done before better plans would pay.
+_WORTH_MEASURING, _WORTH_PATIENCE = 2**16, 2**21
+_LONGEST_PLANNING_SECONDS = 2
 
 
 def aligned_zeros(shape: tuple[int, ...], offset: int = 0) -> Complex:
@@ -33,7 +36,8 @@ class Transform:
     def __init__(self, spectrum: Complex, effort: int = fftw.FFTW_ESTIMATE) -> None:
         self.spectrum = spectrum
         # FFTW needs 16-byte alignment, but mpi4py-fft demands that of the arrays it planned on.
-        values = aligned_zeros(spectrum.shape, offset=16)
+        # So plans for use are made on a shifted array, and reuse what was measured on a true one.
+        values = aligned_zeros(spectrum.shape, offset=16 * (effort == fftw.FFTW_ESTIMATE))
         self._forward = _plan(values, spectrum, fftw.FFTW_FORWARD, effort)
         self._backward = _plan(
             spectrum, values, fftw.FFTW_BACKWARD, effort | fftw.FFTW_DESTROY_INPUT
@@ -69,15 +73,20 @@ def self_test() -> float:
     return error
 
 
-def measure_plans(comm: Comm, shapes: Iterable[tuple[int, int]]) -> None:
+def measure_plans(comm: Comm, shapes: Iterable[tuple[int, int]], points: int) -> None:
     """Collective. Rank 0 finds the best plans; every later plan of these shapes reuses them."""
+    if points < _WORTH_MEASURING:
+        return
+    effort = fftw.FFTW_MEASURE if points < _WORTH_PATIENCE else fftw.FFTW_PATIENT
     library = fftw.fftlib["D"]
     stored = cache_folder() / f"fftw-{get_host_cpu_name()}.wisdom"
 
     def measure() -> bytes:
         library.import_wisdom(bytes(stored))
+        library.set_timelimit(_LONGEST_PLANNING_SECONDS)
         for shape in shapes:
-            Transform(aligned_zeros(shape), fftw.FFTW_MEASURE)
+            Transform(aligned_zeros(shape), effort)
+        library.set_timelimit(-1)
         # Without a place to write, every rank merely estimates its plans.
         with contextlib.suppress(OSError), tempfile.TemporaryDirectory(dir=stored.parent) as folder:
             fresh = Path(folder, "wisdom")

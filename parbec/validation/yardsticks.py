@@ -18,7 +18,7 @@ def fft_floor(field: Field) -> Callable[[], None]:
     for axis in (*field.decomposition.axes, Axis.Y):
         length = field.grid.shape[axis]
         block = aligned_zeros((max(1, _FLOOR_BLOCK_POINTS // length), length))
-        transform = Transform(aligned_zeros(block.shape), fftw.FFTW_MEASURE)
+        transform = Transform(aligned_zeros(block.shape), fftw.FFTW_PATIENT)
         work += [(transform, block)] * max(1, round(field.values[0].size / block.size))
 
     def run() -> None:
