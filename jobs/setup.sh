@@ -93,6 +93,7 @@ is_current() { [ -x "$python" ] && [ "$(cat "$venv/$1" 2>/dev/null)" = "$2" ]; }
 install_parbec() {
   say "installing parbec[$extras]"
   pip install --editable "$root[$extras]"
+  "$python" -m compileall -q "$root/parbec" # or every rank of the first run would
   requirements | tee "$venv/plot.stamp" >"$venv/$extras.stamp"
 }
 

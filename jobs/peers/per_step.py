@@ -1,4 +1,4 @@
-"""A step's time at 128^3: parbec, Appendix B as printed on scipy.fft, and PyGPE without rotation."""
+"""A step at 128^3: parbec, Appendix B as printed on scipy.fft, and PyGPE without rotation."""
 
 import numpy as np
 from pygpe import scalar

@@ -11,7 +11,8 @@ import numpy as np
 
 TEMPLATE = Template(Path(__file__).with_name("rotating.xmds.in").read_text())
 
-_DERIVATIVE = """<computed_vector name="along_{axis}" type="complex"><components>d{axis}</components>
+_DERIVATIVE = """<computed_vector name="along_{axis}" type="complex">
+  <components>d{axis}</components>
   <evaluation><dependencies basis="{basis}">state</dependencies>
   <![CDATA[ d{axis} = i*k{axis}*psi; ]]></evaluation></computed_vector>"""
 

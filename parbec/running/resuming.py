@@ -52,7 +52,8 @@ def load_checkpoint(
             on_root(comm, lambda: path.replace(folder.checkpoint))  # noqa: B023
         return Checkpoint(psi, stored.t, stored.step, ledger)
 
-    if damage or on_root(comm, lambda: bool(folder.results())):
+    results = on_root(comm, folder.results)
+    if damage or results:
         raise ParbecError(
             f"{folder.path} has no sound checkpoint to resume from. {' '.join(damage)} Nothing was "
             'changed. Start a new folder from its last snapshot with initial.kind = "file".'
