@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 from shared_case import END, MODEL, distance, seconds, start
-from xmds import ROTATIONS, Program
+from xmds import Program
 
 import parbec
 
@@ -37,39 +37,31 @@ def try_parbec(scheme: str, steps: int) -> Trial:
     return Trial(taken, distance(results[0], REFERENCE), steps)
 
 
-def try_xmds(algorithm: str, effort: float, rotation: str) -> Trial:
-    program = Program(algorithm, effort, rotation)
+def try_xmds(algorithm: str, effort: float) -> Trial:
+    program = Program(algorithm, effort)
     trial = Trial(program.run(), distance(program.result(), REFERENCE), effort)
     print(f"{program.label}: error {trial.error:.2e} in {trial.seconds:.1f} s", flush=True)
     return trial
 
 
-def tuned(algorithm: str, effort: float, order: int, rotation: str) -> list[Trial]:
+def tuned(algorithm: str, effort: float, order: int) -> list[Trial]:
     """Adjusts the effort until the error lies just below the target."""
     trials: list[Trial] = []
-    while len(trials) < 4 and not (trials and 0.7 * TARGET < trials[-1].error <= TARGET):
-        trials.append(try_xmds(algorithm, effort, rotation))
-        excess = trials[-1].error / (0.9 * TARGET)
+    while len(trials) < 3 and not (trials and 0.7 * TARGET < trials[-1].error <= TARGET):
+        trials.append(try_xmds(algorithm, effort))
+        excess = np.nan_to_num(trials[-1].error / (0.9 * TARGET), nan=100).clip(0.01, 100)
         effort = math.ceil(effort * excess ** (1 / order)) if order else effort / excess
     return trials
 
 
-REFERENCE = solve("blanes-moan", 300)
+REFERENCE = solve("blanes-moan", 200)
 curves = {name: [try_parbec(name, steps) for steps in counts] for name, counts in STEPS.items()}
 
-for way in ROTATIONS:
-    Program("RK4", 1, way).run()  # stores FFTW's plans
-best_way = min(ROTATIONS, key=lambda way: try_xmds("RK4", 60, way).seconds)
-guesses = {
-    "RK4": (165, 4),
-    "RK45": (80, 5),
-    "RK89": (28, 8),
-    "ARK45": (1e-5, 0),
-    "ARK89": (1e-4, 0),
-}
-peers = {name: tuned(name, effort, order, best_way) for name, (effort, order) in guesses.items()}
+Program("RK4", 1).run()  # stores FFTW's plans
+guesses = {"RK4": (165, 4), "RK89": (44, 8), "ARK45": (1e-4, 0), "ARK89": (1e-3, 0)}
+peers = {name: tuned(name, effort, order) for name, (effort, order) in guesses.items()}
 
-gap = try_xmds("RK89", 80, best_way).error
+gap = try_xmds("RK89", 64).error
 print(f"at their most accurate, parbec and XMDS2 differ by {gap:.1e}")
 if not gap < 0.05 * TARGET:
     raise SystemExit("they should agree")
@@ -77,9 +69,9 @@ if not gap < 0.05 * TARGET:
 best, algorithm = min(
     (t, name) for name, tried in peers.items() for t in tried if t.error <= TARGET
 )
-program = Program(algorithm, best.effort, best_way)
+program = Program(algorithm, best.effort)
 steps = next(int(trial.effort) for trial in curves["blanes-moan"] if trial.error <= TARGET)
-turns = np.array([(program.run(), try_parbec("blanes-moan", steps).seconds) for _ in range(5)])
+turns = np.array([(program.run(), try_parbec("blanes-moan", steps).seconds) for _ in range(3)])
 theirs, ours = np.median(turns, axis=0)
 print(f"to {TARGET:g}: {program.label}: {theirs:.2f} s; blanes-moan, {steps} steps: {ours:.2f} s")
 print(f"parbec is {np.median(turns[:, 0] / turns[:, 1]):.1f} times faster")

@@ -11,39 +11,17 @@ import numpy as np
 
 TEMPLATE = Template(Path(__file__).with_name("rotating.xmds.in").read_text())
 
-_DERIVATIVE = """<computed_vector name="along_{axis}" type="complex">
-  <components>d{axis}</components>
-  <evaluation><dependencies basis="{basis}">state</dependencies>
-  <![CDATA[ d{axis} = i*k{axis}*psi; ]]></evaluation></computed_vector>"""
-
-# The derivatives in Lz by whole 3D transforms, or by transforms along one axis each.
-ROTATIONS = {
-    "3D transforms": {
-        "vectors": "",
-        "operators": """<operator kind="ex" constant="no"><operator_names>Px Py</operator_names>
-          <![CDATA[ Px = i*kx; Py = i*ky; ]]></operator>""",
-        "turning": "x*Py[psi] - y*Px[psi]",
-    },
-    "1D transforms": {
-        "vectors": _DERIVATIVE.format(axis="x", basis="kx y z")
-        + _DERIVATIVE.format(axis="y", basis="x ky z"),
-        "operators": "<dependencies>along_x along_y</dependencies>",
-        "turning": "x*dy - y*dx",
-    },
-}
-
 
 class Program:
     """`effort` is the number of steps, or the tolerance of an adaptive algorithm."""
 
-    def __init__(self, algorithm: str, effort: float, rotation: str) -> None:
+    def __init__(self, algorithm: str, effort: float) -> None:
         adaptive = algorithm.startswith("A")
         setting = f'tolerance="{effort:g}"' if adaptive else f'steps="{effort}"'
-        self.label = f"XMDS2 {algorithm}, {setting}, Lz by {rotation}".replace('"', "")
+        self.label = f"XMDS2 {algorithm}, {setting}".replace('"', "")
         self._name = re.sub(r"\W+", "_", self.label)
         Path(f"{self._name}.xmds").write_text(
             TEMPLATE.substitute(
-                ROTATIONS[rotation],
                 name=self._name,
                 integrator=f'algorithm="{algorithm}" {setting}',
                 fixed_step="no" if adaptive else "yes",

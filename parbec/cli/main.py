@@ -4,6 +4,7 @@ import contextlib
 import gc
 import os
 import sys
+import time
 import traceback
 from typing import NoReturn
 
@@ -13,6 +14,8 @@ from parbec.cli import bench, check, examples, export, info, plot, run, spectrum
 from parbec.errors import InputError, ParbecError
 from parbec.examples import DEFAULT_EXAMPLE
 from parbec.version import __version__
+
+_PATIENCE_SECONDS = 30
 
 
 @click.group(invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})
@@ -63,7 +66,13 @@ def _report(message: str, status: int) -> int:
     """Every rank has the same error. One reports it before any exits and is killed for it."""
     from mpi4py import MPI
 
-    if MPI.COMM_WORLD.rank == 0:
+    world = MPI.COMM_WORLD
+    if world.rank == 0:
         print(f"parbec: {message}", file=sys.stderr, flush=True)
-    MPI.COMM_WORLD.Barrier()
+    everyone, deadline = world.Ibarrier(), time.monotonic() + _PATIENCE_SECONDS
+    while not everyone.Test():
+        if time.monotonic() > deadline:  # the error was this rank's alone after all
+            print(f"parbec, rank {world.rank}: {message}", file=sys.stderr, flush=True)
+            world.Abort(status)
+        time.sleep(0.002)
     return status

@@ -40,18 +40,13 @@ def ground_state(**options: Any) -> int:
     return _launch(evolving=False, **options)
 
 
-def _launch(
-    case: str, settings: tuple[str, ...], output: Path | None, resume: bool, overwrite: bool,
-    walltime: str | None, evolving: bool,
-) -> int:  # fmt: skip
+def _launch(case: str, settings: tuple[str, ...], output: Path | None, **options: Any) -> int:
     from parbec.parallel.collective import communicator
     from parbec.running.signals import noting_signals
 
     comm = communicator(None)
     with noting_signals():  # already, for the slow imports take a while on a cluster
-        from parbec.running.launch import launch
+        from parbec.running.launch import Options, launch
 
-        outcome = launch(
-            case, settings or (), output, resume, overwrite, walltime, evolving, comm, _LOADED
-        )
+        outcome = launch(case, settings or (), output, Options(**options, started=_LOADED), comm)
     return 0 if outcome.finished else STOPPED_EARLY

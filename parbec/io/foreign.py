@@ -23,7 +23,7 @@ _COMPLEX_PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
 
 
 def is_snapshot(path: Path) -> bool:
-    with contextlib.suppress(OSError), open_file(path) as file:
+    with contextlib.suppress(OSError, KeyError, RuntimeError), open_file(path) as file:
         return "parbec_version" in file.attrs and "checksum" in file.attrs
     return False
 

@@ -12,6 +12,7 @@ from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.running.log import Log
 from parbec.running.record import Ledger
+from parbec.solvers.stepper import steps_in
 
 
 class Checkpoint(NamedTuple):
@@ -61,6 +62,19 @@ def load_checkpoint(
     if text := on_root(comm, lambda: folder.case.exists() and folder.case.read_bytes()):
         _require_same_physics(case, text, folder, evolving=evolving)
     return None
+
+
+def is_finished(saved: Checkpoint, case: Case, folder: RunFolder) -> bool:
+    ledger = saved.ledger
+    if ledger.ground is not None or not ledger.evolving:
+        return ledger.ground is None
+    reached, end = (steps_in(t, case.time.dt) for t in (saved.t, case.time.end))
+    if reached > end:
+        raise InputError(
+            f"time.end = {case.time.end:g}, but {folder.path} has already reached t = {saved.t:g}. "
+            "A run can be extended, but not shortened."
+        )
+    return reached == end and ledger.last_row_step == ledger.last_snapshot_step == saved.step
 
 
 def _require_same_physics(

@@ -31,6 +31,7 @@ class Stages:
         """Collective. Records the state too, if the run ends with it."""
         ledger, started = self.recorder.ledger, time.monotonic()
         progress = Progress(**ledger.ground or {})
+        inherited = len(progress.trials), progress.iterations
 
         def save(point: Point) -> None:
             ledger.ground = dataclasses.asdict(progress)
@@ -43,7 +44,10 @@ class Stages:
                 if progress.refining
                 else f"ground state: {len(progress.trials)} trials of first guesses"
             )
-            decision = self.stop.poll()
+            # As in `evolve`: a job that ran out of time before it got anywhere would never end.
+            decision = self.stop.poll(
+                timed=(len(progress.trials), progress.iterations) != inherited
+            )
             if decision.checkpoint:
                 save(point)
             if decision.stop_because:
@@ -75,9 +79,11 @@ class Stages:
             self._checkpoint(point.psi, 0.0, 0)
         return point.psi
 
-    def evolve(self, stepper: Stepper, schedule: Schedule) -> None:
+    def evolve(self, stepper: Stepper) -> None:
         """Collective. A checkpoint always follows the row and the snapshot of its own step."""
-        recorder, end = self.recorder, self.case.time.end
+        recorder, end, schedule = self.recorder, self.case.time.end, Schedule(self.case)
+        if schedule.unreachable:
+            self.log.warn(f"output.snapshot_times {schedule.unreachable} lie beyond time.end.")
         started, first_step = time.monotonic(), stepper.step
         if recorder.ledger.rows == 0:
             recorder.inspect(stepper.measure(), self.case.equation)

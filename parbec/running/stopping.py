@@ -38,7 +38,7 @@ class StopConditions:
         self._polled = self._checkpointed = time.time()
         self._looked = self._longest_gap = self._longest_checkpoint = 0.0
 
-    def poll(self) -> Decision:
+    def poll(self, *, timed: bool = True) -> Decision:
         """Collective. Rank 0 reads the clock and the folder; a signal may reach any rank."""
         flags = [max(signals.received, default=0), 0, 0, 0]
         if self._comm.rank == 0:
@@ -47,7 +47,7 @@ class StopConditions:
             if now - self._looked > _LOOK_FOR_STOP_EVERY:
                 self._looked, flags[1] = now, self._folder.take_stop_request()
             margin = self._reserve + 1.5 * self._longest_gap + 2 * self._longest_checkpoint
-            flags[2] = now + margin > self._deadline
+            flags[2] = timed and now + margin > self._deadline
             flags[3] = now - self._checkpointed >= self._checkpoint_every
         signalled, requested, late, due = total(self._comm, flags, MPI.MAX)
         if requested:

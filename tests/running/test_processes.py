@@ -55,6 +55,17 @@ if MPI.COMM_WORLD.rank == 1:
     assert result.status == 1 and "only here" in result.err
 
 
+def test_an_expected_error_on_one_rank_alone_ends_the_job(here):
+    patch = """from unittest import mock
+import parbec.cli.main
+parbec.cli.main._PATIENCE_SECONDS = 1
+if MPI.COMM_WORLD.rank == 1:
+    error = parbec.InputError("only here")
+    mock.patch("parbec.solvers.stepper.Stepper.advance", side_effect=error).start()"""
+    result = launched(*RESUME, ranks=2, script=with_patch(patch))
+    assert result.status == 2 and "rank 1: only here" in result.err
+
+
 def test_an_exception_in_a_users_script_ends_the_job(here):
     script = """import parbec
 model = parbec.Model(potential=lambda x, y, t: 1/0 if t > 0.02 and x.min() >= 0 else x)

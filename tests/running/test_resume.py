@@ -19,7 +19,7 @@ def unbroken(cli):
 def stop_at_poll(monkeypatch, count):
     calls = iter(range(1, 10**9))
 
-    def decide(_):
+    def decide(_, **options):
         stop = next(calls) == count
         return stopping.Decision(stop, "a test" if stop else None)
 
@@ -114,6 +114,14 @@ def test_the_schedulers_deadline(cli, monkeypatch):
     assert cli(*RESUME).status == 75
     monkeypatch.setenv("SLURM_JOB_END_TIME", str(int(time.time()) + 3600))
     assert cli(*RESUME).status == 0
+
+
+def test_the_shortest_jobs_still_find_a_ground_state(cli, here):
+    (here / "case.toml").write_text(CASE.replace('"expression"\npsi', '"ground-state"\n# psi'))
+    command = ("ground-state", *RESUME[1:], "--walltime", "0s")
+    statuses = (cli(*command, settings=["ground_state.tolerance=1e-4"]).status for _ in range(60))
+    assert next(status for status in statuses if status != 75) == 0
+    assert (here / "run/run.log").read_text().count("resuming the ground state") >= 3
 
 
 def test_a_ground_state_search_goes_on_where_it_stopped(cli, here, monkeypatch):

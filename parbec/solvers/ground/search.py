@@ -30,6 +30,7 @@ Trials = dict[str, tuple[float, int]]
 _ONE_RANK_POINTS = 2**17  # up to here, ranks try different guesses instead of sharing one
 _QUICK_POINTS = 2**15
 _SETTLED = 3e-4  # a residual at which the energy is good to about seven digits
+_POLISHED = 1e-6
 _TIE = 1e-7  # a relative difference too small to prefer a later guess
 _OPTIMISM = 8  # how many times its latest gain a trial may still hope for
 
@@ -42,7 +43,7 @@ class Search:
         trials: Trials, watch: Callable[[], None],
     ) -> None:  # fmt: skip
         self._target, self._trials, self._watch = target, trials, watch
-        self._equation = equation = Equation(model, target.grid.dimensions)
+        equation = Equation(model, target.grid.dimensions)
         grid = coarse_grid(target.decomposition, equation, envelope)
         self._alone = math.prod(grid.shape) <= _ONE_RANK_POINTS
         if self._alone:
@@ -59,9 +60,8 @@ class Search:
         self._guesses = Guesses(equation, shape, cloud, populations)
         self._problem = Problem(Potential(equation, decomposition), populations)
         self._most = cloud.rigid_body_count(equation.omega(0))
-        self._unit = round(
-            15 + 3 * math.sqrt(self._most)
-        )  # iterations; large lattices relax slowly
+        # A short run of iterations; large lattices relax slowly.
+        self._unit = round(15 + 3 * math.sqrt(self._most))
 
     def run(self) -> None:
         """Put the best state found into the target."""
@@ -87,10 +87,25 @@ class Search:
             if rival[1] < energy - _TIE * abs(energy):
                 best, energy, count = rival
 
-        # The softest modes settle far more cheaply here than on the user's grid.
-        points = conjugate_gradient_with_turns(self._problem, self._guesses.build(best))
-        winner = minimise(points, 1e-6, 25 * unit, lambda _: self._watch_if_together()).psi
+        winner = self._polished(best)
         resample(winner.read, winner.grid, self._target)
+
+    def _polished(self, guess: Guess) -> Field:
+        """The softest modes settle far more cheaply here than on the user's grid."""
+        comm, psi = self._target.comm, self._guesses.build(guess)
+        # Ranks that each polished a copy could drift apart by round-off, so one does it for all.
+        works = comm.rank == 0 or not self._alone
+        points, settled = conjugate_gradient_with_turns(self._problem, psi), False
+        for _ in range(25):
+            if works:
+                point = minimise(points, _POLISHED, self._unit, lambda _: self._watch_if_together())
+                psi, settled = point.psi, not point.residual > _POLISHED
+            self._watch()
+            if comm.bcast(settled):
+                break
+        if self._alone:
+            comm.Bcast(psi.values)
+        return psi
 
     def _rank(
         self, guesses: list[Guess], iterations: int, to_beat: float = math.inf
@@ -122,9 +137,8 @@ class Search:
             hopeless = len(energies) == energies.maxlen and point.energy - hope > to_beat
             if hopeless or point.residual < _SETTLED:
                 break
-        return point.energy if math.isfinite(point.energy) else math.inf, self._guesses.count(
-            point.psi
-        )
+        energy = point.energy if math.isfinite(point.energy) else math.inf
+        return energy, self._guesses.count(point.psi)
 
     def _watch_if_together(self) -> None:
         if not self._alone:

@@ -1,0 +1,150 @@
+"""One process's turn at a run: from its start, or from its last checkpoint."""
+
+from typing import NamedTuple
+
+from parbec.errors import InputError, ParbecError
+from parbec.io.case.case import HEADER, Case
+from parbec.io.case.durations import seconds
+from parbec.io.folder import RunFolder
+from parbec.io.hdf5 import is_parallel
+from parbec.parallel.collective import Comm, on_root
+from parbec.parallel.decomposition import Decomposition
+from parbec.parallel.field import Field
+from parbec.running.describing import description
+from parbec.running.log import Log
+from parbec.running.preflight import Plan, require_disk
+from parbec.running.record import Ledger, Recorder
+from parbec.running.resuming import Checkpoint, is_finished, load_checkpoint
+from parbec.running.stages import Stages, Stopped
+from parbec.running.starting import disturb, given_state
+from parbec.running.stopping import StopConditions
+from parbec.solvers.ground.solver import GroundStateSolver
+from parbec.solvers.stepper import Stepper
+from parbec.version import __version__
+
+
+class Options(NamedTuple):
+    evolving: bool  # `run`, rather than `ground-state`
+    resume: bool
+    overwrite: bool
+    walltime: str | float | None
+    started: float  # the Unix time from which `walltime` counts
+
+
+class Job:
+    """Collective. The folder is untouched until the input has proved good."""
+
+    def __init__(
+        self, case: Case, plan: Plan, folder: RunFolder, options: Options, comm: Comm
+    ) -> None:
+        self._case, self._plan, self._folder = case, plan, folder
+        self._options, self._comm = options, comm
+        self._log = Log(speaks=comm.rank == 0)
+        limit = None if options.walltime is None else seconds(options.walltime, "--walltime")
+        self._stop = StopConditions(comm, folder, case.checkpoint_seconds, limit, options.started)
+        self._has_begun = False
+
+    def run(self) -> bool:
+        """Whether the run is now finished."""
+        log = self._log
+        try:
+            self._work()
+        except Stopped as reason:
+            log.say(f"stopped by {reason}; to go on, add --output {self._folder.path} --resume")
+            return False
+        except ParbecError as error:
+            log.say(f"error: {error}", screen=False)
+            raise
+        finally:
+            log.end_progress()
+        return True
+
+    def _work(self) -> None:
+        case, log, folder, evolving = self._case, self._log, self._folder, self._options.evolving
+        on_root(self._comm, self._check_folder)
+        log.say(f"parbec {__version__}: {case.name} on {self._comm.size} rank(s)")
+        for line in description(case, self._plan, evolving=evolving):
+            log.say(line)
+        decomposition, saved = Decomposition(case.grid, self._comm, case.process_grid), None
+        if self._options.resume:
+            saved = load_checkpoint(case, folder, decomposition, log, evolving=evolving)
+        if saved and is_finished(saved, case, folder):
+            log.say(f"{folder.path} is already finished")
+            return
+
+        ledger = saved.ledger if saved else Ledger(case.text, evolving)
+        ledger.case = case.text
+        on_root(self._comm, lambda: self._check_disk(ledger.snapshots))
+        stages = Stages(case, Recorder(case, folder, ledger, log, self._comm), self._stop, log)
+        if not evolving:
+            self._ground_state(stages, decomposition, saved)
+        elif saved and ledger.ground is None:
+            log.say(f"resuming at t = {saved.t:g}")
+            self._evolve(stages, saved.psi, saved.t, saved.step)
+        else:
+            if case.spec.initial.kind == "ground-state":
+                psi = self._ground_state(stages, decomposition, saved)
+            else:
+                psi = given_state(case, decomposition, log.say)
+            disturb(case, psi)
+            self._evolve(stages, psi, 0.0, 0)
+        log.say(f"output is in {folder.path}")
+
+    def _ground_state(
+        self, stages: Stages, decomposition: Decomposition, saved: Checkpoint | None
+    ) -> Field:
+        case, ledger, guess = self._case, stages.recorder.ledger, None
+        solver = GroundStateSolver(
+            case.initial_model, decomposition, case.populations, case.settings
+        )
+        if saved:
+            self._log.say("resuming the ground state")
+            guess = saved.psi if ledger.ground and ledger.ground["refining"] else None
+        elif case.psi or case.spec.initial.path:
+            self._log.say("ground state: refining the given guess, which finds a minimum near it")
+            guess = given_state(case, decomposition, self._log.say)
+        if not ledger.evolving and (case.spec.initial.vortices or case.spec.initial.noise):
+            self._log.say("initial.vortices and initial.noise are left for `run`")
+        self._begin(ledger)
+        return stages.find_ground_state(solver, guess)
+
+    def _evolve(self, stages: Stages, psi: Field, t: float, step: int) -> None:
+        case = self._case
+        stepper = Stepper(psi, case.equation, case.time.dt, case.time.scheme, t=t, step=step)
+        self._begin(stages.recorder.ledger)
+        stages.evolve(stepper)
+
+    def _check_folder(self) -> None:
+        folder, source, options = self._folder, self._case.spec.initial.path, self._options
+        files = folder.own_files()
+        if files and not (options.resume or options.overwrite):
+            raise InputError(
+                f"{folder.path} already holds a run ({files[0].name}). Add --resume to continue it "
+                "or --overwrite to replace it, or choose another --output."
+            )
+        if options.overwrite and any(str(path.resolve()) == source for path in files):
+            raise InputError(
+                f"--overwrite would delete initial.path, {source}. Choose another --output."
+            )
+
+    def _check_disk(self, snapshots_done: int) -> None:
+        folder = self._folder
+        replaced = [*folder.checkpoints(), *folder.snapshots()[snapshots_done:]]
+        credit = sum(path.stat().st_size for path in replaced)
+        require_disk(self._plan, folder.path, credit + snapshots_done * self._plan.field_bytes)
+
+    def _begin(self, ledger: Ledger) -> None:
+        """The first change to the folder."""
+
+        def prepare() -> None:
+            if self._options.overwrite:
+                self._folder.clear()
+            self._folder.rewind(ledger.rows, ledger.snapshots)
+            self._folder.write_case(self._case.text, HEADER)
+
+        if not self._has_begun:
+            self._has_begun = True
+            on_root(self._comm, prepare)
+            self._log.attach(self._folder.log)
+            if self._comm.size > 1 and not is_parallel():
+                self._log.say("h5py is serial, so the ranks write each file in turn")
