@@ -17,7 +17,7 @@ export PARBEC_CACHE_DIR=$scratch/cache CFLAGS="-O0 -g0"
 quietly() { "$@" >log 2>&1 || { cat log; return 1; }; }
 
 if [ "$kind" = git ]; then
-  wanted=("parbec${lowest:+[plot,test]} @ git+file://$root")
+  wanted=("parbec${lowest:+[plot,test]} @ git+file://localhost$root")
 else
   quietly "$python" -m build --outdir dist "$root"
   wanted=("$(echo dist/*.whl)${lowest:+[plot,test]}")
