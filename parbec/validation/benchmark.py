@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import psutil
 from mpi4py import MPI
 
 from parbec.analysis.observables import measure
@@ -38,7 +39,7 @@ def benchmark(
 ) -> dict[str, Any]:  # fmt: skip
     """Collective. Times are medians, in seconds; ratios are medians of each turn's ratio."""
     decomposition = Decomposition(Grid(shape, [(-8, 8)] * len(shape)), comm, process_grid)
-    idle = _peak_bytes()
+    idle = psutil.Process().memory_info().rss
     field, step, observe = _engine(_PLAIN, decomposition, scheme)
     actions = {"step": step, "observables": observe}
     for action in actions.values():
