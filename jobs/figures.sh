@@ -17,6 +17,7 @@ for name in $("$python" -m parbec examples | cut -d' ' -f1); do
     fig[2-6]-*)
       solve run "$name" --set initial.kind=file --set "initial.path=$work/lattice/snapshots/000000.h5"
       ;;
+    fig1-3d-anisotropic) solve run "$name" --set time.end=2 ;;
     *) solve run "$name" ;;
   esac
 done
