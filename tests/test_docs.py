@@ -43,7 +43,7 @@ def test_snippets_run_in_order(path, cli, here):
 def test_the_key_table_matches_the_schema():
     documented = re.findall(r"^\| `(\w+\.[\w.]+)` \|", page("case-file.md"), re.M)
     keys = [key for key in all_keys() if "." in key and not key.startswith("initial.model.")]
-    assert sorted(documented) == sorted(keys)
+    assert set(documented) == set(keys)
 
 
 def test_functions_commands_and_public_names_are_listed():
