@@ -21,7 +21,8 @@ allow_oversubscription() {
 # Physical cores open to this process: a second rank on a hyperthread gains nothing.
 core_count() {
   "$python" -c 'import os, psutil
-print(min(len(os.sched_getaffinity(0)), psutil.cpu_count(logical=False) or os.cpu_count()))'
+allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+print(min(allowed, psutil.cpu_count(logical=False) or allowed))'
 }
 
 # Install Debian or Ubuntu packages, as root or through sudo. Fails where it cannot.

@@ -10,7 +10,15 @@ set -uo pipefail
 
 # Slurm runs a copy of this file, so it cannot rely on its neighbours.
 python=${PARBEC_PYTHON:-python}
-read -ra launcher <<<"${PARBEC_LAUNCHER:-srun --mpi=pmix --kill-on-bad-exit=0}"
+read -ra launcher <<<"${PARBEC_LAUNCHER:-}"
+if [ ${#launcher[@]} = 0 ]; then
+  # The plugin that suits mpi4py's MPI, if this Slurm has it; otherwise the site's default.
+  launcher=(srun --kill-on-bad-exit=0)
+  plugin=$("$python" -m parbec.parallel.launcher)
+  if [ -z "${SLURM_MPI_TYPE:-}" ] && [[ $(srun --mpi=list 2>&1) == *"${plugin:-?}"* ]]; then
+    launcher+=("--mpi=$plugin")
+  fi
+fi
 folder=
 previous=
 for word in "$@"; do

@@ -1,17 +1,20 @@
 """Vortices and spectra of a state or a snapshot."""
 
+import functools
 import os
 from pathlib import Path
 
 import numpy as np
 
 from parbec.analysis.flow import Spectrum, kinetic_energy_spectrum
-from parbec.analysis.vortices import CLOUD_THRESHOLD, Planes, vortex_lines, vortex_points
+from parbec.analysis.vortices.crossings import find_crossings
+from parbec.analysis.vortices.linking import vortex_lines, vortex_points
+from parbec.analysis.vortices.survey import CLOUD_THRESHOLD, Planes
 from parbec.api.state import State
 from parbec.arrays import Complex, Real
 from parbec.errors import InputError
 from parbec.io.snapshot import Snapshot, component_index
-from parbec.parallel.collective import Comm, communicator, on_root
+from parbec.parallel.collective import Comm, communicator, on_root, once
 from parbec.parallel.field import Field
 from parbec.physics.grid import Grid
 
@@ -24,13 +27,12 @@ def find_vortices(
 ) -> Real:  # fmt: skip
     """Collective. Rows of (x, y, charge) in 2D, and of (line, x, y, z) in 3D.
 
-    A winding counts if density above `threshold` times the peak encloses it. Rank 0 does the
-    work: it reads a snapshot slab by slab, but it gathers a `State`.
+    Each hole that density above `threshold` times the peak encloses gives its net charge. Rank 0
+    does the work: it reads a snapshot slab by slab, but it gathers a `State`.
     """
     if not isinstance(source, State):
-        return on_root(
-            communicator(comm), lambda: vortices_in(Snapshot(Path(source)), component, threshold)
-        )
+        search = functools.partial(_vortices_at, Path(source), component, threshold)
+        return once(search) if comm is None else on_root(communicator(comm), search)
     source._require_communicator(comm)
     index, whole = component_index(source._labels.names, component), source._field.gather(0)
 
@@ -41,6 +43,10 @@ def find_vortices(
         source._field.comm,
         lambda: _rows(read, [slice(0, source.grid.shape[0])], source.grid, threshold),
     )
+
+
+def _vortices_at(path: Path, component: str | None, threshold: float) -> Real:
+    return vortices_in(Snapshot(path), component, threshold)
 
 
 def vortices_in(
@@ -58,9 +64,10 @@ def vortices_in(
 def _rows(read: Planes, slabs: list[slice], grid: Grid, threshold: float) -> Real:
     if not 0 < threshold < 1:
         raise InputError(f"the threshold, {threshold:g}, must lie between 0 and 1.")
+    crossings = find_crossings(read, slabs, grid, threshold)
     if grid.dimensions == 2:
-        return vortex_points(read, slabs, grid, threshold)
-    lines = vortex_lines(read, slabs, grid, threshold)
+        return vortex_points(crossings, grid)
+    lines = vortex_lines(crossings, grid)
     return np.concatenate(
         [np.zeros((0, 4)), *(np.insert(line, 0, n, axis=1) for n, line in enumerate(lines))]
     )

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from parbec.analysis.observables import Observables, measure
 from parbec.arrays import Complex, Real
-from parbec.errors import InputError
+from parbec.errors import InputError, shorten
 from parbec.io.snapshot import Labels, Snapshot, write_snapshot
 from parbec.operators.potential import Potential
 from parbec.operators.resample import resample
@@ -126,6 +126,8 @@ class State:
 
     def gather(self, root: int | None = None) -> Complex | None:
         """The whole array on every rank; or on `root` alone, while the others get None."""
+        if root is not None and root not in range(self._field.comm.size):
+            raise InputError(f"root = {shorten(root)} is not one of this state's ranks.")
         whole = self._field.gather(root)
         return None if whole is None else self._as_users_index(whole)
 

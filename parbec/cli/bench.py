@@ -51,8 +51,8 @@ def bench(shape: list[int], json_path: Path | None, **options: Any) -> None:
 @click.option("--output", type=PATH, default="scaling.png", show_default=True)
 def plot_scaling(results: tuple[Path, ...], output: Path) -> None:
     """Plot strong and weak scaling from the files that `bench --json` wrote."""
-    from parbec.parallel.collective import communicator, on_root
+    from parbec.parallel.collective import once
     from parbec.plotting.scaling import draw_scaling
 
-    for line in on_root(communicator(None), lambda: draw_scaling(results, output)):
+    for line in once(lambda: draw_scaling(results, output)):
         say(line)

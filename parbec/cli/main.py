@@ -51,7 +51,8 @@ def main() -> NoReturn:
         status = _report(str(error), 2 if isinstance(error, InputError) else 1)
     except BaseException as error:
         # Perhaps on this rank alone, while the others wait for it.
-        if not isinstance(error, click.Abort):
+        # click also turns an EOFError into an Abort, and that must not pass in silence.
+        if not isinstance(error.__cause__ or error.__context__ or error, KeyboardInterrupt):
             traceback.print_exc()
         mpi = sys.modules.get("mpi4py.MPI")
         if mpi and mpi.COMM_WORLD.size > 1:

@@ -14,11 +14,11 @@ from parbec.cli.shared import PATH, say
 def plot(folder: Path, output: Path | None, zoom: float | None) -> None:
     """Draw the run in DIR: observables, density, phase, vortices and an animation."""
     from parbec.io.folder import RunFolder
-    from parbec.parallel.collective import communicator, on_root
+    from parbec.parallel.collective import once
     from parbec.plotting.report import Report
 
     def draw() -> None:
         for path in Report(RunFolder(folder), output or folder / "plots", zoom).draw():
             say(str(path))
 
-    on_root(communicator(None), draw)
+    once(draw)

@@ -28,6 +28,7 @@ def export_run(folder: RunFolder, path: Path, comm: Comm) -> None:
     grid, names = snapshots[0].grid, on_root(comm, snapshots[0].names)
     suffixes = [f"_{name}" for name in names] if names else [""]
     sizes, steps = three_sizes(grid.shape), len(snapshots)
+    is_series = steps > 1  # VTK reads a single step only if it has no time axis
 
     def lay_out(file: h5py.File) -> None:
         root = file.create_group("VTKHDF")
@@ -35,13 +36,17 @@ def export_run(folder: RunFolder, path: Path, comm: Comm) -> None:
         root.attrs["WholeExtent"] = [end for size in sizes for end in (0, size - 1)]
         root.attrs["Origin"] = [grid.points(axis)[0] for axis in range(3)]
         root.attrs["Spacing"] = [*grid.spacing, 1.0][:3]
-        series, arrays = root.create_group("Steps"), root.create_group("PointData")
-        series.attrs["NSteps"], series["Values"] = steps, [snapshot.t for snapshot in snapshots]
+        arrays = root.create_group("PointData")
+        if is_series:
+            root["Steps/Values"] = [snapshot.t for snapshot in snapshots]
+            root["Steps"].attrs["NSteps"] = steps
         for suffix in suffixes:
             for name, entries in _QUANTITIES.items():
                 # VTK takes the last array axis as x, and wants no z axis in 2D.
-                allocate(arrays, name + suffix, (steps, *grid.shape[::-1], *entries), np.float32)
-                series[f"PointDataOffsets/{name}{suffix}"] = np.arange(steps)
+                shape = (*[steps] * is_series, *grid.shape[::-1], *entries)
+                allocate(arrays, name + suffix, shape, np.float32)
+                if is_series:
+                    root[f"Steps/PointDataOffsets/{name}{suffix}"] = np.arange(steps)
 
     size = 4 * 5 * math.prod(sizes) * steps * len(suffixes)
     psi = snapshots[0].load(comm)
@@ -52,15 +57,11 @@ def export_run(folder: RunFolder, path: Path, comm: Comm) -> None:
                 snapshot.load_into(psi)
             for name, values in _quantities(psi):
                 for suffix, array in zip(suffixes, values, strict=True):
-                    place = (
-                        slice(step, step + 1),
-                        *region,
-                        *[slice(None)] * len(_QUANTITIES[name]),
-                    )
+                    place = (*region, *[slice(None)] * len(_QUANTITIES[name]))
                     stored = np.moveaxis(array, 0, 2).astype(np.float32)
-                    stored = (
-                        stored[None] if grid.dimensions == 3 else stored
-                    )  # z serves as the step
+                    stored = stored if grid.dimensions == 3 else stored[0]
+                    if is_series:
+                        place, stored = (slice(step, step + 1), *place), stored[None]
                     write_pieces(
                         comm, partial, [Piece(f"VTKHDF/PointData/{name}{suffix}", place, stored)]
                     )

@@ -3,17 +3,21 @@
 import ctypes
 import errno
 import os
+import secrets
 import shutil
+import tempfile
 from pathlib import Path
 
 PARTIAL = ".partial"
 
 
 def partial_name(path: Path) -> Path:
-    return path.with_name(path.name + PARTIAL)
+    """Never the same twice: an NFS client may keep a name's old inode, and write into that."""
+    return path.with_name(f"{path.name}.{secrets.token_hex(6)}{PARTIAL}")
 
 
 def sync(path: Path) -> None:
+    """Flush what this node has written to `path`."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
@@ -44,16 +48,32 @@ def write_text(path: Path, text: str) -> None:
 def reserve(path: Path, size: int) -> None:
     """Claim disk space now: HDF5 may hang or crash if it runs out in a collective write."""
     with path.open("ab") as file:
-        # Not os.posix_fallocate: where unsupported, that writes to every block instead.
-        fallocate = getattr(ctypes.CDLL(None, use_errno=True), "fallocate", None)
-        if fallocate and fallocate(file.fileno(), 0, ctypes.c_int64(0), ctypes.c_int64(size)) == 0:
-            return
-        code = ctypes.get_errno()
-        if code not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            if shutil.disk_usage(path.parent).free >= size:
-                return
-            code = errno.ENOSPC
+        code = _allocate(file.fileno(), size)
+    if code not in (0, errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        code = 0 if shutil.disk_usage(path.parent).free >= size else errno.ENOSPC
+    if code:
         raise OSError(code, os.strerror(code), str(path))
+
+
+def exceeds_quota(folder: Path, size: int) -> bool:
+    """Found by claiming the space for a moment, as no one call tells every file system's quota."""
+    try:
+        disk = os.statvfs(folder)
+        with tempfile.TemporaryFile(dir=folder) as file:
+            # Never most of what is free, which other jobs may need in that moment.
+            code = _allocate(file.fileno(), min(size, disk.f_bavail * disk.f_frsize // 2))
+    except OSError as error:
+        code = error.errno or 0
+    return code == errno.EDQUOT
+
+
+def _allocate(descriptor: int, size: int) -> int:
+    """The error number, or 0. Not os.posix_fallocate: where unsupported, that writes each block."""
+    fallocate = getattr(ctypes.CDLL(None, use_errno=True), "fallocate", None)
+    if not fallocate:
+        return errno.ENOTSUP
+    failed = fallocate(descriptor, 0, ctypes.c_int64(0), ctypes.c_int64(size))
+    return ctypes.get_errno() if failed else 0
 
 
 def readable_size(size: float) -> str:

@@ -71,6 +71,11 @@ class RunFolder:
         records = [path for path in (self.case, self.log) if path.exists()]
         return [*self.checkpoints(), *self.results(), *records]
 
+    def leftovers(self) -> list[Path]:
+        """What killed jobs were in the middle of writing."""
+        names = ("checkpoint.h5", "case.toml", "snapshots/[0-9]*.h5")
+        return [path for name in names for path in self.path.glob(f"{name}*{PARTIAL}")]
+
     def clear(self) -> None:
         """Remove the run's own files, but for the case, which is about to be replaced."""
         for path in self.own_files():
@@ -94,7 +99,7 @@ class RunFolder:
         for path in self.snapshots():
             if int(path.stem) >= snapshots:
                 path.unlink()
-        for path in self.snapshot(0).parent.glob(f"[0-9]*.h5{PARTIAL}"):
+        for path in self.leftovers():
             path.unlink()
         self.stop_receipt.unlink(missing_ok=True)
 

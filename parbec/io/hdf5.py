@@ -11,7 +11,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parbec.errors import InputError, ParbecError
-from parbec.io.files import partial_name, readable_size, reserve
+from parbec.io.files import partial_name, readable_size, reserve, sync
 from parbec.parallel.collective import Comm, agreed, on_root, total
 
 _METADATA_BYTES = 2**18
@@ -31,7 +31,14 @@ def is_parallel() -> bool:
 
 def open_file(path: Path, mode: str = "r", **options: Any) -> h5py.File:
     """Locks fail on NFS and Lustre, and parbec never lets two jobs share a file anyway."""
-    return h5py.File(path, mode, locking=False, **options)
+    # HDF5 insists on the flag with which this process, in xarray perhaps, has the file open.
+    for locking in (False, None, "best-effort"):
+        try:
+            return h5py.File(path, mode, locking=locking, **options)
+        except OSError as error:
+            if "locking" not in str(error) or "don't match" not in str(error):
+                raise
+    return h5py.File(path, mode, locking=True, **options)
 
 
 def allocate(group: h5py.Group, name: str, shape: Sequence[int], dtype: Any) -> h5py.Dataset:
@@ -48,10 +55,9 @@ def staged_file(
     comm: Comm, path: Path, size: int, lay_out: Callable[[h5py.File], None]
 ) -> Iterator[Path]:
     """Collective. A laid-out file under a temporary name, to be filled and published."""
-    partial = partial_name(path)
+    partial = comm.bcast(partial_name(path))
 
     def create() -> None:
-        partial.unlink(missing_ok=True)
         reserve(partial, size + _METADATA_BYTES)
         # The 1.8 format checksums its own metadata, and every reader in use knows it.
         with open_file(partial, "w", libver=("v108", "v108")) as file:
@@ -81,6 +87,8 @@ def write_pieces(comm: Comm, path: Path, pieces: Sequence[Piece]) -> None:
     """
     if is_parallel():
         _write_collectively(comm, path, pieces)
+        with agreed(comm):
+            sync(path)  # each node has a cache of its own
     else:
         for turn in range(comm.size):
             with agreed(comm):
@@ -88,6 +96,7 @@ def write_pieces(comm: Comm, path: Path, pieces: Sequence[Piece]) -> None:
                     with open_file(path, "r+") as file:
                         for dataset, region, values in pieces:
                             file[dataset][region] = values
+                    sync(path)  # before the next node writes to the same pages
     with agreed(comm), open_file(path) as file:
         for dataset, region, values in pieces:
             if file[dataset][region].tobytes() != values.tobytes():

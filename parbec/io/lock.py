@@ -25,12 +25,15 @@ class FolderLock:
         self._released = threading.Event()
         self._descriptor, locked = self._acquire()
         try:
-            holder = self._holder()
+            # Through the lock's own descriptor: on SMB, no other may read a locked file.
+            holder = os.pread(self._descriptor, 512, 0).decode(errors="replace")
             on_this_host = holder.startswith(f"{socket.gethostname()} ")
             if holder and not (locked and on_this_host) and self._is_beating():
-                raise self._refusal()
+                raise self._refusal(holder)
             os.ftruncate(self._descriptor, 0)
             os.pwrite(self._descriptor, f"{socket.gethostname()} {os.getpid()}".encode(), 0)
+            with contextlib.suppress(OSError):
+                os.fsync(self._descriptor)  # or other nodes would see an empty file for a while
         except BaseException:
             os.close(self._descriptor)
             raise
@@ -55,22 +58,22 @@ class FolderLock:
             except OSError:
                 return descriptor, False
             os.close(descriptor)
-        raise self._refusal()
-
-    def _holder(self) -> str:
-        with contextlib.suppress(FileNotFoundError):
-            return self._path.read_text(errors="replace")
-        return ""
+        holder = ""
+        with contextlib.suppress(OSError):
+            holder = self._path.read_text(errors="replace")
+        raise self._refusal(holder)
 
     def _is_beating(self) -> bool:
+        """By watching for a change. The file's age would compare two machines' clocks."""
+
         def touched() -> float:
             with self._path.open() as file:  # opening makes NFS refresh the time
                 return os.fstat(file.fileno()).st_mtime
 
         with contextlib.suppress(FileNotFoundError):
             first = touched()
-            deadline = min(first, time.time()) + STALE_SECONDS
-            while time.time() < deadline:
+            deadline = time.monotonic() + STALE_SECONDS
+            while time.monotonic() < deadline:
                 time.sleep(HEARTBEAT_SECONDS / 10)
                 if touched() != first:
                     return True
@@ -81,8 +84,8 @@ class FolderLock:
             with contextlib.suppress(OSError):
                 os.utime(self._path)
 
-    def _refusal(self) -> InputError:
+    def _refusal(self, holder: str) -> InputError:
         return InputError(
             f"{self._path.parent} is in use by another running job (host and process: "
-            f"{self._holder()}). Wait for it, stop it, or choose another --output."
+            f"{holder or 'unknown'}). Wait for it, stop it, or choose another --output."
         )

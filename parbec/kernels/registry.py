@@ -1,13 +1,27 @@
 """Declares each kernel with one signature, so that all can be compiled at a chosen moment."""
 
+import functools
+import hashlib
+import shutil
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import binding
 
 from parbec.cache import cache_folder
 
 _uncompiled: list[tuple[Any, str]] = []
+
+
+@functools.cache
+def _folder() -> Path:
+    """Numba reuses file names, so each source, Numba and processor has a folder of its own."""
+    sources = [path.read_text() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+    key = repr([sources, numba.__version__, processor, numba.config.CPU_NAME])
+    return cache_folder() / f"kernels-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
 
 
 def kernel(signature: str, *, reorder: bool = False) -> Callable[[Callable[..., Any]], Any]:
@@ -16,7 +30,7 @@ def kernel(signature: str, *, reorder: bool = False) -> Callable[[Callable[..., 
     def declare(function: Callable[..., Any]) -> Any:
         flags = {"contract", "reassoc"} if reorder else {"contract"}
         # Numba reads its cache folder here; the user's own kernels keep theirs.
-        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_folder())
         try:
             compiled = numba.njit(cache=True, fastmath=flags, error_model="numpy")(function)
         finally:
@@ -49,6 +63,9 @@ def _load_quickly(compiled: Any, signature: str) -> bool:
         rtsys.initialize(compiled.targetctx)
         cached = compiled._cache._load_overload(signature, compiled.targetctx)
     except (ImportError, AttributeError, TypeError, OSError):  # Numba's inner workings may change
+        return False
+    except Exception:  # a damaged file
+        shutil.rmtree(_folder(), ignore_errors=True)
         return False
     if cached is not None:
         compiled.add_overload(cached)

@@ -11,12 +11,11 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from parbec.arrays import Real
-from parbec.errors import InputError, ParbecError
+from parbec.errors import ParbecError
+from parbec.parallel.launcher import refuse_lone_ranks
 
 Comm = MPI.Intracomm
 T = TypeVar("T")
-
-_LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 
 
 def communicator(comm: Comm | None) -> Comm:
@@ -25,7 +24,8 @@ def communicator(comm: Comm | None) -> Comm:
         sys.excepthook = _AbortingHook(sys.excepthook)
     if comm is not None:
         return comm
-    _refuse_foreign_launcher()
+    if MPI.COMM_WORLD.size == 1:
+        refuse_lone_ranks()
     return MPI.COMM_WORLD
 
 
@@ -40,23 +40,6 @@ class _AbortingHook:
             sys.stderr.flush()
         finally:
             MPI.COMM_WORLD.Abort(1)
-
-
-def _refuse_foreign_launcher() -> None:
-    if MPI.COMM_WORLD.size > 1:
-        return
-    # The innermost launcher speaks first: `mpirun -n 1` inside a Slurm step is fine.
-    name = next((name for name in _LAUNCHER_SIZES if name in os.environ), None)
-    if name and os.environ[name].isdigit() and int(os.environ[name]) > 1:
-        raise InputError(
-            f"the launcher started {os.environ[name]} ranks ({name}), but MPI sees 1, so each "
-            f"would run alone. Use the mpirun of the MPI that mpi4py loads ({mpi_library()}), "
-            "or srun --mpi=pmix."
-        )
-
-
-def mpi_library() -> str:
-    return " ".join(MPI.Get_library_version().splitlines()[0].split(",")[0].split())
 
 
 @contextmanager
@@ -93,6 +76,11 @@ def total(comm: Comm, values: ArrayLike, op: MPI.Op = MPI.SUM) -> Real:
     result = np.array(values, dtype=np.float64)
     comm.Allreduce(MPI.IN_PLACE, result, op=op)
     return result
+
+
+def once(action: Callable[[], T]) -> T:
+    """Collective. For work that needs one process only, so that any launcher will do."""
+    return on_root(communicator(MPI.COMM_WORLD), action)
 
 
 @contextmanager

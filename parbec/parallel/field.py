@@ -20,6 +20,7 @@ from parbec.physics.lines import Lines
 Reader = Callable[[int, tuple[slice, ...]], ArrayLike]
 
 _PIECE_POINTS = 2**18
+_GATHER_TAG = 32749  # unlikely to meet a message of the user's own
 
 
 class Field:
@@ -109,13 +110,24 @@ class Field:
         """Collective. The whole field [component, x, y, z] on `root`, or on all ranks for None."""
         wanted = root is None or root == self.comm.rank
         whole = np.empty((self.components, *self.decomposition.shape), complex) if wanted else None
-        mine = list(self.pieces())
-        for turn in range(self.comm.allreduce(len(mine), op=max)):
-            piece = mine[turn : turn + 1]
-            shared = self.comm.allgather(piece) if root is None else self.comm.gather(piece, root)
-            if whole is not None and shared is not None:
-                for region, values in (item for pieces in shared for item in pieces):
-                    whole[(slice(None), *region)] = values
+        mine = [piece for _, piece in self.pieces()]
+        # One piece at a time, as plain buffers: MPI's counts end at 2 GiB a call.
+        for owner, regions in enumerate(self.comm.allgather([at for at, _ in self.pieces()])):
+            for number, region in enumerate(regions):
+                if owner == self.comm.rank:
+                    values = np.ascontiguousarray(mine[number])
+                elif whole is not None:
+                    values = np.empty(whole[:, *region].shape, complex)
+                else:
+                    break
+                if root is None:
+                    self.comm.Bcast(values, owner)
+                elif whole is None:
+                    self.comm.Send(values, root, _GATHER_TAG)
+                elif owner != root:
+                    self.comm.Recv(values, owner, _GATHER_TAG)
+                if whole is not None:
+                    whole[:, *region] = values
         return whole
 
     def digest(self) -> int:

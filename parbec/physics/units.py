@@ -26,6 +26,11 @@ _QUANTITY = re.compile(
     re.IGNORECASE,
 )
 _FREQUENCY_FORMULA = re.compile(r"(hz|rad/s)\s*$", re.IGNORECASE)
+FORMULA_UNITS = (
+    "A formula takes no unit: it gives multiples of the reference angular frequency w, and its t "
+    "is in 1/w. Set atoms.reference_frequency, and write every entry of that key without a unit, "
+    'as in "sqrt(1 + t/20)".'
+)
 
 
 class Scales(NamedTuple):
@@ -74,12 +79,14 @@ def in_si(text: Any, kind: str, key: str) -> float:
     label, example = f"{key} = {shorten(text)}", f'"{_EXAMPLES[kind]}"'
     parts = _split(text) if isinstance(text, str) else None
     if not parts:
-        note = " Hz already includes the 2 pi." if kind == "frequency" else ""
+        note = f" Hz already includes the 2 pi. {FORMULA_UNITS}" if kind == "frequency" else ""
         raise InputError(f"{label} must be one number and one unit, such as {example}.{note}")
     import pint
 
+    # To Pint "au" is the astronomical unit; to an atomic physicist it is the Bohr radius.
+    unit = "a0" if kind == "length" and parts[2].lower() == "au" else parts[2]
     try:
-        quantity = _registry().Quantity(float(parts[1]), parts[2])
+        quantity = _registry().Quantity(float(parts[1]), unit)
         value = float(quantity.to(_SI_UNITS[kind]).magnitude)
     except pint.DimensionalityError:
         raise InputError(f"{label} is not a {kind}, such as {example}.") from None

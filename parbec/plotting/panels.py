@@ -53,6 +53,10 @@ def plot_vortices(
         return
     for line in np.unique(rows[:, 0]):
         points = rows[rows[:, 0] == line, 1:] * view.units.length
+        jumps = (
+            np.abs(np.diff(points, axis=0)) > np.array(view.grid.lengths) * view.units.length / 2
+        )
+        points = np.insert(points, 1 + np.flatnonzero(jumps.any(axis=1)), np.nan, axis=0)
         axes.plot(*points[:, view.shown].T, **{"marker": ".", "markevery": [0], **style})
 
 

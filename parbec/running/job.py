@@ -17,7 +17,7 @@ from parbec.running.record import Ledger, Recorder
 from parbec.running.resuming import Checkpoint, is_finished, load_checkpoint
 from parbec.running.stages import Stages, Stopped
 from parbec.running.starting import disturb, given_state
-from parbec.running.stopping import StopConditions
+from parbec.running.stopping import StopConditions, time_limit_note
 from parbec.solvers.ground.solver import GroundStateSolver
 from parbec.solvers.stepper import Stepper
 from parbec.version import __version__
@@ -65,6 +65,7 @@ class Job:
         log.say(f"parbec {__version__}: {case.name} on {self._comm.size} rank(s)")
         for line in description(case, self._plan, evolving=evolving):
             log.say(line)
+        self._explain_time_limit()
         decomposition, saved = Decomposition(case.grid, self._comm, case.process_grid), None
         if self._options.resume:
             saved = load_checkpoint(case, folder, decomposition, log, evolving=evolving)
@@ -114,6 +115,16 @@ class Job:
         self._begin(stages.recorder.ledger)
         stages.evolve(stepper)
 
+    def _explain_time_limit(self) -> None:
+        walltime = self._options.walltime
+        if note := time_limit_note(walltime, self._options.started):
+            self._log.say(note)
+        if isinstance(walltime, str) and walltime.strip().isdigit() and int(walltime):
+            self._log.warn(
+                f"--walltime {walltime} is taken as seconds, though to sbatch it means minutes. "
+                f"Write {int(walltime)}s or {int(walltime)}m."
+            )
+
     def _check_folder(self) -> None:
         folder, source, options = self._folder, self._case.spec.initial.path, self._options
         files = folder.own_files()
@@ -129,7 +140,11 @@ class Job:
 
     def _check_disk(self, snapshots_done: int) -> None:
         folder = self._folder
-        replaced = [*folder.checkpoints(), *folder.snapshots()[snapshots_done:]]
+        replaced = [
+            *folder.checkpoints(),
+            *folder.leftovers(),
+            *folder.snapshots()[snapshots_done:],
+        ]
         credit = sum(path.stat().st_size for path in replaced)
         require_disk(self._plan, folder.path, credit + snapshots_done * self._plan.field_bytes)
 

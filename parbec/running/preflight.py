@@ -12,7 +12,7 @@ import psutil
 
 from parbec.errors import InputError
 from parbec.io.case.case import Case
-from parbec.io.files import readable_size
+from parbec.io.files import exceeds_quota, readable_size
 from parbec.parallel.pencils import CHUNK_POINTS_PER_RANK
 from parbec.parallel.process_grid import choose_process_grid, largest_share
 from parbec.running.schedule import Schedule
@@ -82,6 +82,11 @@ def require_disk(plan: Plan, folder: Path, reusable_bytes: int = 0) -> None:
             f"not enough disk space: the output needs {readable_size(plan.output_bytes)} "
             f"({plan.snapshots} snapshots, and checkpoints), but {existing} has "
             f"{readable_size(free)} free. Raise output.snapshot_every, or choose another --output."
+        )
+    if exceeds_quota(existing, plan.output_bytes - reusable_bytes):
+        raise InputError(
+            f"the output needs {readable_size(plan.output_bytes)}, which exceeds your disk quota "
+            f"in {existing}. Raise output.snapshot_every, or choose another --output."
         )
 
 

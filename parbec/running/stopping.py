@@ -10,16 +10,38 @@ from typing import NamedTuple
 
 from mpi4py import MPI
 
+from parbec.io.case.durations import readable, seconds
 from parbec.io.folder import RunFolder
 from parbec.parallel.collective import Comm, total
 from parbec.running import signals
 
 _LOOK_FOR_STOP_EVERY = 0.25  # seconds; a cluster's file system is slow to ask
+_KILL_WAIT = 30  # seconds for which Slurm, by default, lets a job outlive its limit
 
 
 class Decision(NamedTuple):
     checkpoint: bool
     stop_because: str | None
+
+
+def _slurm_deadline(started: float) -> float:
+    """A job without a limit has an end time of 0. One long past belongs to an earlier job."""
+    end = os.environ.get("SLURM_JOB_END_TIME", "")
+    return int(end) if end.isdigit() and int(end) > started - _KILL_WAIT else math.inf
+
+
+def time_limit_note(walltime: str | float | None, started: float) -> str | None:
+    """For the log: which limit applies, or why none does."""
+    if walltime is not None:
+        return f"time limit: {readable(seconds(walltime, '--walltime'))}"
+    if (left := _slurm_deadline(started) - started) < math.inf:
+        return f"time limit: {readable(max(0, round(left)))}, from SLURM_JOB_END_TIME"
+    if {"SLURM_JOB_ID", "SLURM_JOB_END_TIME"} & set(os.environ):
+        return (
+            "no time limit is known: SLURM_JOB_END_TIME is unset (as before Slurm 23.02) or "
+            "stale. Give --walltime, or submit with jobs/slurm.sh, which stops the run in time."
+        )
+    return None
 
 
 class StopConditions:
@@ -30,10 +52,8 @@ class StopConditions:
         walltime: float | None, started: float,
     ) -> None:  # fmt: skip
         self._comm, self._folder, self._checkpoint_every = comm, folder, checkpoint_every
-        self._deadline = math.inf if walltime is None else started + walltime
-        # Slurm gives a job without a limit an end time of 0, or one far in the future.
-        if (end := os.environ.get("SLURM_JOB_END_TIME", "")).isdigit() and int(end):
-            self._deadline = min(self._deadline, int(end))
+        own = math.inf if walltime is None else started + walltime
+        self._deadline = min(own, _slurm_deadline(started))
         self._reserve = min(60.0, 1 + 0.02 * (self._deadline - started))
         self._polled = self._checkpointed = time.time()
         self._looked = self._longest_gap = self._longest_checkpoint = 0.0

@@ -8,7 +8,8 @@ from pathlib import Path
 import h5py
 
 from parbec.io.hdf5 import is_parallel
-from parbec.parallel.collective import Comm, mpi_library
+from parbec.parallel.collective import Comm
+from parbec.parallel.launcher import mpi_library
 from parbec.version import __version__
 
 

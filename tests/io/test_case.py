@@ -186,13 +186,17 @@ def test_any_type_for_any_key_is_taken_or_refused_clearly(value):
         ("15 Min", 900),
         ("0.5s", 0.5),
         (90, 90),
+        ("30:00", 1800),
+        ("90:05", 5405),
+        ("2-12", 216000),
+        ("1-12:05", 129900),
     ],
 )
 def test_durations(text, expected):
     assert seconds(text, "key") == expected
 
 
-@pytest.mark.parametrize("text", ["02:30", "2h30", "", "-5s", "5ms", True])
+@pytest.mark.parametrize("text", ["1:75", "1:75:00", "2h30", "", "-5s", "5ms", True])
 def test_ambiguous_durations(text):
     with pytest.raises(InputError, match="duration"):
         seconds(text, "key")

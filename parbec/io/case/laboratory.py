@@ -2,12 +2,13 @@
 
 import copy
 import math
+import re
 from collections.abc import Iterator
 from typing import Any
 
 from parbec.errors import InputError, shorten
 from parbec.io.case.schema import AtomsSection, validate
-from parbec.physics.units import Scales, has_unit, in_si, mass_of
+from parbec.physics.units import FORMULA_UNITS, Scales, has_unit, in_si, mass_of
 
 _IN_MODEL = {"omega": "frequency", "trap": "frequency", "coupling": "frequency"}
 _IN_MODEL["dipolar.cutoff"] = "length"
@@ -82,7 +83,9 @@ def _converted(value: Any, kind: str, key: str, scales: Scales) -> Any:
     if value == 0:
         return value
     if not has_unit(value):
-        raise InputError(f"{key} mixes {shorten(value)} with values in units. Give it a unit too.")
+        is_ramp = kind == "frequency" and re.search(r"\bt\b", str(value).lower())
+        way_out = FORMULA_UNITS if is_ramp else "Give it a unit too."
+        raise InputError(f"{key} mixes {shorten(value)} with values in units. {way_out}")
     return scales.dimensionless(value, kind, key)
 
 

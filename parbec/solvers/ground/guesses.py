@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from parbec.analysis.observables import Measurement
 from parbec.analysis.spread import extent
-from parbec.analysis.windings import windings
+from parbec.analysis.windings import quantised_phase, windings
 from parbec.arrays import Complex, Real
 from parbec.parallel.collective import total
 from parbec.parallel.field import Field
@@ -81,17 +81,17 @@ class Guesses:
         if not self._omega:
             return 0
         return max(
-            abs(int(windings(plane, Axis.Z)[body[:-1, :-1]].sum()))
+            abs(int(windings(quantised_phase(plane))[:-1, :-1][body[:-1, :-1]].sum()))
             for plane, body in zip(self._middle_planes(psi), self._bodies, strict=True)
         )
 
     def _middle_planes(self, psi: Field) -> Complex:
-        """Collective. psi[component, x, y, 1] on the plane through the cloud's centre."""
+        """Collective. psi[component, x, y] on the plane through the cloud's centre."""
         (x, _, z), (nx, ny, _) = psi.decomposition.ranges, psi.decomposition.shape
         middle = int(np.abs(psi.grid.points(Axis.Z) - self._cloud.centre[-1]).argmin())
-        planes = np.zeros((psi.components, nx, ny, 1), dtype=complex)
+        planes = np.zeros((psi.components, nx, ny), dtype=complex)
         if middle in z:
-            planes[:, x.start : x.stop, :, 0] = psi.values[:, :, z.index(middle)]
+            planes[:, x.start : x.stop] = psi.values[:, :, z.index(middle)]
         return total(psi.comm, planes.view(np.float64)).view(np.complex128)
 
     def _deform(self, psi: Field, component: int, random: np.random.Generator, size: float) -> None:
