@@ -41,8 +41,9 @@ def ground_state(
             start.decomposition,
             checked_populations(populations, start.components),
         )
-    point = GroundStateSolver(model, decomposition, shares, settings).solve(start)
+    solver = GroundStateSolver(model, decomposition, shares, settings)
+    point = solver.solve(start)
     state = State(point.psi, Labels(names=equation.names))
-    if shortfall := settings.shortfall(point):
+    if shortfall := solver.shortfall(point):
         raise ConvergenceError(shortfall, state, point.residual)
     return state

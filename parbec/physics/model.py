@@ -83,6 +83,11 @@ class Equation:
         terms: list[Parameter | Profile] = [*self.parameters(), *self.potential]
         return all(term.is_constant for term in terms) and not self.loss and not self.damping
 
+    @property
+    def attracts(self) -> bool:
+        """Whether some interaction at t = 0 pulls the cloud together."""
+        return bool(self.interactions(0).min() < 0 or self.dipoles)
+
     def parameters(self) -> list[Parameter]:
         optional = [self.lhy, self.dipoles.strength if self.dipoles else None]
         beta = [entry for row in self.beta for entry in row]

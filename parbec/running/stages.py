@@ -57,7 +57,8 @@ class Stages:
         self.log.end_progress()
         measured = measure(point.psi, solver.problem.potential, 0.0)
         self.recorder.inspect(measured, self.case.initial_equation)
-        row, shortfall = measured.observables, self.case.settings.shortfall(point)
+        row = measured.observables
+        shortfall = solver.shortfall(point, "go on with --resume and a larger")
         self.log.say(
             f"ground state: energy {row.energy:.10g}, chemical potential "
             f"{row.chemical_potential:.10g}, lz {row.lz:.6g}, residual {point.residual:.2e} "
@@ -70,10 +71,7 @@ class Stages:
             self.recorder.row(measured, 0)
             self.recorder.snapshot(point.psi, 0.0, 0)
         if shortfall:
-            raise ParbecError(
-                f"{shortfall} Its best state is {self.recorder.folder.snapshot(0)}. To go on, use "
-                "--resume with a larger ground_state.max_iterations."
-            )
+            raise ParbecError(f"{shortfall} Its best state is {self.recorder.folder.snapshot(0)}.")
         ledger.ground = None
         if not ledger.evolving:
             self._checkpoint(point.psi, 0.0, 0)

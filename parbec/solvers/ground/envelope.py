@@ -17,7 +17,9 @@ from parbec.physics.functions import Profile
 from parbec.physics.grid import Axis
 from parbec.physics.model import Equation, Model
 from parbec.physics.terms.external import External, Sampled
-from parbec.solvers.ground.problem import Problem
+from parbec.solvers.ground.minimisers import conjugate_gradient, minimise
+from parbec.solvers.ground.problem import Point, Problem
+from parbec.solvers.ground.self_bound import compact_guess
 from parbec.solvers.initial import bare_potential, gaussian
 
 _TOWNES_NORM = 5.85043  # the 2D collapse threshold on -beta
@@ -32,6 +34,21 @@ def envelope_problem(model: Model, decomposition: Decomposition, populations: Re
         centrifugal = Profile(lambda x, y: -(omega**2) * (x**2 + y**2) / 2, "xy", "model.omega")
         potential.terms.append(External(Sampled([centrifugal] * len(populations), potential.lines)))
     return Problem(potential, populations)
+
+
+def find_envelope(
+    problem: Problem, tolerance: float, watch: Callable[[Point], None] = lambda point: None
+) -> Point:
+    """Collective. The lower of a broad cloud and a self-bound one, unless that has collapsed."""
+    broad = first_guess(problem)
+    guesses = filter(None, (broad, compact_guess(problem, broad)))
+    points = [minimise(conjugate_gradient(problem, psi), tolerance, 200, watch) for psi in guesses]
+    # With the LHY term nothing collapses: a spike is then a droplet on too coarse a grid.
+    if len(points) > 1 and not problem.potential.equation.lhy:
+        compact = points[1].psi
+        if _has_collapsed(measure(compact, problem.potential, 0.0), compact):
+            return points[0]
+    return min(points, key=lambda point: point.energy)
 
 
 def first_guess(problem: Problem) -> Field:
@@ -93,16 +110,25 @@ def refuse_unconfined(equation: Equation, envelope: Callable[[], Problem]) -> No
 def refuse_collapsed(problem: Problem, psi: Field) -> Measurement:
     """Collective. On a grid, a collapse ends as a spike one cell wide, which is no ground state."""
     measured = measure(psi, problem.potential, 0.0)
-    row = measured.observables
-    attraction = row.interaction_energy + row.get("dipolar_energy", 0) + row.get("lhy_energy", 0)
-    tail = max(spectral_tail(measured, psi.grid, axis) for axis in psi.decomposition.axes)
-    if not np.isfinite(row.energy) or (attraction < 0 and tail > 1e-3):
+    if _has_collapsed(measured, psi):
+        if (lhy := problem.potential.equation.lhy) and lhy(0) > 0:
+            raise InputError(
+                "the cloud binds itself into a droplet that is too narrow for this grid. "
+                "Raise grid.shape, or shrink grid.box."
+            )
         raise InputError(
             "the cloud collapses to the grid spacing under its own attraction, so no ground state "
             "exists on this grid. Weaken model.beta or model.dipolar, or add model.lhy; if a "
             "narrow state is expected, raise grid.shape."
         )
     return measured
+
+
+def _has_collapsed(measured: Measurement, psi: Field) -> bool:
+    row = measured.observables
+    attraction = row.interaction_energy + row.get("dipolar_energy", 0) + row.get("lhy_energy", 0)
+    tail = max(spectral_tail(measured, psi.grid, axis) for axis in psi.decomposition.axes)
+    return not np.isfinite(row.energy) or (attraction < 0 and tail > 1e-3)
 
 
 def _outspins_trap(equation: Equation) -> bool:

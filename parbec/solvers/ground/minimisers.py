@@ -43,7 +43,7 @@ def conjugate_gradient(problem: Problem, psi: Field) -> Iterator[Point]:
 
 def _start(problem: Problem, psi: Field) -> tuple[Point, Point]:
     point = Point(psi, psi.zeros_like())
-    problem.evaluate(point)
+    problem.settle(point)
     return point, Point(psi.zeros_like(), psi.zeros_like())
 
 
@@ -108,9 +108,7 @@ def minimise(
 ) -> Point:  # fmt: skip
     """Follow a minimiser until its residual is within `tolerance` or the iterations run out."""
     point = next(points)
-    for _ in range(iterations):
-        if not point.residual > tolerance:
-            break
-        point = next(points)
-        watch(point)
+    remaining = itertools.islice(points, max(0, iterations))
+    while point.residual > tolerance and (following := next(remaining, None)):
+        watch(point := following)
     return point

@@ -31,24 +31,35 @@ class Preconditioner:
     In fast rotation the kinetic and trap energy of a vortex's motion nearly cancel against
     omega Lz, which that product cannot see. A second one, added to it, is built the same way
     from the velocity in the rotating frame and the potential less the centrifugal term.
+
+    In a wall higher than any kinetic energy H is nearly diagonal, and its inverse takes over.
     """
 
     def __init__(self, problem: Problem, psi: Field) -> None:
         self.shift, interaction = energy_scales(problem, psi)
         self._kinetic = inverse_kinetic(problem.decomposition, self.shift)
-        self._weights = np.sqrt(self.shift / (self.shift + problem.local_energies(psi)))
+        energies, top = problem.local_energies(psi), problem.top_kinetic
+        outside_walls = problem.outside_walls()
+        self._weights = outside_walls * np.sqrt(self.shift / (self.shift + energies))
+        self._diagonal = None
+        if problem.has_walls:
+            self._diagonal = (1 - outside_walls**2) / (self.shift + energies + top / 3)
         omega = problem.potential.equation.omega(0)
         soft = interaction / 2 + abs(omega)
-        self._rotating = (
-            _RotatingFrame(problem, psi, omega, soft) if omega and 2 * soft < self.shift else None
-        )
+        self._rotating = None
+        if omega and 2 * soft < self.shift:
+            weights = outside_walls / np.sqrt(soft + problem.local_energies(psi, omega))
+            self._rotating = _RotatingFrame(psi, weights, omega, soft)
 
     def apply(self, vector: Field) -> None:
         soft_part = self._rotating.applied_to(vector) if self._rotating else None
+        in_walls = None if self._diagonal is None else self._diagonal * vector.lines
         for array, lines, weights in zip(vector.values, vector.lines, self._weights, strict=True):
             multiply_real(lines, weights)
             self._kinetic.apply(array)
             multiply_real(lines, weights)
+        if in_walls is not None:
+            vector.lines += in_walls
         if soft_part:
             vector.add(2.0, soft_part)
 
@@ -56,10 +67,9 @@ class Preconditioner:
 class _RotatingFrame:
     """W Y^1/2 X Z Y^1/2 W, where each axis has the factor a/(a + (k + omega v)^2/2)."""
 
-    def __init__(self, problem: Problem, psi: Field, omega: float, shift: float) -> None:
-        decomposition = problem.decomposition
-        self._work = psi.zeros_like()
-        self._weights = 1 / np.sqrt(shift + problem.local_energies(psi, omega))
+    def __init__(self, psi: Field, weights: Real, omega: float, shift: float) -> None:
+        decomposition = psi.decomposition
+        self._work, self._weights = psi.zeros_like(), weights
         tables: dict[Axis, Real] = {}
         for axis in decomposition.axes:
             k = psi.grid.wavenumbers(axis)

@@ -13,6 +13,8 @@ from parbec.operators.potential import Potential
 from parbec.parallel.collective import total
 from parbec.parallel.field import Field
 
+_WALL, _DEEP_WALL = 10, 1000  # times the largest kinetic energy on the grid
+
 
 @dataclass
 class Point:
@@ -36,6 +38,11 @@ class Problem:
         self._frozen: tuple[Field, float] | None = None
         self._norms = self._groups @ populations
         self._inverse_norms = (self._norms > 0) / np.where(self._norms > 0, self._norms, 1)
+        self.top_kinetic = sum((np.pi / h) ** 2 / 2 for h in self.decomposition.grid.spacing)
+        bare = self.local_energies(Field(self.decomposition, len(populations)))
+        self.has_walls = bool(total(self.decomposition.comm, bare.max() > _WALL * self.top_kinetic))
+        self._bare = bare if self.has_walls else np.zeros(())
+        self._deep = self._bare > _DEEP_WALL * self.top_kinetic
 
     def frozen_along(self, direction: Field) -> "Problem":
         """The same problem, with no movement allowed along `direction`."""
@@ -52,13 +59,41 @@ class Problem:
         self.normalise(point.psi)
         point.energy, overlaps = self._hamiltonian.apply(point.psi, point.gradient)
         self._remove(point.gradient, point.psi, overlaps)
-        point.residual = float(np.sqrt(point.gradient.dot(point.gradient)))
+        unsettled = self._relax_walls(point) if self.has_walls else 0.0
+        point.residual = math.sqrt(point.gradient.dot(point.gradient)) + unsettled
         point.frozen_slope = self._remove_frozen(point.gradient)
+
+    def _relax_walls(self, point: Point) -> float:
+        """Solve for the values deep in a wall, and return a bound on the residual that remains.
+
+        They weigh too little in the energy for a minimiser to see, yet V magnifies their errors.
+        """
+        force = point.gradient.lines[self._deep]
+        change = force / self._bare[self._deep]
+        point.psi.lines[self._deep] -= change
+        point.gradient.lines[self._deep] = 0
+        sums = [np.vdot(change, force).real, np.vdot(change, change).real]
+        gain, square = point.psi.grid.cell_volume * total(point.psi.comm, sums)
+        point.energy -= gain
+        return self.top_kinetic * math.sqrt(square)
+
+    def settle(self, point: Point) -> None:
+        """As `evaluate`, for a new state, whose round-off deep in a wall would swamp the energy."""
+        if self.has_walls:
+            point.psi.lines[self._deep] = 0
+            self.evaluate(point)
+        self.evaluate(point)
 
     def project(self, direction: Field, psi: Field) -> None:
         """Remove the part of `direction` that would change a norm."""
         self._remove(direction, psi, total(psi.comm, psi.local_dots(direction)))
         self._remove_frozen(direction)
+        if self.has_walls:
+            direction.lines[self._deep] = 0
+
+    def outside_walls(self) -> Real:
+        """A weight that falls from 1 where the bare potential passes the largest kinetic energy."""
+        return 1 / np.hypot(1, self._bare / self.top_kinetic)
 
     def _remove_frozen(self, vector: Field) -> float:
         if self._frozen is None:

@@ -18,7 +18,7 @@ from parbec.parallel.field import Field
 from parbec.parallel.process_grid import quick_size
 from parbec.physics.grid import Axis, Grid
 from parbec.physics.model import Equation, Model
-from parbec.solvers.ground.envelope import envelope_problem, first_guess
+from parbec.solvers.ground.envelope import envelope_problem, find_envelope
 from parbec.solvers.ground.guesses import Cloud, Guess, Guesses
 from parbec.solvers.ground.minimisers import conjugate_gradient, minimise
 from parbec.solvers.ground.problem import Problem
@@ -55,7 +55,7 @@ class Search:
             decomposition = Decomposition(grid, target.comm, process_grid[: grid.dimensions - 1])
 
         smooth = envelope_problem(model, decomposition, populations)
-        shape = minimise(conjugate_gradient(smooth, first_guess(smooth)), 1e-4, 200).psi
+        shape = find_envelope(smooth, 1e-4).psi
         cloud = Cloud.of(measure(shape, smooth.potential, 0.0), grid)
         self._guesses = Guesses(equation, shape, cloud, populations)
         self._problem = Problem(Potential(equation, decomposition), populations)
@@ -159,6 +159,8 @@ def coarse_grid(fine: Decomposition, equation: Equation, envelope: Measurement) 
         start, stop = extent(envelope, grid, axis, 1e-6)
         margin = spacing * math.ceil(0.01 * (stop - start) / spacing + 1)
         start, stop = max(lower, start - margin), min(upper, stop + margin)
+        if equation.dipoles:  # whose range, and whose distance from their images, the box sets
+            start, stop = lower, upper
         points = quick_size((stop - start) * k / np.pi)
         # Never finer than the user's own grid, whose points are then kept.
         shape.append(max(2, min(points, round((stop - start) / spacing))))

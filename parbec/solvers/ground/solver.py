@@ -1,6 +1,6 @@
 """From a model to its ground state: envelope, search, refinement."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from parbec.arrays import Real
@@ -11,17 +11,21 @@ from parbec.parallel.field import Field
 from parbec.physics.model import Equation, Model
 from parbec.solvers.ground.envelope import (
     envelope_problem,
+    find_envelope,
     first_guess,
     refuse_collapsed,
     refuse_impossible,
     refuse_unconfined,
 )
-from parbec.solvers.ground.minimisers import conjugate_gradient, gradient_flow, minimise
+from parbec.solvers.ground.minimisers import gradient_flow, minimise
 from parbec.solvers.ground.problem import Point, Problem
 from parbec.solvers.ground.search import Search, Trials
+from parbec.solvers.ground.self_bound import centred
+from parbec.solvers.ground.stalling import Stall
 from parbec.solvers.ground.turning import conjugate_gradient_with_turns
 
 METHODS = {"conjugate-gradient": conjugate_gradient_with_turns, "gradient-flow": gradient_flow}
+_NEAR_ROUND_OFF = 1e-12  # of the largest energy in H
 
 
 @dataclass(frozen=True)
@@ -38,15 +42,6 @@ class Settings:
             )
         if not self.tolerance > 0 or self.max_iterations < 1:
             raise InputError("ground_state.tolerance and max_iterations must be positive.")
-
-    def shortfall(self, point: Point) -> str | None:
-        """Says why `point` is not good enough, if it is not."""
-        if point.residual <= self.tolerance:
-            return None
-        return (
-            f"the ground state did not converge: its residual is {point.residual:.2e} after "
-            f"{self.max_iterations} iterations, above the tolerance {self.tolerance:g}."
-        )
 
 
 @dataclass
@@ -65,7 +60,7 @@ class GroundStateSolver:
         self, model: Model, decomposition: Decomposition, populations: Real, settings: Settings
     ) -> None:
         self._model = model = model.replace(loss=None, damping=0)
-        self._populations, self._settings = populations, settings
+        self._populations, self._settings, self._stall = populations, settings, Stall()
         self._equation = equation = Equation(model, decomposition.grid.dimensions)
         refuse_impossible(equation, populations)
         self.problem = Problem(Potential(equation, decomposition), populations)
@@ -84,31 +79,58 @@ class GroundStateSolver:
 
         def count(point: Point) -> None:
             progress.iterations += 1
+            self._stall.note(point)
             if progress.iterations % 200 == 0:
                 refuse_collapsed(self.problem, point.psi)
             watch(point)
 
         settings = self._settings
-        points = METHODS[settings.method](self.problem, psi)
+        points = self._until_stalled(METHODS[settings.method](self.problem, psi))
         point = minimise(
             points, settings.tolerance, settings.max_iterations - progress.iterations, count
         )
         refuse_collapsed(self.problem, point.psi)
         return point
 
+    def shortfall(self, point: Point, resuming: str = "raise") -> str | None:
+        """Says why `point` is not good enough, if it is not, and what may help."""
+        settings = self._settings
+        if point.residual <= settings.tolerance:
+            return None
+        gap = f"its residual is {point.residual:.2e}, above the tolerance {settings.tolerance:g}"
+        if not self._stall.is_likely:
+            return (
+                f"the ground state did not converge in {settings.max_iterations} iterations: "
+                f"{gap}. It was still improving: {resuming} ground_state.max_iterations."
+            )
+        if point.residual < _NEAR_ROUND_OFF * (self.problem.top_kinetic + abs(point.energy)):
+            way_out = "That is the limit of round-off: raise ground_state.tolerance."
+        elif settings.method != Settings.method:
+            way_out = f'Use ground_state.method = "{Settings.method}".'
+        else:
+            way_out = "Try a finer grid, or raise ground_state.tolerance if this will do."
+        return (
+            f"the ground state stalled and did not converge: {gap}, and neither it nor the "
+            f"energy ({point.energy:.10g}) fell in the last {self._stall.idle} iterations. "
+            f"{way_out}"
+        )
+
     def _search(self, progress: Progress, watch: Callable[[Point], None]) -> Field:
         equation = self._equation
         # Then the energy is convex in the density, and has one minimum.
-        repulsive = equation.interactions(0).min() >= 0 and not equation.dipoles
-        if repulsive and equation.components == 1 and not equation.omega(0):
+        if not equation.attracts and equation.components == 1 and not equation.omega(0):
             return first_guess(self.problem)
 
         smooth = envelope_problem(self._model, self.problem.decomposition, self._populations)
-        envelope = minimise(conjugate_gradient(smooth, first_guess(smooth)), 1e-5, 200, watch)
+        envelope = find_envelope(smooth, 1e-5, watch)
         measured = refuse_collapsed(smooth, envelope.psi)
         del smooth
         Search(
             self._model, envelope.psi, measured, self._populations, progress.trials,
             lambda: watch(envelope),
         ).run()  # fmt: skip
-        return envelope.psi
+        return centred(self.problem, envelope.psi)
+
+    def _until_stalled(self, points: Iterator[Point]) -> Iterator[Point]:
+        while not self._stall.is_certain:
+            yield next(points)

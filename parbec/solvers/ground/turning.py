@@ -14,7 +14,7 @@ from parbec.operators.hamiltonian import frame_velocity
 from parbec.parallel.field import Field
 from parbec.physics.grid import Axis
 from parbec.solvers.drifts import Drifts
-from parbec.solvers.ground.minimisers import conjugate_gradient
+from parbec.solvers.ground.minimisers import conjugate_gradient, minimise
 from parbec.solvers.ground.problem import Point, Problem
 from parbec.solvers.schemes import exact_flow
 
@@ -22,6 +22,7 @@ _NEARLY_THERE = 1e-3  # the residual from which the valley is all that is left
 _ROUND = 1e-6  # the relative change of energy, on a turn, below which the trap counts as round
 _LONGEST_TURN = 0.06  # radians; a sixfold lattice on a square grid repeats after 0.52
 _MOST_TURNS = 20
+_HEALING = 25  # iterations
 
 
 def conjugate_gradient_with_turns(problem: Problem, psi: Field) -> Iterator[Point]:
@@ -55,7 +56,10 @@ def _turns_freely(problem: Problem, point: Point) -> bool:
         return False
     turned.psi.values[...] = point.psi.values
     _rotate(turned.psi, _LONGEST_TURN)
-    problem.evaluate(turned)
+    if problem.has_walls:  # a turn ripples the state at their foot
+        turned = minimise(conjugate_gradient(problem, turned.psi), 0.0, _HEALING)
+    else:
+        problem.evaluate(turned)
     return abs(turned.energy - point.energy) < _ROUND * abs(point.energy)
 
 
@@ -70,6 +74,7 @@ def _tangent(problem: Problem, psi: Field) -> Field:
                 multiply_dispersion(transform.forward(values), np.zeros_like(k), velocity[lines], k)
                 transform.backward(values)
         tangent.add(-1 / len(k), part)
+    tangent.lines *= problem.outside_walls() ** 2
     problem.project(tangent, psi)
     tangent.scale(1j)
     return tangent

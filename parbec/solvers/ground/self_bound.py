@@ -1,0 +1,102 @@
+"""States that hold themselves together: a guess for one, and its place where nothing pins it."""
+
+import itertools
+import math
+
+import numpy as np
+
+from parbec.analysis.observables import measure
+from parbec.arrays import Real
+from parbec.kernels.phases import multiply_lines
+from parbec.parallel.field import Field
+from parbec.physics.grid import Axis
+from parbec.solvers.ground.problem import Point, Problem
+from parbec.solvers.initial import multiply
+
+_KINETIC_DISCOUNT = 0.3  # a Gaussian overprices a droplet's surface, and would miss a marginal one
+_UNPINNED = 1e-5  # the relative change of energy, on a shift, that the grid alone may cause
+
+
+def compact_guess(problem: Problem, broad: Field) -> Field | None:
+    """Collective. `broad` cut down to the most promising blob, which descent alone never finds."""
+    equation, grid = problem.potential.equation, broad.grid
+    trapped = all(frequency(0) for frequency in equation.trap)
+    if not equation.attracts or (trapped and not equation.lhy):
+        return None
+    centre = _fullest_point(broad)
+    # Dipoles pull a droplet out along their axis.
+    axis = equation.dipoles.axis if equation.dipoles else np.zeros(3)
+
+    def blob(width: float, length: float) -> Field:
+        def gaussian(*coordinates: Real) -> Real:
+            offsets = [x - middle for x, middle in zip(coordinates, centre, strict=True)]
+            along = sum(n * offset for n, offset in zip(axis, offsets, strict=True))
+            square = sum(offset**2 for offset in offsets) - along**2 * (1 - (width / length) ** 2)
+            return np.exp(-square / (2 * width**2))
+
+        psi = broad.copy()
+        multiply(psi, gaussian)
+        problem.normalise(psi)
+        return psi
+
+    def score(width: float, length: float) -> float:
+        row = measure(blob(width, length), problem.potential, 0.0).observables
+        return row.energy - _KINETIC_DISCOUNT * row.kinetic_energy
+
+    narrowest, widest = min(grid.spacing) / 2, max(grid.lengths) / 6
+    widths = np.geomspace(narrowest, widest, 2 + int(2 * math.log2(max(1, widest / narrowest))))
+    dips = []
+    for stretch in (1, 2, 4, 8) if equation.dipoles else (1,):
+        sizes = [(width, min(stretch * width, widest)) for width in widths]
+        scores = [score(*size) for size in sizes]
+        # A score that falls all the way to the narrowest blob is a collapse.
+        steps = zip(itertools.pairwise(scores), sizes[1:], strict=True)
+        dips += [(own, size) for (narrower, own), size in steps if own < narrower]
+    return blob(*min(dips)[1]) if dips else None
+
+
+def _fullest_point(psi: Field) -> list[float]:
+    """Collective. Among equals, the one nearest the middle of the box."""
+    grid, weighted = psi.grid, psi.copy()
+    middle = [*np.mean(grid.box, axis=1), 0.0]
+
+    def preference(*coordinates: Real) -> Real:
+        offsets = zip(coordinates, middle, grid.lengths, strict=False)
+        return np.exp(-1e-3 * sum(((x - at) / length) ** 2 for x, at, length in offsets))
+
+    multiply(weighted, preference)
+    density = (np.abs(weighted.natural) ** 2).sum(axis=0)
+    index = np.unravel_index(density.argmax(), density.shape)
+    place = [
+        grid.points(axis)[owned[index[axis]]] for axis, owned in enumerate(psi.decomposition.ranges)
+    ]
+    return max(psi.comm.allgather((density.max(), place)))[1]
+
+
+def centred(problem: Problem, psi: Field) -> Field:
+    """Collective. Moved to the middle of the box along each axis on which that costs no energy."""
+    equation, grid = problem.potential.equation, psi.grid
+    free = [axis for axis in psi.decomposition.axes if not equation.trap[axis](0)]
+    if not free:
+        return psi
+    point = Point(psi, psi.zeros_like())
+    problem.settle(point)
+    measured = measure(psi, problem.potential, 0.0)
+    scale = abs(point.energy) + measured.observables.kinetic_energy
+    for axis in free:
+        planes, k = measured.in_space[axis].sum(axis=0), grid.wavenumbers(axis)
+        # A mean on the circle, as the state may lie across the edge.
+        mean = -planes @ np.exp(2j * np.pi * np.arange(len(k)) / len(k))
+        if abs(mean) < 1e-3 * planes.sum():
+            continue
+        moved = Point(point.psi.copy(), point.gradient)
+        shift = np.exp(1j * k * np.angle(mean) * grid.lengths[axis] / (2 * np.pi)) / len(k)
+        for array in moved.psi.values:
+            for _, values, transform in psi.decomposition.pencils[axis].sweep(array):
+                multiply_lines(transform.forward(values), shift)
+                transform.backward(values)
+        problem.settle(moved)
+        nothing_pins = not equation.potential and (axis == Axis.Z or not equation.omega(0))
+        if nothing_pins or moved.energy - point.energy < _UNPINNED * scale:
+            point = moved
+    return point.psi
