@@ -6,7 +6,7 @@ The names in `__all__` and the module `parbec.plotting` are the public interface
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from parbec.errors import InputError, ParbecError
+from parbec.errors import InputError, ParbecError, ParbecWarning
 from parbec.version import __version__
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ __all__ = [
     "Model",
     "Observables",
     "ParbecError",
+    "ParbecWarning",
     "Simulation",
     "State",
     "__version__",

@@ -17,6 +17,15 @@ class DamagedFileError(InputError):
     """A snapshot or checkpoint that is truncated or fails its checksum."""
 
 
+class ParbecWarning(UserWarning):
+    """A sign that a result is not to be trusted, or that input was overridden."""
+
+
+def require_type(value: object, kind: type, name: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be a parbec.{kind.__name__}, not a {type(value).__name__}.")
+
+
 @contextmanager
 def needs_plot_extra() -> Iterator[None]:
     try:

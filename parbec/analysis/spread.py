@@ -5,7 +5,7 @@ import numpy as np
 from parbec.analysis.observables import Measurement
 from parbec.physics.grid import Grid
 
-_OUTER_BAND = 0.85  # of the largest wavenumber
+OUTER_BAND = 0.85  # of the largest wavenumber
 
 
 def extent(measured: Measurement, grid: Grid, axis: int, tail: float) -> tuple[float, float]:
@@ -33,4 +33,12 @@ def edge_density(measured: Measurement, axis: int) -> float:
 def spectral_tail(measured: Measurement, grid: Grid, axis: int) -> float:
     """The fraction of the norm in the shortest waves that the grid can hold."""
     k, power = np.abs(grid.wavenumbers(axis)), measured.in_spectrum[axis].sum(axis=0)
-    return float(power[k >= _OUTER_BAND * k.max()].sum() / power.sum()) if power.any() else 0.0
+    return float(power[k >= OUTER_BAND * k.max()].sum() / power.sum()) if power.any() else 0.0
+
+
+def fills(measured: Measurement, axis: int) -> bool:
+    """Whether the gas is spread over the whole axis: no quarter of it is nearly empty."""
+    planes = measured.in_space[axis].sum(axis=0)
+    quarter = max(1, len(planes) // 4)
+    sums = np.cumsum(np.concatenate([[0], planes, planes[:quarter]]))
+    return bool((sums[quarter:] - sums[:-quarter]).min() > 0.2 * quarter * planes.mean())

@@ -13,6 +13,7 @@ from parbec.analysis.vortices.survey import CLOUD_THRESHOLD, Planes
 from parbec.api.state import State
 from parbec.arrays import Complex, Real
 from parbec.errors import InputError
+from parbec.io.files import as_path
 from parbec.io.snapshot import Snapshot, component_index
 from parbec.parallel.collective import Comm, communicator, on_root, once
 from parbec.parallel.field import Field
@@ -31,7 +32,7 @@ def find_vortices(
     does the work: it reads a snapshot slab by slab, but it gathers a `State`.
     """
     if not isinstance(source, State):
-        search = functools.partial(_vortices_at, Path(source), component, threshold)
+        search = functools.partial(_vortices_at, as_path(source), component, threshold)
         return once(search) if comm is None else on_root(communicator(comm), search)
     source._require_communicator(comm)
     index, whole = component_index(source._labels.names, component), source._field.gather(0)

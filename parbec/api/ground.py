@@ -1,19 +1,30 @@
 """Ground states."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Sequence
+from typing import Any
 
+import numpy as np
+
+from parbec.analysis.guards import Guards
+from parbec.analysis.observables import measure
 from parbec.api.state import Ranks, State, prepare
-from parbec.errors import ParbecError
+from parbec.api.warning import warn
+from parbec.errors import InputError, ParbecError, shorten
 from parbec.io.snapshot import Labels
 from parbec.parallel.collective import Comm
+from parbec.physics.functions import Profile
 from parbec.physics.grid import Grid
-from parbec.physics.model import Model
+from parbec.physics.model import Equation, Model
+from parbec.solvers.ground.populations import overridden_by_coupling, reset_to_equal
 from parbec.solvers.ground.solver import GroundStateSolver, Settings
-from parbec.solvers.initial import checked_populations
+from parbec.solvers.initial import checked_populations, from_profiles
+
+Guess = State | np.ndarray | str | Callable[..., Any] | Sequence[Any]
 
 
 class ConvergenceError(ParbecError):
-    """A solve ran out of iterations. `state` is the best that it reached, with this `residual`."""
+    """A solve stalled or ran out of iterations. `state` is its best, with this `residual`."""
 
     def __init__(self, message: str, state: State, residual: float) -> None:
         super().__init__(message)
@@ -21,7 +32,7 @@ class ConvergenceError(ParbecError):
 
 
 def ground_state(
-    model: Model, grid: Grid, *, guess: State | None = None,
+    model: Model, grid: Grid, *, guess: Guess | None = None,
     populations: Sequence[float] | None = None, method: str = Settings.method,
     tolerance: float = Settings.tolerance, max_iterations: int = Settings.max_iterations,
     comm: Comm | None = None, process_grid: Ranks = None,
@@ -29,21 +40,42 @@ def ground_state(
     """Collective. The state of least energy for `model` at t = 0, without loss or damping.
 
     It stops when |H psi - mu psi| <= `tolerance`. A `guess` replaces the search over many
-    guesses, and gives the nearest minimum, on the guess's own ranks.
+    guesses, and gives the nearest minimum: a state, which keeps its own ranks, or what
+    `State.from_array` or `State.from_function` takes.
     """
     settings, start = Settings(method, tolerance, max_iterations), None
-    if guess is None:
-        equation, decomposition, shares = prepare(model, grid, populations, comm, process_grid)
-    else:
+    if isinstance(guess, State):
         guess._require_communicator(comm)
         equation, start = guess._equation_for(model), guess.interpolated(grid)._field
-        decomposition, shares = (
-            start.decomposition,
-            checked_populations(populations, start.components),
-        )
+        decomposition = start.decomposition
+        shares = checked_populations(populations, start.components)
+    else:
+        equation, decomposition, shares = prepare(model, grid, populations, comm, process_grid)
+        if isinstance(guess, np.ndarray):
+            start = State.from_array(
+                grid, guess, components=equation.names, comm=comm, process_grid=process_grid
+            )._field
+        elif guess is not None:
+            start = from_profiles(decomposition, _profiles(guess, equation))
+
+    comm = decomposition.comm
+    if populations is not None and (text := overridden_by_coupling(equation)):
+        warn([text], comm)
+    if populations is None and start and (text := reset_to_equal(start, equation)):
+        warn([f"{text} `populations`."], comm)
     solver = GroundStateSolver(model, decomposition, shares, settings)
     point = solver.solve(start)
     state = State(point.psi, Labels(names=equation.names))
     if shortfall := solver.shortfall(point):
         raise ConvergenceError(shortfall, state, point.residual)
+    guards = Guards(grid, warned=state._guards.warned)
+    warn(guards.inspect(measure(point.psi, solver.problem.potential, 0.0), equation), comm)
     return state
+
+
+def _profiles(guess: Any, equation: Equation) -> list[Profile]:
+    if isinstance(guess, os.PathLike) or (isinstance(guess, str) and guess.endswith(".h5")):
+        raise InputError(f"guess = {shorten(guess)} is a path: pass State.load(path).")
+    if not (profiles := equation.profiles(guess, "guess")):
+        raise InputError("guess must not be zero.")
+    return profiles

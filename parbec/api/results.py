@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from parbec.errors import needs_plot_extra
+from parbec.io.files import as_path
 from parbec.io.folder import RunFolder
 from parbec.io.hdf5 import open_file
 from parbec.io.snapshot import Snapshot
@@ -49,7 +50,7 @@ class Run:
 
 def open_run(path: str | os.PathLike[str]) -> Run:
     """Open a run folder, finished or not."""
-    return Run(RunFolder(Path(path)))
+    return Run(RunFolder(as_path(path)))
 
 
 class _Series(xarray.backends.BackendArray):

@@ -3,16 +3,17 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from parbec.analysis.observables import Observables
 from parbec.api.state import State
-from parbec.errors import InputError, ParbecError
+from parbec.api.warning import warn
+from parbec.errors import InputError, ParbecError, require_type
 from parbec.io.snapshot import Labels
 from parbec.parallel.collective import Comm
 from parbec.physics.functions import number
 from parbec.physics.model import Model
 from parbec.solvers.stepper import Stepper, whole_steps
+
+_STEPS_UNGUARDED = 100
 
 
 class Simulation:
@@ -22,9 +23,11 @@ class Simulation:
         self, model: Model, state: State, dt: float, *,
         scheme: str = "bao-wang", comm: Comm | None = None,
     ) -> None:  # fmt: skip
+        require_type(state, State, "state")
         state._require_communicator(comm)
         equation, labels = state._equation_for(model), state._labels
-        self._state = State(state._field.copy(), labels)
+        self._state, self._equation = state.copy(), equation
+        self._first_step = self._inspected_step = labels.step
         self._names, self._scales = equation.names or labels.names, labels.scales
         self._open_stepper: Stepper | None = Stepper(
             self._state._field, equation, number(dt, "dt"), scheme,
@@ -34,11 +37,15 @@ class Simulation:
     def __enter__(self) -> "Simulation":
         return self
 
-    def __exit__(self, *exception: object) -> None:
+    def __exit__(self, failure: type[BaseException] | None, *details: object) -> None:
+        if failure:  # perhaps on this rank alone, which must then not wait for the others
+            self._open_stepper = None
         self.close()
 
     def close(self) -> None:
         """Free the work arrays. `state` stays usable."""
+        if self._open_stepper and self._open_stepper.step > self._inspected_step:
+            self.observables()
         self._open_stepper = None
 
     @property
@@ -51,16 +58,29 @@ class Simulation:
         return self._state
 
     def observables(self) -> Observables:
-        return self._stepper.measure().observables
+        stepper, guards = self._stepper, self._state._guards
+        measured, self._inspected_step = stepper.measure(), stepper.step
+        if math.isfinite(measured.observables.energy):
+            warn(guards.inspect(measured, self._equation), self._state._field.comm)
+        return measured.observables
 
     def advance(self, until: float) -> None:
         """Step to the time `until`; a shorter last step lands on it."""
-        stepper = self._stepper
-        stepper.advance(self._checked(until))
-        field = stepper.field()
-        self._state._labels = Labels(stepper.t, stepper.step, self._names, scales=self._scales)
-        if not np.isfinite(field.norms()).all():
-            raise ParbecError(f"the wave function is no longer finite at t = {stepper.t:g}.")
+        stepper, until, guards = self._stepper, self._checked(until), self._state._guards
+        if not guards.first:
+            self.observables()
+        while True:
+            stepper.advance(until, most_steps=_STEPS_UNGUARDED)
+            field = stepper.field()
+            self._state._labels = Labels(stepper.t, stepper.step, self._names, scales=self._scales)
+            warn(guards.inspect_steps(stepper.too_quick), field.comm)
+            # Measuring costs about a step, so short advances share one as the run grows longer.
+            patience = min(_STEPS_UNGUARDED, (stepper.step - self._first_step) / 2)
+            is_due = stepper.step - self._inspected_step >= patience
+            if not math.isfinite(self.observables().norm if is_due else field.norms().sum()):
+                raise ParbecError(f"the wave function is no longer finite at t = {stepper.t:g}.")
+            if stepper.position >= stepper.position_of(until):
+                return
 
     def evolve(self, until: float, every: float | None = None) -> Iterator["Frame"]:
         """Yield a frame now, after each interval `every` (rounded to whole steps), and at `until`.

@@ -1,17 +1,20 @@
 """A wave function as users hold it."""
 
+import dataclasses
 import os
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
+from parbec.analysis.guards import Guards
 from parbec.analysis.observables import Observables, measure
+from parbec.api.warning import warn
 from parbec.arrays import Complex, Real
-from parbec.errors import InputError, shorten
+from parbec.errors import InputError, require_type, shorten
+from parbec.io.files import as_path
 from parbec.io.snapshot import Labels, Snapshot, write_snapshot
 from parbec.operators.potential import Potential
 from parbec.operators.resample import resample
@@ -19,12 +22,13 @@ from parbec.parallel.collective import Comm, agreed, communicator, on_root
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.parallel.process_grid import as_slice, three_sizes
-from parbec.physics.functions import Profile, is_list
+from parbec.physics.functions import Profile, is_list, number, whole_number
 from parbec.physics.grid import Grid
 from parbec.physics.model import Equation, Model, component_names
 from parbec.solvers import initial
 
 Ranks = Sequence[int] | None
+_SAME_RANKS = (MPI.IDENT, MPI.CONGRUENT)
 
 
 class State:
@@ -34,8 +38,11 @@ class State:
     leading component axis if the components are named.
     """
 
-    def __init__(self, field: Field, labels: Labels) -> None:
+    def __init__(self, field: Field, labels: Labels, noise: float = 0.0) -> None:
+        if not isinstance(field, Field):
+            raise InputError("make a State with one of its class methods, such as from_array.")
         self._field, self._labels = field, labels
+        self._guards = Guards(field.grid, noise)
 
     @classmethod
     def gaussian(
@@ -67,6 +74,8 @@ class State:
         """From a formula or a callable of (x, y[, z]), or one for each component. Has norm 1."""
         model = Model(components=components)
         equation, decomposition, shares = prepare(model, grid, populations, comm, process_grid)
+        if isinstance(psi, np.ndarray):
+            raise InputError("psi is an array: use State.from_array.")
         profiles = equation.profiles(psi, "psi") or [Profile(0, "xy", "psi")] * len(shares)
         field = initial.from_profiles(decomposition, profiles)
         field.normalise(shares)
@@ -100,7 +109,7 @@ class State:
     ) -> "State":  # fmt: skip
         """A snapshot or checkpoint, at its own time; on `grid` by spectral interpolation."""
         comm = communicator(comm)
-        snapshot = on_root(comm, lambda: Snapshot(Path(path)))
+        snapshot = on_root(comm, lambda: Snapshot(as_path(path)))
         field = Field(Decomposition(grid or snapshot.grid, comm, process_grid), snapshot.components)
         snapshot.load_into(field)
         names = on_root(comm, snapshot.names)
@@ -119,6 +128,13 @@ class State:
         """This rank's part, as a writable view."""
         return self._as_users_index(self._field.natural)
 
+    @local.setter
+    def local(self, values: ArrayLike) -> None:
+        try:
+            self.local[...] = values
+        except (TypeError, ValueError):
+            raise InputError(f"local takes numbers in the shape {self.local.shape}.") from None
+
     @property
     def local_slices(self) -> tuple[slice, ...]:
         """Where `local` lies along x, y and z."""
@@ -132,12 +148,16 @@ class State:
         return None if whole is None else self._as_users_index(whole)
 
     def copy(self) -> "State":
-        return State(self._field.copy(), self._labels)
+        return State(self._field.copy(), self._labels, self._guards.noise)
 
     def observables(self, model: Model) -> Observables:
         equation = self._equation_for(model)
         potential = Potential(equation, self._field.decomposition, self.t)
-        return measure(self._field, potential, self.t).observables
+        measured = measure(self._field, potential, self.t)
+        # The energy of another model says nothing about a drift.
+        guards = dataclasses.replace(self._guards, first=dict(self._guards.first))
+        warn(guards.inspect(measured, equation, drift=False), self._field.comm)
+        return measured.observables
 
     def with_vortices(self, vortices: Sequence[Any], *, core: float = 0.5) -> "State":
         """A copy of equal norm with vortices (x, y, charge), whose cores have about this radius."""
@@ -150,11 +170,16 @@ class State:
     def with_noise(self, amplitude: float, *, seed: int = 0) -> "State":
         """A copy of equal norm, times 1 + complex noise that ignores the number of ranks."""
         twin = self.copy()
+        amplitude, seed = number(amplitude, "amplitude"), whole_number(seed, "seed")
+        if seed < 0:
+            raise InputError(f"seed = {seed} must not be negative.")
         initial.disturb(twin._field, noise=amplitude, seed=seed)
+        twin._guards.noise += abs(amplitude)
         return twin
 
     def interpolated(self, grid: Grid) -> "State":
         """A copy on another grid or box, zero outside the old box."""
+        require_type(grid, Grid, "grid")
         if grid.dimensions != self.grid.dimensions:
             raise InputError(
                 f"a {self.grid.dimensions}D state cannot fill a {grid.dimensions}D grid."
@@ -167,7 +192,7 @@ class State:
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a snapshot."""
-        target = Path(path)
+        target = as_path(path)
         if not overwrite and on_root(self._field.comm, target.exists):
             raise InputError(f"{target} exists. Choose another name, or pass overwrite=True.")
         write_snapshot(target, self._field, self._labels)
@@ -184,7 +209,7 @@ class State:
         return equation
 
     def _require_communicator(self, comm: Comm | None) -> None:
-        if comm is not None and comm.Compare(self._field.comm) not in (MPI.IDENT, MPI.CONGRUENT):
+        if comm is not None and communicator(comm).Compare(self._field.comm) not in _SAME_RANKS:
             raise InputError("the state lives on another communicator; pass comm when you make it.")
 
     def _as_users_index(self, values: Complex) -> Complex:
@@ -195,6 +220,7 @@ class State:
 def prepare(
     model: Model, grid: Grid, populations: Sequence[float] | None, comm: Comm | None, ranks: Ranks
 ) -> tuple[Equation, Decomposition, Real]:
+    require_type(grid, Grid, "grid")
     equation = Equation(model, grid.dimensions)
     shares = initial.checked_populations(populations, equation.components)
     return equation, Decomposition(grid, comm, ranks), shares

@@ -11,12 +11,22 @@ from parbec.cli.shared import PATH, say, settings_option
 @click.argument("case")
 @click.option("--ranks", type=click.IntRange(1, 2**24), help="Default: the ranks running now.")
 @click.option("--output", type=PATH, default=".", metavar="DIR", help="Where the run will write.")
+@click.option(
+    "--queued", is_flag=True, help="For other nodes: skip this machine's memory, and the advice."
+)
 @settings_option
-def check(case: str, ranks: int | None, output: Path, settings: tuple[str, ...]) -> None:
-    """Validate CASE and say what it needs, without allocating a field."""
-    from parbec.parallel.collective import communicator, on_root
-    from parbec.running.checking import check_case
+def check(
+    case: str, ranks: int | None, output: Path, queued: bool, settings: tuple[str, ...]
+) -> None:
+    """Validate CASE, and say what it needs from a rehearsal on a small grid."""
+    from mpi4py import MPI
 
-    comm = communicator(None)
-    for line in on_root(comm, lambda: check_case(case, settings, ranks or comm.size, output)):
-        say(line)
+    from parbec.checking.report import check_case
+    from parbec.parallel.collective import once
+
+    ranks = ranks or (None if queued else MPI.COMM_WORLD.size)
+    report = once(lambda: check_case(case, settings, ranks, output, queued=queued))
+    say("\n".join(report.lines))
+    for warning in report.warnings if MPI.COMM_WORLD.rank == 0 else ():
+        click.echo(f"warning: {warning}", err=True)
+    say(report.verdict)

@@ -48,5 +48,6 @@ def _launch(case: str, settings: tuple[str, ...], output: Path | None, **options
     with noting_signals():  # already, for the slow imports take a while on a cluster
         from parbec.running.launch import Options, launch
 
-        outcome = launch(case, settings or (), output, Options(**options, started=_LOADED), comm)
+        chosen = Options(**options, started=_LOADED)
+        outcome, _ = launch(case, settings or (), output, chosen, comm)
     return 0 if outcome.finished else STOPPED_EARLY

@@ -8,7 +8,15 @@ import shutil
 import tempfile
 from pathlib import Path
 
+from parbec.errors import InputError
+
 PARTIAL = ".partial"
+
+
+def as_path(value: object) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"a path is needed here, not a {type(value).__name__}.")
+    return Path(value)
 
 
 def partial_name(path: Path) -> Path:

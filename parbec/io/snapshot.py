@@ -136,7 +136,18 @@ class Snapshot:
         except InputError:
             raise
         except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
-            raise DamagedFileError(f"{self.path} is damaged or unreadable: {error}") from None
+            raise DamagedFileError(self._explain(error)) from None
+
+    def _explain(self, error: Exception) -> str:
+        if isinstance(error, PermissionError):
+            return f"{self.path} cannot be read: permission denied."
+        with contextlib.suppress(OSError), self.path.open("rb") as file:
+            if file.read(6).startswith((b"\x93NUMPY", b"PK", b"MATLAB")):
+                return (
+                    f"{self.path} is a NumPy or MATLAB file, not a parbec snapshot. Pass its array "
+                    "to State.from_array, or name the file in a case's initial.path."
+                )
+        return f"{self.path} is damaged or unreadable: {error}"
 
     def names(self) -> tuple[str, ...] | None:
         with self._open() as file:

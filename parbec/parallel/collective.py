@@ -11,7 +11,7 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from parbec.arrays import Real
-from parbec.errors import ParbecError
+from parbec.errors import InputError, ParbecError
 from parbec.parallel.launcher import refuse_lone_ranks
 
 Comm = MPI.Intracomm
@@ -23,6 +23,8 @@ def communicator(comm: Comm | None) -> Comm:
     if MPI.COMM_WORLD.size > 1 and not isinstance(sys.excepthook, _AbortingHook):
         sys.excepthook = _AbortingHook(sys.excepthook)
     if comm is not None:
+        if not isinstance(comm, MPI.Comm):
+            raise InputError(f"comm must be an mpi4py communicator, not a {type(comm).__name__}.")
         return comm
     if MPI.COMM_WORLD.size == 1:
         refuse_lone_ranks()

@@ -7,6 +7,7 @@ from mpi4py import MPI
 from mpi4py_fft.pencil import Pencil, Subcomm
 
 from parbec.arrays import Real
+from parbec.errors import require_type
 from parbec.kernels.registry import compile_kernels
 from parbec.parallel.collective import Comm, agreed, communicator, node_of
 from parbec.parallel.pencils import HomePencils, Pencils, TransposedPencils
@@ -23,6 +24,7 @@ class Decomposition:
     def __init__(
         self, grid: Grid, comm: Comm | None = None, process_grid: Sequence[int] | None = None
     ) -> None:
+        require_type(grid, Grid, "grid")
         self.grid = grid
         self.comm = communicator(comm)
         self.axes = axes_of(grid)

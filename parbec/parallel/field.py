@@ -78,7 +78,13 @@ class Field:
     def normalise(self, populations: ArrayLike) -> None:
         """Collective. Give each component its norm."""
         norms, wanted = self.norms(), np.asarray(populations, dtype=np.float64)
-        if not np.all(np.isfinite(norms) & ((norms > 0) | (wanted == 0))):
+        empty = (norms == 0) & (wanted > 0)
+        if empty.any() and np.isfinite(norms).all() and norms.any():
+            raise InputError(
+                f"component {empty.argmax() + 1} of the state is zero, but its population is "
+                f"{wanted[empty][0]:g}. Give populations (initial.populations) with a 0 for it."
+            )
+        if empty.any() or not np.isfinite(norms).all():
             raise InputError(
                 f"the initial state has norm {norms.tolist()} and cannot be normalised. "
                 "Check initial.psi, and that grid.box contains the cloud."

@@ -1,6 +1,7 @@
 """Arithmetic from case files, checked against a short list of names and never run as code."""
 
 import ast
+import functools
 import re
 import warnings
 from collections.abc import Callable, Collection, Mapping
@@ -14,6 +15,7 @@ MAX_LENGTH = 20_000
 MAX_NESTING = 60
 
 Operation = tuple[Callable[..., Any], int]  # a function and its number of arguments
+Watch = Callable[[Callable[..., Any], list[Any], Any], None]
 
 CONSTANTS = {"pi": np.pi, "e": np.e}
 FUNCTIONS: dict[str, Operation] = {
@@ -55,6 +57,10 @@ _OPERATORS: dict[type, Operation] = {
     ast.Gt: _as_number(np.greater),
     ast.GtE: _as_number(np.greater_equal),
 }
+_DISCONTINUOUS = {
+    *(_OPERATORS[kind] for kind in (ast.Mod, ast.Lt, ast.LtE, ast.Gt, ast.GtE)),
+    *(FUNCTIONS[name] for name in ("sign", "floor", "angle", "atan2")),
+}
 
 MINUS_SIGNS = "\N{MINUS SIGN}\N{EN DASH}\N{EM DASH}\N{HYPHEN}\N{NON-BREAKING HYPHEN}"
 _SPELLINGS = str.maketrans(
@@ -84,8 +90,11 @@ class Expression:
         self._postfix.reverse()
         self.names = {item for item in self._postfix if isinstance(item, str)}
 
-    def __call__(self, values: Mapping[str, Any]) -> Any:
-        """Evaluate in floating point; overflow gives inf, which the caller checks for."""
+    def __call__(self, values: Mapping[str, Any], watch: Watch | None = None) -> Any:
+        """Evaluate in floating point; overflow gives inf, which the caller checks for.
+
+        `watch` is shown each operation's function, operands and result.
+        """
         stack: list[Any] = []
         with np.errstate(all="ignore"):
             for item in self._postfix:
@@ -93,13 +102,29 @@ class Expression:
                     stack.append(np.asarray(values[item], dtype=np.float64))
                 elif isinstance(item, tuple):
                     function, count = item
+                    operands = stack[-count:]
                     try:
-                        stack[-count:] = [function(*stack[-count:])]
+                        stack[-count:] = [function(*operands)]
                     except TypeError:
                         self._refuse(f"{function.__name__} does not take complex numbers.")
+                    if watch:
+                        watch(function, operands, stack[-1])
                 else:
                     stack.append(item)
         return stack[0]
+
+    @functools.cached_property
+    def may_jump(self) -> bool:
+        """Whether something that depends on t passes through a discontinuous function."""
+        timed: list[bool] = []
+        for item in self._postfix:
+            if isinstance(item, tuple):
+                timed[-item[1] :] = [any(timed[-item[1] :])]
+                if timed[-1] and item in _DISCONTINUOUS:
+                    return True
+            else:
+                timed.append(isinstance(item, str) and item == "t")
+        return False
 
     def _refuse(self, cause: str) -> NoReturn:
         raise InputError(f"{self._label}: {cause}") from None

@@ -1,5 +1,6 @@
 """Numbers, functions of time and functions of space, however the user wrote them."""
 
+import functools
 import inspect
 import math
 import numbers
@@ -51,11 +52,12 @@ class Parameter:
 
     def __init__(self, value: Any, key: str) -> None:
         self.key = key
+        self.formula: Expression | None = None
         self._function: Callable[[float], Any] | None = None
         if callable(value):
             self._function = value
         elif isinstance(value, str) and (formula := Expression(value, ("t",), key)).names:
-            self._function = lambda t: formula({"t": t})
+            self.formula, self._function = formula, lambda t: formula({"t": t})
         else:
             self._value = number(value, key)
 
@@ -80,14 +82,18 @@ class Profile:
     def __init__(self, value: Any, axes: Sequence[str], key: str) -> None:
         self.key = key
         self._axes = axes
-        self._function: Callable[[Mapping[str, Any]], Any]
+        self.formula: Expression | None = None
+        self.unchecked: Callable[[Mapping[str, Any]], Any]
+        if isinstance(value, np.vectorize):
+            # It would take the type of all values from the first, and so round them if that is 0.
+            value = functools.wraps(value.pyfunc)(np.vectorize(value.pyfunc, otypes=[complex]))
         if callable(value):
             names = _argument_names(value, axes, key)
-            self._function = lambda given: value(*(given[name] for name in names))
+            self.unchecked = lambda given: value(*(given[name] for name in names))
             self.is_constant = "t" not in names
         else:
             text = value if isinstance(value, str) else repr(number(value, key))
-            self._function = formula = Expression(text, (*axes, "t"), key)
+            self.unchecked = self.formula = formula = Expression(text, (*axes, "t"), key)
             self.is_constant = "t" not in formula.names
 
     def __call__(
@@ -95,7 +101,7 @@ class Profile:
     ) -> Any:
         """Finite values at `coordinates`, arrays for x, y and z that broadcast together."""
         shape = np.broadcast_shapes(*(axis.shape for axis in coordinates))
-        values = np.asarray(self._function(dict(zip("xyz", coordinates, strict=True), t=t)))
+        values = np.asarray(self.unchecked(dict(zip("xyz", coordinates, strict=True), t=t)))
         if values.dtype.kind not in "biufc":
             raise InputError(f"{self.key} must give numbers, not {shorten(values)}.")
         try:
@@ -125,14 +131,25 @@ class Profile:
 def _argument_names(function: Callable[..., Any], axes: Sequence[str], key: str) -> list[str]:
     """Which variables a callable takes: by name if it uses ours, else by position."""
     known = [*axes, "t"]
+    if isinstance(function, np.ufunc) and function.nin in (len(axes), len(known)):
+        return known[: function.nin]
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except ValueError:
+        parameters = []
     names = [
         parameter.name
-        for parameter in inspect.signature(function).parameters.values()
+        for parameter in parameters
         if parameter.kind in (parameter.POSITIONAL_ONLY, parameter.POSITIONAL_OR_KEYWORD)
         and (parameter.default is parameter.empty or parameter.name in known)
     ]
     if names and set(names) <= set(known):
         return names
+    if not names and any(parameter.kind == parameter.VAR_POSITIONAL for parameter in parameters):
+        raise InputError(
+            f"{key} takes *args, which does not say whether it wants t. Wrap it, as in "
+            f"lambda {', '.join(axes)}: f({', '.join(axes)})."
+        )
     ours_in_place = all(a == b or a not in "xyzt" for a, b in zip(names, known, strict=False))
     if len(axes) <= len(names) <= len(known) and ours_in_place:
         return known[: len(names)]

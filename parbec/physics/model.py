@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from parbec.arrays import Real
-from parbec.errors import InputError, shorten, suggestion
+from parbec.errors import InputError, require_type, shorten, suggestion
 from parbec.physics.functions import Parameter, Profile, entries, is_list, number
 
 
@@ -40,6 +40,9 @@ class Model:
 
     def replace(self, **changes: Any) -> "Model":
         """A copy with some terms changed."""
+        known = [field.name for field in dataclasses.fields(self)]
+        for name in changes.keys() - known:
+            raise InputError(f"a model has no {name}. {suggestion(name, known)}")
         return dataclasses.replace(self, **changes)
 
 
@@ -54,6 +57,7 @@ class Equation:
     """A model parsed and checked for 2 or 3 dimensions."""
 
     def __init__(self, model: Model, dimensions: int) -> None:
+        require_type(model, Model, "model")
         self.dimensions = dimensions
         self.names = component_names(model.components)
         self.components = len(self.names or "1")
@@ -80,8 +84,27 @@ class Equation:
     @property
     def is_conservative(self) -> bool:
         """Whether the energy is a constant of the motion."""
-        terms: list[Parameter | Profile] = [*self.parameters(), *self.potential]
-        return all(term.is_constant for term in terms) and not self.loss and not self.damping
+        return not (self.drives() or self.loss or self.damping)
+
+    @property
+    def may_jump(self) -> bool:
+        """Whether a kick's terms may be discontinuous in time. A callable always may."""
+        drives = (drive for drive in self.drives() if drive is not self.omega)
+        return any(drive.formula is None or drive.formula.may_jump for drive in drives)
+
+    @property
+    def step_cost(self) -> float:
+        """Roughly, in plain steps."""
+        return (2 if self.dipoles else 1) * (2 if self.damping else 1) + bool(self.drives()) / 2
+
+    def is_round(self, t: float) -> bool:
+        """Whether the terms are sure to leave the angle in the plane free."""
+        return abs(self.trap[0](t)) == abs(self.trap[1](t)) and not (self.potential or self.dipoles)
+
+    def drives(self) -> list[Parameter | Profile]:
+        """Whatever depends on time."""
+        terms: list[Parameter | Profile] = [*self.parameters(), *self.potential, *self.loss]
+        return [term for term in dict.fromkeys(terms) if not term.is_constant]
 
     @property
     def attracts(self) -> bool:
@@ -129,7 +152,9 @@ class Equation:
         else:
             rows = [[value] * self.components] * self.components
         beta = [[Parameter(entry, "model.beta") for entry in row] for row in rows]
-        _symmetric(np.array([[entry(0) for entry in row] for row in beta]), "model.beta")
+        # Others are checked as they are used: t = 0 may lie outside the run.
+        if all(entry.is_constant for row in beta for entry in row):
+            _symmetric(np.array([[entry(0) for entry in row] for row in beta]), "model.beta")
         return beta
 
     def _coupling(self, value: Any) -> Real | None:

@@ -9,6 +9,7 @@ from parbec.errors import InputError, shorten, suggestion
 from parbec.physics.expression import CONSTANTS, MINUS_SIGNS
 
 HBAR = 6.62607015e-34 / (2 * math.pi)  # J s, exact in the SI
+BOHR_RADIUS = 5.29177210903e-11  # m
 
 # Relative atomic masses of the bosons that have been condensed most often.
 _SPECIES = {
@@ -17,6 +18,9 @@ _SPECIES = {
     "cs133": 132.905452, "dy162": 161.926806, "dy164": 163.929182, "er166": 165.930300,
     "er168": 167.932377, "yb174": 173.938866,
 }  # fmt: skip
+
+# In Bohr magnetons, for the species whose dipoles rival their contact interaction.
+_MOMENTS = {"cr": 6.0, "dy": 9.93, "er": 6.98}
 
 _SI_UNITS = {"length": "m", "time": "s", "mass": "kg", "frequency": "1/s"}
 _EXAMPLES = {"length": "20 um", "time": "10 ms", "mass": "87 u", "frequency": "50 Hz"}
@@ -103,10 +107,24 @@ def in_si(text: Any, kind: str, key: str) -> float:
 
 def mass_of(species: str, key: str) -> float:
     """In kilograms, from a name such as "Rb87", "87Rb" or "Rb-87"."""
-    name = "".join(re.findall("[a-z]", species.lower()) + re.findall(r"\d", species))
+    name = _plain_name(species)
     if name not in _SPECIES:
         raise InputError(
             f"{key} = {shorten(species)} is unknown. {suggestion(name, _SPECIES)} "
             'Or give atoms.mass, such as "87 u".'
         )
     return in_si(f"{_SPECIES[name]} u", "mass", key)
+
+
+def dipolar_length(species: str) -> float:
+    """a_dd = mu_0 mu^2 m/(12 pi hbar^2) in metres, or 0 for a species that is hardly magnetic."""
+    from scipy import constants
+
+    if (moment := _MOMENTS.get(_plain_name(species)[:2])) is None:
+        return 0.0
+    square = (moment * constants.value("Bohr magneton")) ** 2
+    return constants.mu_0 * square * mass_of(species, "atoms.species") / (12 * math.pi * HBAR**2)
+
+
+def _plain_name(species: str) -> str:
+    return "".join(re.findall("[a-z]", species.lower()) + re.findall(r"\d", species))

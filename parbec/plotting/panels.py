@@ -1,7 +1,6 @@
 """One picture on one set of axes. Extra keywords go to Matplotlib."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from matplotlib.image import AxesImage
 from parbec.api.analysis import vortices_in
 from parbec.arrays import Real
 from parbec.errors import InputError, suggestion
+from parbec.io.files import as_path
 from parbec.io.folder import RunFolder
 from parbec.io.snapshot import Snapshot
 from parbec.plotting.views import Source, Units, View, labelled
@@ -23,7 +23,7 @@ def plot_density(
     at: float | None = None, **style: Any,
 ) -> AxesImage:  # fmt: skip
     """The density. In 3D, the column density `along` an axis, or the slice `at` a place on it."""
-    view = View(snapshot, along)
+    view = _view(axes, snapshot, along)
     return _show(axes, view, view.density(component, at), {"cmap": "inferno", "vmin": 0, **style})
 
 
@@ -32,7 +32,7 @@ def plot_phase(
     at: float = 0.0, **style: Any,
 ) -> AxesImage:  # fmt: skip
     """The phase, on a slice in 3D. It fades out where there is no cloud."""
-    view = View(snapshot, along)
+    view = _view(axes, snapshot, along)
     psi = view.cut(component, at)
     density = np.abs(psi) ** 2
     opacity = np.clip(density / (_PHASE_FADES_BELOW * density.max() or 1), 0, 1)
@@ -44,7 +44,7 @@ def plot_vortices(
     axes: Axes, snapshot: Source, *, component: str | None = None, along: str = "z", **style: Any
 ) -> None:
     """Marks vortices: circles if positive, crosses if negative, and lines in 3D."""
-    view, style = View(snapshot, along), {"color": "cyan", "markersize": 4, **style}
+    view, style = _view(axes, snapshot, along), {"color": "cyan", "markersize": 4, **style}
     rows = vortices_in(view.snapshot, component)
     if view.grid.dimensions == 2:
         for marker, chosen in (("o", rows[:, 2] > 0), ("x", rows[:, 2] < 0)):
@@ -64,7 +64,8 @@ def plot_observables(
     axes: Axes, run: Source, names: Sequence[str] = ("energy",), **style: Any
 ) -> None:
     """Columns of a run's observables.csv, in their dimensionless values, against time."""
-    folder = RunFolder(Path(run))
+    _require_axes(axes)
+    folder = RunFolder(as_path(run))
     units, columns = (
         Units.of(Snapshot(folder.require_snapshots()[0]).scales),
         folder.read_observables(),
@@ -78,6 +79,18 @@ def plot_observables(
         )
     axes.set_xlabel(labelled("t", units.time_label))
     axes.legend(fontsize="small")
+
+
+def _require_axes(axes: Axes) -> None:
+    if not isinstance(axes, Axes):
+        raise InputError(
+            f"the first argument must be Matplotlib axes, not a {type(axes).__name__}."
+        )
+
+
+def _view(axes: Axes, snapshot: Source, along: str) -> View:
+    _require_axes(axes)
+    return View(snapshot, along)
 
 
 def _show(axes: Axes, view: View, values: Real, style: dict[str, Any]) -> AxesImage:

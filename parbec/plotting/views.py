@@ -1,13 +1,13 @@
 """Flat views of a snapshot. A 3D field is read a plane or a slab at a time."""
 
 import os
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from parbec.arrays import Complex, Real
 from parbec.errors import InputError
+from parbec.io.files import as_path
 from parbec.io.snapshot import Snapshot, component_index
 from parbec.physics.units import Scales
 
@@ -38,7 +38,7 @@ class View:
     """A snapshot seen along the axis `along`; `shown` are the two axes that remain."""
 
     def __init__(self, source: Source, along: str = "z") -> None:
-        self.snapshot = Snapshot(Path(source))
+        self.snapshot = Snapshot(as_path(source))
         self.grid, self.units = self.snapshot.grid, Units.of(self.snapshot.scales)
         if along not in (("x", "y", "z") if self.grid.dimensions == 3 else ("z",)):
             raise InputError(f"cannot look along {along!r} at a {self.grid.dimensions}D snapshot.")

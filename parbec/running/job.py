@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from parbec.errors import InputError, ParbecError
 from parbec.io.case.case import HEADER, Case
+from parbec.io.case.cautions import cautions
 from parbec.io.case.durations import seconds
 from parbec.io.folder import RunFolder
 from parbec.io.hdf5 import is_parallel
@@ -16,7 +17,7 @@ from parbec.running.preflight import Plan, require_disk
 from parbec.running.record import Ledger, Recorder
 from parbec.running.resuming import Checkpoint, is_finished, load_checkpoint
 from parbec.running.stages import Stages, Stopped
-from parbec.running.starting import disturb, given_state
+from parbec.running.starting import disturb, given_guess, given_state
 from parbec.running.stopping import StopConditions, time_limit_note
 from parbec.solvers.ground.solver import GroundStateSolver
 from parbec.solvers.stepper import Stepper
@@ -39,7 +40,8 @@ class Job:
     ) -> None:
         self._case, self._plan, self._folder = case, plan, folder
         self._options, self._comm = options, comm
-        self._log = Log(speaks=comm.rank == 0)
+        self.warnings: list[str] = []
+        self._log = Log(comm.rank == 0, self.warnings)
         limit = None if options.walltime is None else seconds(options.walltime, "--walltime")
         self._stop = StopConditions(comm, folder, case.checkpoint_seconds, limit, options.started)
         self._has_begun = False
@@ -66,6 +68,8 @@ class Job:
         for line in description(case, self._plan, evolving=evolving):
             log.say(line)
         self._explain_time_limit()
+        for caution in cautions(case, solving=case.needs_ground_state(evolving=evolving)):
+            log.warn(caution)
         decomposition, saved = Decomposition(case.grid, self._comm, case.process_grid), None
         if self._options.resume:
             saved = load_checkpoint(case, folder, decomposition, log, evolving=evolving)
@@ -86,7 +90,7 @@ class Job:
             if case.spec.initial.kind == "ground-state":
                 psi = self._ground_state(stages, decomposition, saved)
             else:
-                psi = given_state(case, decomposition, log.say)
+                psi = given_state(case, decomposition, log)
             disturb(case, psi)
             self._evolve(stages, psi, 0.0, 0)
         log.say(f"output is in {folder.path}")
@@ -103,7 +107,7 @@ class Job:
             guess = saved.psi if ledger.ground and ledger.ground["refining"] else None
         elif case.psi or case.spec.initial.path:
             self._log.say("ground state: refining the given guess, which finds a minimum near it")
-            guess = given_state(case, decomposition, self._log.say)
+            guess = given_guess(case, decomposition, self._log)
         if not ledger.evolving and (case.spec.initial.vortices or case.spec.initial.noise):
             self._log.say("initial.vortices and initial.noise are left for `run`")
         self._begin(ledger)

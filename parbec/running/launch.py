@@ -7,11 +7,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from parbec.api.warning import warn
 from parbec.errors import InputError
 from parbec.io.case.case import load_case
 from parbec.io.folder import RunFolder
 from parbec.io.lock import FolderLock
 from parbec.parallel.collective import Comm, agreed, communicator, node_of, on_root
+from parbec.physics.functions import is_list
 from parbec.running.job import Job, Options
 from parbec.running.preflight import make_plan, require_memory
 from parbec.running.signals import noting_signals
@@ -30,13 +32,21 @@ def run_case(
     ground_state_only: bool = False, comm: Comm | None = None,
 ) -> Outcome:  # fmt: skip
     """Collective. What the commands `run` and `ground-state` do, with the same options."""
+    if not isinstance(case, str | os.PathLike):
+        raise InputError(f"case must be a path or an example's name, not a {type(case).__name__}.")
+    if not is_list(settings) or not all(isinstance(setting, str) for setting in settings):
+        raise InputError('settings must be a list of texts, such as ["time.end=1"].')
     options = Options(not ground_state_only, resume, overwrite, walltime, started=time.time())
-    return launch(case, settings, output, options, communicator(comm))
+    comm = communicator(comm)
+    outcome, warnings = launch(case, settings, output, options, comm)
+    warn(warnings, comm)  # only now, since a filter may make them errors
+    return outcome
 
 
 def launch(
     source: PathLike, settings: Sequence[str], output: PathLike | None, options: Options, comm: Comm
-) -> Outcome:
+) -> tuple[Outcome, list[str]]:
+    """Collective. Also returns the warnings that were logged."""
     if options.resume and options.overwrite:
         raise InputError("give --resume or --overwrite, not both.")
     if (options.resume or options.overwrite) and output is None:
@@ -47,7 +57,8 @@ def launch(
         with node_of(comm) as node, agreed(comm):
             require_memory(plan, node.size)
         with _claimed(output, case.name, comm) as folder:
-            return Outcome(folder.path, Job(case, plan, folder, options, comm).run())
+            job = Job(case, plan, folder, options, comm)
+            return Outcome(folder.path, job.run()), job.warnings
 
 
 @contextlib.contextmanager

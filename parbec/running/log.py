@@ -14,9 +14,10 @@ _QUIET_SECONDS = 60  # between plain lines, unless another tenth is done
 
 
 class Log:
-    """Silent unless `speaks`. A log that cannot be written never ends a run."""
+    """Silent unless `speaks`; keeps its `warnings`. A log that cannot be written ends no run."""
 
-    def __init__(self, speaks: bool) -> None:
+    def __init__(self, speaks: bool, warnings: list[str]) -> None:
+        self._warnings = warnings
         self._speaks = speaks
         self._path: Path | None = None
         self._unwritten: list[str] = []
@@ -43,6 +44,7 @@ class Log:
                 self._unwritten.clear()
 
     def warn(self, message: str) -> None:
+        self._warnings.append(message)
         self.say(f"warning: {message}", stream="stderr")
 
     def progress(self, text: str, done: float | None = None) -> None:

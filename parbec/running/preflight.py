@@ -41,7 +41,7 @@ class Plan:
 def make_plan(case: Case, ranks: int, *, evolving: bool) -> Plan:
     """Refuses a case that cannot run on `ranks`, or whose formulas fail on a sample."""
     process_grid = choose_process_grid(case.grid.shape, ranks, case.process_grid)
-    equation, solving = case.equation, case.spec.initial.kind == "ground-state" or not evolving
+    equation, solving = case.equation, case.needs_ground_state(evolving=evolving)
     if solving:
         refuse_impossible(case.initial_equation, case.populations)
     _sample_formulas(case, evolving)

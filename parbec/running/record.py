@@ -1,17 +1,19 @@
 """Everything that a run writes, and the ledger that lets a checkpoint say how far it had got."""
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from parbec.analysis.guards import Guards, require_finite
 from parbec.analysis.observables import Measurement
 from parbec.io.case.case import Case
+from parbec.io.case.cautions import too_thick
 from parbec.io.folder import RunFolder
 from parbec.io.snapshot import Labels, write_snapshot
 from parbec.parallel.collective import Comm, on_root
 from parbec.parallel.field import Field
 from parbec.physics.model import Equation
-from parbec.running.guards import require_finite, suspicions
 from parbec.running.log import Log
 
 
@@ -36,21 +38,31 @@ class Recorder:
     def __init__(self, case: Case, folder: RunFolder, ledger: Ledger, log: Log, comm: Comm) -> None:
         self.ledger, self.folder = ledger, folder
         self._case, self._log, self._comm = case, log, comm
+        noise = case.spec.initial.noise or 0.0
+        self._guards = Guards(case.grid, noise, ledger.warned, ledger.first_row)
 
-    def inspect(self, measured: Measurement, equation: Equation) -> None:
+    def inspect_ground_state(self, measured: Measurement) -> None:
+        guards = Guards(self._case.grid, warned=self.ledger.warned)
+        self._inspect(guards, measured, self._case.initial_equation)
+
+    def inspect(self, measured: Measurement, too_quick: Mapping[str, float]) -> None:
+        self._inspect(self._guards, measured, self._case.equation)
+        for warning in self._guards.inspect_steps(too_quick):
+            self._log.warn(warning)
+
+    def _inspect(self, guards: Guards, measured: Measurement, equation: Equation) -> None:
         require_finite(measured)
-        first = self.ledger.first_row or measured.observables
-        for guard, warning in suspicions(measured, first, self._case.grid, equation).items():
-            if guard not in self.ledger.warned:
-                self.ledger.warned.append(guard)
-                self._log.warn(warning)
+        warnings = guards.inspect(measured, equation)
+        if warning := too_thick(self._case, measured.observables):
+            warnings += guards.unsaid({"thickness": warning})
+        for warning in warnings:
+            self._log.warn(warning)
 
     def row(self, measured: Measurement, step: int) -> None:
         ledger, row = self.ledger, measured.observables
         if step != ledger.last_row_step:
             on_root(self._comm, lambda: self.folder.append_row(row))
             ledger.rows, ledger.last_row_step = ledger.rows + 1, step
-            ledger.first_row = ledger.first_row or dict(row)
 
     def snapshot(self, psi: Field, t: float, step: int) -> None:
         ledger = self.ledger

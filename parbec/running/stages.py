@@ -56,7 +56,7 @@ class Stages:
         point = solver.solve(guess, progress, watch)
         self.log.end_progress()
         measured = measure(point.psi, solver.problem.potential, 0.0)
-        self.recorder.inspect(measured, self.case.initial_equation)
+        self.recorder.inspect_ground_state(measured)
         row = measured.observables
         shortfall = solver.shortfall(point, "go on with --resume and a larger")
         self.log.say(
@@ -84,7 +84,7 @@ class Stages:
             self.log.warn(f"output.snapshot_times {schedule.unreachable} lie beyond time.end.")
         started, first_step = time.monotonic(), stepper.step
         if recorder.ledger.rows == 0:
-            recorder.inspect(stepper.measure(), self.case.equation)
+            recorder.inspect(stepper.measure(), {})
             self._checkpoint(stepper.field(), stepper.t, stepper.step)
         while True:
             position, finished = stepper.position, stepper.position == schedule.end
@@ -93,7 +93,7 @@ class Stages:
             row, snapshot = schedule.has_row(position), schedule.has_snapshot(position)
             if row or snapshot or save:
                 measured = stepper.measure()
-                recorder.inspect(measured, self.case.equation)
+                recorder.inspect(measured, stepper.too_quick)
             if row:
                 recorder.row(measured, stepper.step)
             if snapshot:

@@ -35,6 +35,7 @@ class Propagator:
         self._field, self._potential, self._scheme = field, potential, scheme
         self._equation, self._decomposition = potential.equation, field.decomposition
         self._drifts = Drifts(field.decomposition)
+        self._may_jump = self._equation.may_jump
         damping = self._equation.damping
         self._rate = 1 / (1 + 1j * damping)
         self._mu = [0.0] * field.components
@@ -88,10 +89,11 @@ class Propagator:
 
     def _queue_kick(self, kick: Kick) -> None:
         self._run_x()
-        if self._home.kick and (self._home.trailing or self._z):
+        if self._home.kick and (self._home.trailing or self._z or self._may_jump):
             self._run_home()
         if self._home.kick:
-            self._home.kick = Kick(kick.t, self._home.kick.duration + kick.duration)
+            held = self._home.kick
+            self._home.kick = Kick((held.t + kick.t) / 2, held.duration + kick.duration)
         else:
             self._home.kick, self._home.z, self._z = kick, self._z, None
 

@@ -1,6 +1,7 @@
 """Each splitting scheme as a sequence of substeps that can be solved exactly."""
 
 import cmath
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -58,11 +59,19 @@ class Composition:
     def substeps(
         self, t: float, dt: float, omega: Parameter, rate: complex
     ) -> Iterator[Drift | Kick]:
-        yield Kick(t, self.kicks[0] * dt)
-        for flow, kick in zip(self.flows, self.kicks[1:], strict=True):
+        first, last = just_inside(t, t + dt)
+        yield Kick(first, self.kicks[0] * dt)
+        for count, (flow, kick) in enumerate(zip(self.flows, self.kicks[1:], strict=True), 1):
             yield from exact_flow(rate * flow * dt, rate * omega.integral(t, flow * dt))
             t += flow * dt
-            yield Kick(t, kick * dt)
+            yield Kick(last if count == len(self.flows) else t, kick * dt)
+
+
+def just_inside(start: float, end: float) -> tuple[float, float]:
+    """A step's ends, seen from within: a parameter may jump there, or be undefined beyond."""
+    margin = 2e-9 * abs(end - start) + 16 * math.ulp(max(abs(start), abs(end)))
+    margin = math.copysign(min(margin, abs(end - start) / 2), end - start)
+    return start + margin, end - margin
 
 
 def exact_flow(duration: complex, angle: complex) -> Iterator[Drift]:

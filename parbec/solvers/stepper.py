@@ -1,14 +1,22 @@
 """Keeps time: whole steps on a fixed lattice, and shorter ones to land between its points."""
 
 import math
+from collections.abc import Iterator
+
+import numpy as np
 
 from parbec.analysis.observables import Measurement, measure
 from parbec.errors import InputError
 from parbec.operators.potential import Potential
 from parbec.parallel.field import Field
+from parbec.physics.drives import Drive
 from parbec.physics.model import Equation
+from parbec.solvers.lookahead import CONTEXT, events_of
 from parbec.solvers.propagator import Propagator
 from parbec.solvers.schemes import choose_scheme
+
+_STEPS_FORESEEN = 128
+_SHORTEST = 1e-9  # of a step; jumps closer than this are one
 
 
 def steps_in(duration: float, dt: float) -> float:
@@ -35,7 +43,10 @@ class Stepper:
         self._potential = Potential(equation, field.decomposition, t)
         chosen = choose_scheme(scheme, dt, equation.damping)
         self._propagator = Propagator(field, self._potential, chosen)
-        self.position = self.position_of(t)
+        self.position = self._start = self._foreseen = self.position_of(t)
+        self._drives = [Drive(source, field.grid) for source in equation.drives()]
+        self._jumps: list[float] = []
+        self.too_quick: dict[str, float] = {}  # each key that the step cannot follow, and when
 
     def position_of(self, t: float) -> float:
         return steps_in(t - self._origin, self.dt)
@@ -48,11 +59,33 @@ class Stepper:
         target, last_step = self.position_of(until), self.step + most_steps
         while self.position < target and self.step < last_step:
             following = min(math.floor(self.position) + 1.0, target)
-            self._propagator.step(
-                self.time_of(self.position), (following - self.position) * self.dt
-            )
+            if self._drives and following > self._foreseen:
+                self._look_ahead(target)
+            for start, duration in self._pieces(following):
+                self._propagator.step(start, duration)
             self.position, self.step = following, self.step + 1
             self.t = until if following == target else self.time_of(following)
+
+    def _look_ahead(self, target: float) -> None:
+        self._foreseen = min(target, math.floor(self.position) + _STEPS_FORESEEN)
+        ends = max(self._start, self.position - CONTEXT), min(target, self._foreseen + CONTEXT)
+        positions = np.union1d(ends, np.arange(math.ceil(ends[0]), ends[1]))
+        events = [events_of(drive, self._origin + positions * self.dt) for drive in self._drives]
+        events = self._field.comm.bcast(events)  # round-off must not part the ranks
+        self._jumps = sorted((t for found in events for t in found.jumps), reverse=self.dt < 0)
+        for drive, found in zip(self._drives, events, strict=True):
+            for t in found.too_quick:
+                if self.position <= self.position_of(t) <= self._foreseen:
+                    self.too_quick.setdefault(drive.key, t)
+
+    def _pieces(self, following: float) -> Iterator[tuple[float, float]]:
+        """The start and duration of the next step, or of its parts between jumps."""
+        start, duration = self.time_of(self.position), (following - self.position) * self.dt
+        for jump in self._jumps:
+            if _SHORTEST < (jump - start) / self.dt < duration / self.dt - _SHORTEST:
+                yield start, jump - start
+                start, duration = jump, duration - (jump - start)
+        yield start, duration
 
     def field(self) -> Field:
         """The field at time `t`."""

@@ -1,9 +1,10 @@
 """Runs every check of an installation."""
 
 import itertools
+import warnings
 from collections.abc import Callable
 
-from parbec.errors import ParbecError
+from parbec.errors import ParbecError, ParbecWarning
 from parbec.parallel.collective import Comm, agreed
 from parbec.validation.properties import check_properties
 from parbec.validation.tables import check_tables
@@ -15,7 +16,8 @@ def verify_installation(comm: Comm, say: Callable[[str], None], *, full: bool) -
     """Collective. Raises if any check misses."""
     takes_part, verdicts = comm.rank < _MOST_RANKS, []
     team = comm.Split(int(takes_part), comm.rank)
-    with agreed(comm):  # the team's errors are the same on all its ranks
+    # The team's errors are the same on all its ranks. The tables' grids are coarse on purpose.
+    with agreed(comm), warnings.catch_warnings(action="ignore", category=ParbecWarning):
         if takes_part:
             for verdict in itertools.chain(check_properties(team), check_tables(team, full=full)):  # type: ignore[arg-type]
                 verdicts.append(verdict.passed)

@@ -1,6 +1,7 @@
 import io
 import json
 import sys
+import time
 import tomllib
 
 import numpy as np
@@ -23,7 +24,7 @@ THREE_D = [
 
 @pytest.mark.parametrize("name", example_names())
 def test_every_example_runs_at_reduced_size(cli, here, name):
-    assert name in cli("examples").out and cli("check", name).status == 0
+    assert name in cli("examples").out and cli("check", name, "--queued").status == 0
     (here / "copy.toml").write_text(text := cli("examples", name).out)
     case = tomllib.loads(text)
     dimensions = len(case["grid"]["shape"])
@@ -47,7 +48,7 @@ def test_every_example_runs_at_reduced_size(cli, here, name):
 
 
 def test_no_arguments_runs_the_papers_3d_case(cli, monkeypatch):
-    monkeypatch.setenv("SLURM_JOB_END_TIME", "1")  # stops it after one step
+    monkeypatch.setenv("SLURM_JOB_END_TIME", str(int(time.time())))  # stops it after one step
     result = cli()
     assert result.status == 75 and not result.err
     assert "beta = 100, omega = 0.7, trap = [1, 2, 1.5]" in result.out
@@ -63,7 +64,7 @@ def test_no_arguments_runs_the_papers_3d_case(cli, monkeypatch):
         (["run", "."], "cannot read"),
         (["run", "case.toml", "--resume"], "need --output"),
         (["run", "case.toml", "--output", "case.toml"], "cannot write to"),
-        (["run", "case.toml", "--walltime", "2:30"], "--walltime"),
+        (["run", "case.toml", "--walltime", "2h30"], "--walltime"),
         (["examples", "../version"], "no example"),
         (["plot", "."], "not a run folder"),
         (["export", "nowhere"], "not a run folder"),

@@ -39,3 +39,19 @@ def test_vtk_finds_a_moving_off_centre_peak(cli, dimensions):
         assert flow[peak] == pytest.approx(velocity, abs=1e-5)
         angle = velocity @ (place + velocity * t / 2) - dimensions / 2 * np.arctan(t)
         assert np.exp(1j * phase[peak]) == pytest.approx(np.exp(1j * angle), abs=1e-5)
+
+
+@pytest.mark.parametrize("dimensions", [2, 3])
+def test_vtk_reads_a_ground_state(cli, here, dimensions):
+    (here / "case.toml").write_text(
+        f"grid = {{shape = {[32, 28, 24][:dimensions]}, "
+        f"box = {[[-7, 9], [-8, 6], [-6, 6]][:dimensions]}}}\nmodel = {{potential = '1.5*y - x'}}"
+    )
+    assert cli("ground-state", "case.toml", "--output", "run").status == 0
+    reader = vtkHDFReader()
+    reader.SetFileName(cli("export", "run").out.strip())
+    reader.Update()
+    image = reader.GetOutputDataObject(0)
+    density = vtk_to_numpy(image.GetPointData().GetArray("density"))
+    assert image.GetPoint(int(density.argmax())) == pytest.approx([1, -1.5, 0])
+    assert density.max() == pytest.approx(np.pi ** (-dimensions / 2), rel=1e-5)

@@ -2,7 +2,9 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 
+import parbec
 from tests.support import VOLUME, lopsided, pair, stored
 
 PSI = 1.5 * lopsided(VOLUME)
@@ -111,3 +113,48 @@ def test_what_does_not_fit_is_explained(start, here, write, values, settings, wo
     result = start(*settings)
     assert result.status == 2 and words in result.err
     assert not (here / "unpickled").exists() and not (here / "run").exists()
+
+
+def cell(*entries):
+    array = np.empty((1, len(entries)), object)
+    for place, entry in enumerate(entries):
+        array[0, place] = entry
+    return array
+
+
+FLAT = PSI[:, :, 9]
+IN_2D = ["grid.shape=[24, 20]", "grid.box=[[-5, 6], [-5.5, 5]]"]
+
+
+@pytest.mark.parametrize(
+    ("values", "version"), [(cell(FLAT), "5"), (scipy.sparse.csc_matrix(FLAT), "5"), (FLAT, "4")]
+)
+def test_other_matlab_containers(start, here, values, version):
+    scipy.io.savemat(here / "start", {"wave": values}, appendmat=False, format=version)
+    assert start(*IN_2D).status == 0
+    assert np.array_equal(stored("run/snapshots/000000.h5"), FLAT)
+
+
+@pytest.mark.parametrize(
+    ("values", "words"), [(cell(FLAT, FLAT), "cell array of 2"), ({"a": FLAT}, "is a struct")]
+)
+def test_matlab_containers_that_are_ambiguous(start, here, values, words):
+    scipy.io.savemat(here / "start", {"wave": values}, appendmat=False)
+    assert words in start(*IN_2D).err
+
+
+def test_damage_to_an_uncompressed_npz_is_noticed(start, here):
+    with (here / "start").open("wb") as file:
+        np.savez(file, psi=np.asfortranarray(PSI))
+    data = bytearray((here / "start").read_bytes())
+    data[len(data) // 2] ^= 1
+    (here / "start").write_bytes(data)
+    result = start()
+    assert result.status == 2 and "CRC" in result.err
+
+
+def test_a_foreign_file_is_not_called_a_damaged_snapshot(here):
+    np.save("psi.npy", PSI)
+    with pytest.raises(parbec.InputError, match="NumPy .* State.from_array") as failure:
+        parbec.State.load("psi.npy", grid=VOLUME)
+    assert "damaged" not in str(failure.value)

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from scipy import constants
 
 import parbec
+from parbec.physics.units import in_si
 from tests.support import assert_same_run
 
 LABORATORY = """
@@ -96,3 +97,13 @@ def test_mistakes(cli, laboratory, setting, words):
 
 def test_units_need_atoms(cli):
     assert "needs an [atoms] section" in cli("check", "case.toml", settings=["time.end=1 ms"]).err
+
+
+def test_au_is_the_bohr_radius():
+    assert in_si("95 au", "length", "key") == pytest.approx(95 * constants.value("Bohr radius"))
+
+
+@pytest.mark.parametrize("entry", ["sqrt(1 + t/9)", "80*sqrt(1 + t/9) Hz"])
+def test_a_ramp_among_units_is_told_the_way_out(cli, entry):
+    result = cli("check", "rubidium", settings=[f'model.trap=["80 Hz", "{entry}"]'])
+    assert result.status == 2 and "multiples of the reference angular frequency" in result.err

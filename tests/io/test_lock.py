@@ -1,5 +1,6 @@
 import errno
 import os
+import threading
 import time
 
 import pytest
@@ -36,3 +37,23 @@ def test_a_job_killed_on_another_node_does_not_block(tmp_path, age):
     mine = lock.FolderLock(tmp_path)
     assert path.read_text().endswith(f" {os.getpid()}")
     mine.release()
+
+
+def test_a_live_job_is_seen_whatever_the_clocks_say(tmp_path, monkeypatch):
+    (path := tmp_path / ".lock").write_text("elsewhere 1")
+    os.utime(path, (time.time() - 1000,) * 2)
+    beat = threading.Timer(0.4, os.utime, (path, (time.time() - 999,) * 2))
+    beat.start()
+    with pytest.raises(InputError, match="in use.*elsewhere 1"):
+        lock.FolderLock(tmp_path)
+
+
+def test_a_locked_file_is_read_only_through_its_lock(tmp_path, monkeypatch):
+    def mandatory(*_, **__):
+        raise PermissionError(errno.EACCES, "locked")
+
+    monkeypatch.setattr(lock.Path, "read_text", mandatory)
+    first = lock.FolderLock(tmp_path)
+    with pytest.raises(InputError, match="in use"):
+        lock.FolderLock(tmp_path)
+    first.release()

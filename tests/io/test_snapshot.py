@@ -89,3 +89,10 @@ def test_a_format_1_run_opens_and_resumes(cli, here):
     assert cli("run", "old/case.toml", "--output", "new").status == 0
     assert "resuming at t = 0.1" in (here / "old/run.log").read_text()
     assert_same_run("old", "new")
+
+
+@pytest.mark.parametrize("locking", [None, True, False, "best-effort"])
+def test_a_snapshot_that_is_open_elsewhere_in_this_process_loads(tmp_path, locking):
+    parbec.State.from_array(PLANE, lopsided(PLANE)).save(path := tmp_path / "state.h5")
+    with h5py.File(path, locking=locking):
+        assert np.array_equal(parbec.State.load(path).gather(), lopsided(PLANE))

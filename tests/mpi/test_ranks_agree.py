@@ -1,5 +1,6 @@
 """Under mpirun, every result equals that of one rank. Sizes differ, and split unevenly."""
 
+import pickle
 import shutil
 import tempfile
 from pathlib import Path
@@ -199,3 +200,43 @@ def test_a_rotating_3d_ground_state():
     if WORLD.rank == 0:
         alone = parbec.ground_state(model, grid, **ALONE).observables(model).energy
         assert row.energy == pytest.approx(alone, abs=1e-9)
+
+
+def test_every_rank_syncs_what_it_wrote_under_a_name_never_used_before(
+    shared, hdf5_mode, monkeypatch
+):
+    synced = []
+    monkeypatch.setattr(hdf5, "sync", synced.append)
+    state = parbec.State.from_array(VOLUME, lopsided(VOLUME), **spread(VOLUME))
+    for _ in range(2):
+        state.save(shared / "state.h5", overwrite=True)
+    assert len(set(synced)) == 2 and all(names == synced for names in WORLD.allgather(synced))
+
+
+@pytest.mark.parametrize("root", [None, 1])
+def test_a_gather_moves_one_piece_at_a_time_and_pickles_none(root, monkeypatch):
+    monkeypatch.setattr("parbec.parallel.field._PIECE_POINTS", 1)
+    state, sizes = parbec.State.from_array(VOLUME, lopsided(VOLUME), **spread(VOLUME)), [0]
+    MPI.pickle.__init__(
+        lambda *item: sizes.append(len(text := pickle.dumps(*item))) or text, pickle.loads
+    )
+    try:
+        whole = state.gather(root)
+    finally:
+        MPI.pickle.__init__()
+    assert 0 < max(sizes) < 1000
+    assert np.array_equal(whole, lopsided(VOLUME)) if root in (None, WORLD.rank) else whole is None
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"beta": -12, "lhy": 9},
+        {"beta": 20, "potential": "(hypot(x, y)/4)^60"},
+    ],
+    ids=["droplet", "wall"],
+)
+def test_free_and_walled_ground_states(terms):
+    model = parbec.Model(trap=(0, 0), **terms)
+    rows = [parbec.ground_state(model, PLANE, **where).observables(model) for where in ({}, ALONE)]
+    assert (rows[0].energy, rows[0].x2) == pytest.approx((rows[1].energy, rows[1].x2), abs=1e-5)

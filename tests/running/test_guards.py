@@ -1,4 +1,5 @@
 import collections
+import re
 import shutil
 
 import numpy as np
@@ -94,27 +95,45 @@ def test_check_reports_a_case_too_large_for_one_machine(cli, monkeypatch):
     monkeypatch.setattr(
         shutil, "disk_usage", lambda _: collections.namedtuple("usage", "free")(1e15)
     )
-    monkeypatch.setattr("parbec.running.checking.usable_cores", lambda: 2)
+    monkeypatch.setattr("parbec.checking.report.usable_cores", lambda: 2)
+    monkeypatch.setattr("parbec.checking.rehearsal._WORK", 0)
+    monkeypatch.setattr("parbec.running.preflight.exceeds_quota", lambda *_: False)
     result = cli(
         "check", "fig1-3d-round", "--ranks", "4096", settings=["grid.shape=[2048, 2048, 2048]"]
     )
     assert result.status == 0 and "on 4096 rank(s)" in result.out and "of 128 GiB" in result.out
 
 
-def test_the_suggested_grid_passes_the_guards(cli, here):
-    (here / "case.toml").write_text(
-        'grid = {shape = [8, 8], box = [[0, 1], [0, 1]]}\ninitial = {kind = "ground-state"}\n'
-        "model = {beta = 150, omega = 0.6, trap = [1, 1.2]}\ntime = {dt = 1, end = 1}"
+UNIFORM = [
+    *("model.omega=0", "model.potential=0", "initial.kind=ground-state", "initial.psi=1"),
+    *("grid.shape=[128, 6]", "grid.box=[[-9, 10], [0, 2]]", "model.beta=70", "time.end=2.5"),
+]
+
+
+def test_an_endless_axis_neither_warns_nor_hides_another(cli):
+    settings = [*UNIFORM, "model.trap=[0, 0]", "initial.model.trap=[1.3, 0]"]
+    (warning,) = cli(*RUN, settings=settings).err.splitlines()
+    assert "edge of the box along x" in warning and "t = 0 " not in warning
+
+
+@pytest.mark.parametrize(
+    ("potential", "axes"),
+    [("9*cos(2*pi*x*3/19)", ""), ("9*exp(-x^2)", ""), ("(x - 0.5)^2/90", "x"), ("x/50", "x")],
+)
+def test_a_gas_may_fill_an_axis_only_if_the_potential_is_periodic(cli, potential, axes):
+    settings = [*UNIFORM, "model.trap=[0, 0]", f"model.potential={potential}", "time.end=0.1"]
+    assert (
+        "".join(re.findall(r"edge of the box along (\w)", cli(*RUN, settings=settings).err)) == axes
     )
-    line = cli("check", "case.toml").out.partition("suggested: ")[2].splitlines()[0]
-    suggested = (
-        line.replace(", shape", ";grid.shape")
-        .replace(", dt", ";time.dt")
-        .replace("box", "grid.box")
-    )
-    result = cli(*RUN, settings=suggested.split(";"))
-    assert result.status == 0 and not result.err
-    assert 40 < min(parbec.open_run("run").psi.shape[1:]) < 200
+
+
+def test_each_axis_has_its_own_warning(cli):
+    result = cli(*RUN, settings=["grid.box=[[-3, 4], [-3, 3]]"])
+    assert re.findall(r"edge of the box along (\w)", result.err) == ["x", "y"]
+
+
+def test_added_noise_is_no_reason_for_a_finer_grid(cli):
+    assert "under-resolved" not in cli(*RUN, settings=["initial.noise=0.02"]).err
 
 
 @pytest.mark.parametrize("name", ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"])

@@ -2,6 +2,7 @@
 
 import os
 import random
+import shutil
 import signal
 import time
 
@@ -9,6 +10,7 @@ import psutil
 import pytest
 
 import parbec
+from parbec.cache import cache_folder
 from tests.support import (
     LONG,
     assert_same_run,
@@ -152,3 +154,11 @@ def test_kernels_are_compiled_once_and_never_into_the_installation(here):
         kernels,
         2 * kernels,
     )
+
+
+def test_a_damaged_cache_is_rebuilt(here):
+    shutil.copytree(cache_folder(), here / "cache")
+    for path in (here / "cache").rglob("*.nb?"):
+        path.write_bytes(b"")
+    result = launched(*RESUME, env={"PARBEC_CACHE_DIR": str(here / "cache")})
+    assert result.status == 0 and not result.err

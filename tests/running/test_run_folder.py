@@ -109,3 +109,11 @@ def test_an_unconverged_ground_state_is_kept_and_can_go_on(cli):
     assert cli(*GROUND, "--resume").status == 0
     assert len(parbec.open_run("run").snapshots) == len(table("run")) == 1
     assert table("run")["energy"][0] < rough
+
+
+def test_a_guess_needs_no_kind_and_a_case_no_model(cli, here):
+    (here / "case.toml").write_text(
+        'grid = {shape = [40, 36], box = [[-6, 7], [-6, 6]]}\ninitial = {psi = "exp(-x^2 - y^4)"}'
+    )
+    assert "refining the given guess" in cli(*GROUND).out
+    assert table("run")["energy"] == pytest.approx([1], abs=1e-10)

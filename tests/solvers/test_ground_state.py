@@ -135,7 +135,7 @@ def test_weak_attraction_has_a_ground_state():
 
 def test_an_unconverged_solve_keeps_its_best_state():
     model = parbec.Model(beta=50, trap=(1, 1.2))
-    with pytest.raises(parbec.ConvergenceError, match="residual") as failure:
+    with pytest.raises(parbec.ConvergenceError, match="residual.*max_iterations") as failure:
         parbec.ground_state(model, SMALL, max_iterations=3)
     assert failure.value.residual == pytest.approx(residual(failure.value.state, model), rel=1e-8)
 
@@ -145,3 +145,56 @@ def test_interpolation_is_spectral_and_zero_outside():
     moved = parbec.State.from_array(FINE, lopsided(FINE)).interpolated(target).gather()
     assert np.abs(moved - lopsided(target)).max() < 1e-8
     assert not moved[mesh(target)[0] > 11].any()
+
+
+@pytest.mark.parametrize(
+    ("terms", "shape", "reach"),
+    [
+        ({"beta": -12, "lhy": 9}, (90, 80), 18),
+        ({"beta": -450, "lhy": 4000}, (72, 63), 17),
+        ({"beta": -400, "lhy": 3500}, (40, 42, 36), 14),
+        ({"beta": 300, "lhy": 3000, "dipolar": {"strength": 200}}, (48, 45, 30), 15),
+    ],
+    ids=["narrow", "flat-topped", "3d", "dipolar"],
+)
+def test_a_free_droplet_is_found_and_centred(terms, shape, reach):
+    centre = np.array([1.5, -2, 0.5])[: len(shape)]
+    grid = parbec.Grid(shape, np.transpose([centre - reach, centre + reach]))
+    model = parbec.Model(trap=[0] * len(shape), **terms)
+    row = parbec.ground_state(model, grid, tolerance=1e-5).observables(model)
+    # Stationary under a change of scale, which a uniform gas is not.
+    pressure = row.interaction_energy + row.get("dipolar_energy", 0) + 1.5 * row.lhy_energy
+    assert row.energy < -0.05 and row.kinetic_energy > 0.01
+    assert -len(shape) / 2 * pressure == pytest.approx(row.kinetic_energy, rel=0.02)
+    assert [row[f"centre_{x}"] for x in "xyz"[: len(shape)]] == pytest.approx(centre, abs=0.02)
+
+
+def test_a_bright_soliton_in_a_guide_is_centred():
+    grid = parbec.Grid((128, 24), ((-20, 36), (-0.5, 0.5)))
+    model = parbec.Model(beta=-0.4, trap=(0, 100))
+    row = parbec.ground_state(model, grid).observables(model)
+    assert row.centre_x == pytest.approx(8, abs=1e-3)
+    assert row.energy - 50 == pytest.approx(-(0.4**2) * 100 / (2 * np.pi) / 24, rel=0.02)
+
+
+@pytest.mark.parametrize("wall", ["(hypot(x, y)/4.2)^80", "1e15*(hypot(x, y) > 4.2)"])
+@pytest.mark.parametrize("omega", [0, 0.35])
+def test_steep_walls(wall, omega):
+    model, grid = parbec.Model(beta=60, omega=omega, trap=(0, 0), potential=wall), SMALL
+    psi, radius = (
+        parbec.ground_state(model, grid, max_iterations=2500).gather(),
+        np.hypot(*mesh(grid)),
+    )
+    v = (radius / 4.2) ** 80 if "^" in wall else 1e15 * (radius > 4.2)
+    h_psi = reference.kinetic(psi, grid) + (v + 60 * np.abs(psi) ** 2) * psi
+    h_psi -= omega * reference.lz(psi, grid)
+    assert norm(h_psi - np.vdot(psi, h_psi) * grid.cell_volume * psi, grid) <= 1e-7
+
+
+@pytest.mark.parametrize("iterations", [300, 20000])
+def test_a_stall_is_called_a_stall(iterations):
+    with pytest.raises(parbec.ConvergenceError, match="stalled.*round-off") as failure:
+        parbec.ground_state(
+            parbec.Model(beta=30), SMALL, tolerance=1e-18, max_iterations=iterations
+        )
+    assert "max_iterations" not in str(failure.value) and failure.value.residual < 1e-12

@@ -58,6 +58,9 @@ class Case:
             raise InputError(f"{self.name}: a run needs a [time] section with dt and end.")
         return self.spec.time
 
+    def needs_ground_state(self, *, evolving: bool) -> bool:
+        return self.spec.initial.kind == "ground-state" or not evolving
+
     def physics(self, *, evolving: bool) -> dict[str, Any]:
         """The dotted keys that a resumed run must share, spelt one way."""
         sections = ["grid", "model", "initial", *["time"] * evolving]
@@ -77,6 +80,8 @@ class Case:
         return table
 
     def _check_initial(self, initial: InitialSection) -> None:
+        if self.psi and initial.path:
+            raise InputError("give initial.psi or initial.path, not both.")
         for key, kind in (("psi", "expression"), ("path", "file")):
             given = bool(self.psi if key == "psi" else initial.path)
             if not given and initial.kind == kind:
@@ -86,12 +91,13 @@ class Case:
                     f'initial.{key} is not used by initial.kind = "{initial.kind}". Remove it, or '
                     f'set kind = "{kind}".'
                 )
-        if self.psi and initial.path:
-            raise InputError("give initial.psi or initial.path as the guess, not both.")
         if (initial.dataset or initial.axes) and not initial.path:
             raise InputError("initial.dataset and initial.axes describe a file: give initial.path.")
         if initial.populations and initial.kind == "file":
-            raise InputError("initial.populations does not apply: a file is taken as it is.")
+            raise InputError(
+                "initial.populations does not apply: a file is taken as it is. To use the file as "
+                'a guess, set initial.kind = "ground-state".'
+            )
         if (initial.noise or 0) < 0 or (initial.seed or 0) < 0:
             raise InputError("initial.noise and initial.seed must not be negative.")
 
@@ -153,6 +159,8 @@ def _with_defaults(spec: Schema, folder: Path) -> Schema:
     changes: dict[str, dict[str, Any]] = {"model": {}, "initial": {}, "output": {}}
     if spec.model.trap is None:
         changes["model"]["trap"] = [1] * len(spec.grid.shape)
+    if "kind" not in spec.initial.model_fields_set and (spec.initial.psi or spec.initial.path):
+        changes["initial"]["kind"] = "file" if spec.initial.path else "expression"
     if spec.initial.path:
         changes["initial"]["path"] = os.path.realpath(
             folder / os.path.expanduser(spec.initial.path)  # noqa: PTH111

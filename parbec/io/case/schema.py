@@ -106,7 +106,7 @@ class AtomsSection(Section):
 class Schema(Section):
     atoms: AtomsSection | None = None
     grid: GridSection
-    model: ModelSection
+    model: ModelSection = ModelSection()
     initial: InitialSection = InitialSection()
     ground_state: GroundStateSection = GroundStateSection()
     time: TimeSection | None = None

@@ -37,12 +37,17 @@ def envelope_problem(model: Model, decomposition: Decomposition, populations: Re
 
 
 def find_envelope(
-    problem: Problem, tolerance: float, watch: Callable[[Point], None] = lambda point: None
+    problem: Problem,
+    tolerance: float,
+    watch: Callable[[Point], None] = lambda point: None,
+    iterations: int = 200,
 ) -> Point:
     """Collective. The lower of a broad cloud and a self-bound one, unless that has collapsed."""
     broad = first_guess(problem)
     guesses = filter(None, (broad, compact_guess(problem, broad)))
-    points = [minimise(conjugate_gradient(problem, psi), tolerance, 200, watch) for psi in guesses]
+    points = [
+        minimise(conjugate_gradient(problem, psi), tolerance, iterations, watch) for psi in guesses
+    ]
     # With the LHY term nothing collapses: a spike is then a droplet on too coarse a grid.
     if len(points) > 1 and not problem.potential.equation.lhy:
         compact = points[1].psi

@@ -52,8 +52,7 @@ class Guesses:
         self, equation: Equation, envelope: Field, cloud: Cloud, populations: Real
     ) -> None:
         self._cloud, self._omega = cloud, equation.omega(0)
-        frequencies = {abs(frequency(0)) for frequency in equation.trap[:2]}
-        self.is_round = len(frequencies) == 1 and not (equation.potential or equation.dipoles)
+        self.is_round = equation.is_round(0)
         self._core = core_size(envelope, equation)
         self._envelope = envelope.copy()
         densities = np.abs(self._middle_planes(envelope)) ** 2
