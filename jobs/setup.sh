@@ -105,8 +105,8 @@ build_environment() {
   fi
   say "creating $venv"
   "$base_python" -m venv --clear "$venv"
-  # Numba now, as it may hold NumPy back, and NumPy must not change under h5py's build.
-  pip install --upgrade pip setuptools wheel cython pkgconfig numpy numba mpi4py
+  # NumPy now, as it must not change under h5py's build.
+  pip install --upgrade pip setuptools wheel cython pkgconfig numpy mpi4py
   # The wheel finds a system MPI by name; a cluster's or a second MPI needs its own build.
   if [ -n "${LOADEDMODULES:-}${MPICC:-}" ]; then
     say "building mpi4py with $mpicc"

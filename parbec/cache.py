@@ -1,4 +1,4 @@
-"""Where compiled kernels and FFTW plans are kept between runs."""
+"""Where compiled kernels are kept between runs."""
 
 import atexit
 import functools

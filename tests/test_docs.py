@@ -70,3 +70,14 @@ def test_imports_point_the_way_that_the_architecture_page_says():
             modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
             used = {module.split(".")[1] for module in modules if module.startswith("parbec.")}
             assert not used & set(order[place + 1 :]), path
+
+
+def test_solvers_and_checks_name_no_optional_term():
+    names = re.compile(r"\b(dipol\w*|lhy|coupling|loss)\b", re.IGNORECASE)
+    for path in (
+        *ROOT.glob("parbec/solvers/**/*.py"),
+        *ROOT.glob("parbec/checking/*.py"),
+        ROOT / "parbec/running/preflight.py",
+    ):
+        for node in ast.walk(ast.parse(path.read_text())):
+            assert not names.search(getattr(node, "attr", "") or getattr(node, "id", "")), path

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from parbec.arrays import Real
-from parbec.kernels.phases import multiply_lines
-from parbec.operators.fourier import spectra, wavevectors
+from parbec.kernels.lanes import Wave, by_point
+from parbec.operators.fourier import filter_in_place, transform_in_place
 from parbec.parallel.collective import total
-from parbec.parallel.field import Field
+from parbec.parallel.field import Field, lines_of
 from parbec.physics.grid import Axis
 
 
@@ -23,14 +23,11 @@ class Spectrum(NamedTuple):
 
 def current(psi: Field, axis: Axis) -> Field:
     """Collective. Each component's Im(conj(psi) d psi), along `axis`, as a real part."""
-    result, k = psi.copy(), psi.grid.wavenumbers(axis)
+    result, k, length = psi.copy(), psi.decomposition.wavenumbers(axis), psi.grid.shape[axis]
     # An odd derivative of the Nyquist mode would give a real state a current.
-    factor = 1j * np.where(2 * np.arange(len(k)) == len(k), 0, k) / len(k)
-    for array in result.values:
-        for _, values, transform in psi.decomposition.pencils[axis].sweep(array):
-            multiply_lines(transform.forward(values), factor)
-            transform.backward(values)
-    for block in psi.decomposition.home.blocks():
+    k = np.where(2 * psi.decomposition.pencils[axis].transform.order == length, 0, k)
+    filter_in_place(result, axis, Wave.of(by_point(1j * k / length)))
+    for block in psi.decomposition.blocks:
         result.lines[:, block] = (psi.lines[:, block].conj() * result.lines[:, block]).imag
     return result
 
@@ -40,27 +37,28 @@ def kinetic_energy_spectrum(psi: Field) -> Spectrum:
     decomposition, grid = psi.decomposition, psi.grid
     width = 2 * np.pi / min(grid.lengths)
     shells = round(math.hypot(*(np.pi / spacing for spacing in grid.spacing)) / width) + 1
-    k_of, pencils = wavevectors(decomposition), decomposition.pencils[Axis.X]
+    stored = [*map(decomposition.wavenumbers, decomposition.axes), np.zeros(1)]
+    k_of = lines_of(decomposition, stored).coordinates
     everything, compressible = np.zeros(shells), np.zeros(shells)
 
-    def add_by_shell(sums: Real, lines: slice, power: Real) -> None:
-        shell = np.rint(np.sqrt(sum(k**2 for k in k_of(lines))) / width).astype(int)
-        sums += np.bincount(shell.ravel(), power.ravel(), shells)
+    def add_by_shell(sums: Real, block: slice, power: Real) -> None:
+        shell = np.rint(np.sqrt(sum(k**2 for k in k_of(block))) / width).astype(int)
+        sums += np.bincount(shell.ravel(), power.sum(axis=0).ravel(), shells)
 
-    divergence = np.zeros((psi.components, pencils.count, pencils.length), dtype=complex)
+    divergence = psi.zeros_like().lines
     for axis in decomposition.axes:
         flow = current(psi, axis)
-        for block in decomposition.home.blocks():
+        for block in decomposition.blocks:
             amplitude = np.abs(psi.lines[:, block])
             flow.lines[:, block] /= np.where(amplitude > 1e-150, amplitude, np.inf)
-        for j, array in enumerate(flow.values):
-            for lines, values, _ in spectra(decomposition, array):
-                add_by_shell(everything, lines, np.abs(values) ** 2)
-                divergence[j, lines] += k_of(lines)[axis] * values
-    for lines in pencils.blocks():
-        square = sum(k**2 for k in k_of(lines))
-        power = (np.abs(divergence[:, lines]) ** 2).sum(axis=0)
-        add_by_shell(compressible, lines, power / np.where(square > 0, square, np.inf))
+        transform_in_place(flow)
+        for block in decomposition.blocks:
+            add_by_shell(everything, block, np.abs(flow.lines[:, block]) ** 2)
+            divergence[:, block] += k_of(block)[axis] * flow.lines[:, block]
+    for block in decomposition.blocks:
+        square = sum(k**2 for k in k_of(block))
+        power = np.abs(divergence[:, block]) ** 2 / np.where(square > 0, square, np.inf)
+        add_by_shell(compressible, block, power)
 
     parts = total(psi.comm, [compressible, np.maximum(everything - compressible, 0)])
     parts *= grid.cell_volume / (2 * math.prod(grid.shape))

@@ -7,16 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from parbec.analysis.observables import Measurement
-from parbec.analysis.spread import edge_density, extent, fills, spectral_tail
+from parbec.analysis.spread import bulk, edge_density, fills, spectral_tail
 from parbec.errors import InputError, ParbecError
 from parbec.physics.grid import Axis, Grid, axes_of
-from parbec.physics.model import Dipoles, Equation
-from parbec.physics.terms.dipolar import cutoff_radius
+from parbec.physics.model import Equation
 
 EDGE_DENSITY = 1e-6
 SPECTRAL_TAIL = 1e-6
 ENERGY_DRIFT = 1e-3
-DIPOLAR_TAIL = 1e-3  # of the norm on each side; pairs of such tails hardly count
 
 
 def require_finite(measured: Measurement) -> None:
@@ -65,19 +63,31 @@ class Guards:
     def _suspicions(
         self, measured: Measurement, equation: Equation, drift: bool
     ) -> Iterator[tuple[str, str | None]]:
-        grid, endless = self.grid, []
+        grid = self.grid
+        if "fills_x" not in self.first:
+            filled = filled_axes(measured, equation)
+            self.first.update({f"fills_{'xyz'[a]}": float(a in filled) for a in axes_of(grid)})
+        endless, t = [], measured.observables.t
         for axis in axes_of(grid):
             name = "xyz"[axis]
-            filled = self.first.setdefault(f"fills_{name}", float(fills(measured, axis)))
-            if filled and is_endless(equation, grid, axis, measured.observables.t):
+            if self.first[f"fills_{name}"] and is_endless(equation, grid, axis, t):
                 endless.append(axis)
             else:
                 yield f"edge {name}", _edge(measured, axis)
             yield f"spectrum {name}", _spectrum(measured, grid, axis, self.noise)
         if drift:
             yield "energy", _drift(measured, self.first)
-        if equation.dipoles and len(endless) < 3:
-            yield "dipolar", _dipolar_box(measured, grid, equation.dipoles, endless)
+        if term := equation.non_local:
+            yield term.key, term.warning(bulk(measured, grid), grid, endless)
+
+
+def filled_axes(measured: Measurement, equation: Equation) -> list[int]:
+    """A self-bound gas that fills the whole box is a droplet with too little room."""
+    filled = [axis for axis in range(equation.dimensions) if fills(measured, axis)]
+    is_cramped = (
+        equation.saturates and measured.self_energy < 0 and len(filled) == equation.dimensions
+    )
+    return [] if is_cramped else filled
 
 
 def is_endless(equation: Equation, grid: Grid, axis: Axis, t: float) -> bool:
@@ -86,7 +96,7 @@ def is_endless(equation: Equation, grid: Grid, axis: Axis, t: float) -> bool:
         return False
     points = [grid.points(other) for other in range(3)]
     points = [p if other == axis else p[:: -(-len(p) // 6)] for other, p in enumerate(points)]
-    for profile in dict.fromkeys(equation.potential) if grid.shape[axis] > 4 else ():
+    for profile in dict.fromkeys(equation.landscape) if grid.shape[axis] > 4 else ():
         try:
             values = np.moveaxis(profile(np.ix_(*points), t), axis, 0).astype(np.float64)
         except InputError:
@@ -131,25 +141,4 @@ def _drift(measured: Measurement, first: Mapping[str, float]) -> str | None:
     return (
         f"the energy has drifted from {first['energy']:.6g} to {energy:.6g}. "
         'Shorten time.dt; time.scheme = "blanes-moan" allows the longest.'
-    )
-
-
-def _dipolar_box(
-    measured: Measurement, grid: Grid, dipoles: Dipoles, endless: list[Axis]
-) -> str | None:
-    cutoff = cutoff_radius(dipoles, grid)
-    if endless:
-        return (
-            f"the gas is endless along {'xyz'[endless[0]]}, but its dipoles act only up to their "
-            f"cut-off ({cutoff:.3g}). See that the result stays when that and the other sides grow."
-        )
-    widths = [b - a for a, b in (extent(measured, grid, axis, DIPOLAR_TAIL) for axis in range(3))]
-    gap = min(length - width for length, width in zip(grid.lengths, widths, strict=True))
-    if max(widths) <= cutoff <= gap:
-        return None
-    way_out = "Widen grid.box" + (", or change model.dipolar.cutoff" if dipoles.cutoff else "")
-    return (
-        f"the box is too small for the dipolar interaction: its cut-off ({cutoff:.3g}) must exceed "
-        f"the cloud's diameter ({max(widths):.3g}) but not the gap to the cloud's periodic image "
-        f"({gap:.3g}). {way_out}."
     )

@@ -3,9 +3,11 @@
 import numpy as np
 
 from parbec.analysis.observables import Measurement
+from parbec.arrays import Real
 from parbec.physics.grid import Grid
 
 OUTER_BAND = 0.85  # of the largest wavenumber
+_THIN_TAIL = 1e-3  # of the norm
 
 
 def extent(measured: Measurement, grid: Grid, axis: int, tail: float) -> tuple[float, float]:
@@ -14,6 +16,12 @@ def extent(measured: Measurement, grid: Grid, axis: int, tail: float) -> tuple[f
     share = share / share.sum()
     inside = grid.points(axis)[(np.cumsum(share) > tail) & (np.cumsum(share[::-1])[::-1] > tail)]
     return float(inside[0]), float(inside[-1])
+
+
+def bulk(measured: Measurement, grid: Grid) -> Real:
+    """The cloud's width along each axis, without tails so thin that pairs of them hardly count."""
+    ends = [extent(measured, grid, axis, _THIN_TAIL) for axis in range(grid.dimensions)]
+    return np.diff(ends).ravel()
 
 
 def bandwidth(measured: Measurement, grid: Grid, axis: int, tail: float) -> float:

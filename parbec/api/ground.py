@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from parbec.analysis.guards import Guards
-from parbec.analysis.observables import measure
+from parbec.analysis.meter import measure
 from parbec.api.state import Ranks, State, prepare
 from parbec.api.warning import warn
 from parbec.errors import InputError, ParbecError, shorten
@@ -16,7 +16,7 @@ from parbec.parallel.collective import Comm
 from parbec.physics.functions import Profile
 from parbec.physics.grid import Grid
 from parbec.physics.model import Equation, Model
-from parbec.solvers.ground.populations import overridden_by_coupling, reset_to_equal
+from parbec.solvers.ground.populations import overridden_by_mixing, reset_to_equal
 from parbec.solvers.ground.solver import GroundStateSolver, Settings
 from parbec.solvers.initial import checked_populations, from_profiles
 
@@ -59,7 +59,7 @@ def ground_state(
             start = from_profiles(decomposition, _profiles(guess, equation))
 
     comm = decomposition.comm
-    if populations is not None and (text := overridden_by_coupling(equation)):
+    if populations is not None and (text := overridden_by_mixing(equation)):
         warn([text], comm)
     if populations is None and start and (text := reset_to_equal(start, equation)):
         warn([f"{text} `populations`."], comm)
@@ -76,6 +76,6 @@ def ground_state(
 def _profiles(guess: Any, equation: Equation) -> list[Profile]:
     if isinstance(guess, os.PathLike) or (isinstance(guess, str) and guess.endswith(".h5")):
         raise InputError(f"guess = {shorten(guess)} is a path: pass State.load(path).")
-    if not (profiles := equation.profiles(guess, "guess")):
+    if not (profiles := equation.setting.profiles(guess, "guess")):
         raise InputError("guess must not be zero.")
     return profiles

@@ -10,7 +10,8 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from parbec.analysis.guards import Guards
-from parbec.analysis.observables import Observables, measure
+from parbec.analysis.meter import measure
+from parbec.analysis.observables import Observables
 from parbec.api.warning import warn
 from parbec.arrays import Complex, Real
 from parbec.errors import InputError, require_type, shorten
@@ -24,7 +25,8 @@ from parbec.parallel.field import Field
 from parbec.parallel.process_grid import as_slice, three_sizes
 from parbec.physics.functions import Profile, is_list, number, whole_number
 from parbec.physics.grid import Grid
-from parbec.physics.model import Equation, Model, component_names
+from parbec.physics.model import Equation, Model
+from parbec.physics.terms.setting import component_names
 from parbec.solvers import initial
 
 Ranks = Sequence[int] | None
@@ -76,7 +78,7 @@ class State:
         equation, decomposition, shares = prepare(model, grid, populations, comm, process_grid)
         if isinstance(psi, np.ndarray):
             raise InputError("psi is an array: use State.from_array.")
-        profiles = equation.profiles(psi, "psi") or [Profile(0, "xy", "psi")] * len(shares)
+        profiles = equation.setting.profiles(psi, "psi") or [Profile(0, "xy", "psi")] * len(shares)
         field = initial.from_profiles(decomposition, profiles)
         field.normalise(shares)
         return cls(field, Labels(names=equation.names))

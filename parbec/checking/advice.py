@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from parbec.arrays import Real
-from parbec.checking.excursion import Excursion, excursion, frozen
+from parbec.checking.excursion import Excursion, excursion
 from parbec.checking.needs import Needs, NoAdvice
-from parbec.checking.pilot import Sketch, adapt, bulk, moved, stationary
-from parbec.checking.rehearsal import Rehearsal, resonant_step, with_room_for_dipoles
+from parbec.checking.pilot import Sketch, adapt, breadth, moved, stationary
+from parbec.checking.rehearsal import Rehearsal, resonant_step, with_room_for
 from parbec.errors import InputError
 from parbec.io.case.case import Case
 from parbec.parallel.decomposition import Decomposition
@@ -44,8 +44,8 @@ class Advice(NamedTuple):
         wanted = wanted._replace(
             upper=wanted.upper + np.pi / wanted.k / 2
         )  # the last point's place
-        if case.equation.dipoles or case.initial_equation.dipoles:
-            wanted = with_room_for_dipoles(wanted, _MARGIN * self.widths, cutoff)
+        if term := case.equation.non_local or case.initial_equation.non_local:
+            wanted = with_room_for(term, wanted, _MARGIN * self.widths, cutoff)
         unit = case.scales.length * 1e6 if case.scales else 1.0
         notch = 10 ** np.floor(np.log10(wanted.widths * unit / 12)) / 2 / unit
         is_centred = np.abs(wanted.lower + wanted.upper) < 0.08 * wanted.widths
@@ -69,8 +69,8 @@ def advise(case: Case) -> Advice:
 def _advise(case: Case) -> Advice:
     start = _initial_state(case)
     if case.spec.time is None or not case.time.end:
-        dt = excursion(start, frozen(case.initial_equation, 0), 0).longest_step
-        widths = bulk(start.measured, start.psi.grid)
+        dt = excursion(start, case.initial_equation.frozen(0), 0).longest_step
+        widths = breadth(start.measured, start.psi.grid)
         return Advice(start, start.needs, start.needs, widths, dt, float(start.is_resolved))
 
     equation, end = case.equation, case.time.end
@@ -82,7 +82,7 @@ def _advise(case: Case) -> Advice:
         seen = needs = _with_later_ground_state(case, start, seen)
         # Within half a period of a steady trap, the cloud has swung out as far as it will.
         weakest = min(abs(frequency(0)) for frequency in equation.trap)
-        if equation.drives() or rehearsal.t / end < _TELLING_SHARE:
+        if equation.drives or rehearsal.t / end < _TELLING_SHARE:
             needs = needs.joined(bound.needs)
         elif abs(rehearsal.t) * weakest < np.pi:
             needs = needs.joined(rehearsal.extrapolated().within(bound.needs))
@@ -102,7 +102,7 @@ def _initial_state(case: Case) -> Sketch:
         raise NoAdvice("the initial state comes from a file, which has a grid of its own")
     first = _first_box(case.grid, equation)
     if solving or spec.kind == "thomas-fermi":
-        model = frozen(equation, 0) if solving else frozen(equation, 0).replace(omega=0)
+        model = equation.frozen(0) if solving else equation.frozen(0).replace(omega=0)
         guess = functools.partial(stated_state, case) if case.psi else None
         found = stationary(model, case.populations, first, guess)
         if not spec.vortices or case.spec.time is None:
@@ -129,8 +129,8 @@ def _first_box(grid: Grid, equation: Equation) -> Needs:
 
 def _estimate(case: Case, start: Sketch) -> Excursion:
     equation, end = case.equation, case.time.end
-    moments = np.linspace(0, end, _MOMENTS if equation.drives() else 1)
-    bounds = [excursion(start, frozen(equation, t), abs(end)) for t in moments]
+    moments = np.linspace(0, end, _MOMENTS if equation.drives else 1)
+    bounds = [excursion(start, equation.frozen(t), abs(end)) for t in moments]
     needs = functools.reduce(Needs.joined, (bound.needs for bound in bounds))
     return Excursion(needs, min(bound.longest_step for bound in bounds))
 
@@ -141,7 +141,7 @@ def _with_later_ground_state(case: Case, start: Sketch, needs: Needs) -> Needs:
     fastest = max(np.linspace(case.time.end, 0, _MOMENTS), key=lambda t: abs(equation.omega(t)))
     spun_up = abs(equation.omega(fastest)) > abs(case.initial_equation.omega(0))
     if equation.damping or (spun_up and not equation.is_round(fastest)):
-        model = frozen(equation, fastest)
+        model = equation.frozen(fastest)
         with contextlib.suppress(InputError, NoAdvice):
             refuse_impossible(Equation(model, equation.dimensions), case.populations)
             box = start.needs.scaled(1.3, 0.7).with_box(start.needs, start.endless)
@@ -153,7 +153,7 @@ def _with_later_ground_state(case: Case, start: Sketch, needs: Needs) -> Needs:
 def _drive_limit(case: Case, dt: float) -> float:
     """A step that follows whatever depends on time, as far as a scan of the run shows."""
     end = case.time.end
-    for drive in (Drive(source, case.grid) for source in case.equation.drives()):
+    for drive in (Drive(source, case.grid) for source in case.equation.drives):
         boundaries = np.linspace(0, end, 1 + min(math.ceil(abs(end) / dt), _MOST_STEPS_SCANNED))
         for _ in range(12):
             if not (moments := events_of(drive, boundaries).too_quick):

@@ -1,7 +1,7 @@
 """How far a state may stray in time, from its energy in the later model."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +10,8 @@ from parbec.checking.needs import Needs
 from parbec.checking.pilot import Sketch, alone
 from parbec.operators.hamiltonian import Hamiltonian
 from parbec.operators.potential import Potential
-from parbec.physics.functions import Profile
 from parbec.physics.grid import Grid
 from parbec.physics.model import Equation, Model
-from parbec.solvers.initial import bare_potential
 
 _BODY, _FRINGE = 0.03, 1e-8  # of the peak density
 
@@ -21,30 +19,6 @@ _BODY, _FRINGE = 0.03, 1e-8  # of the peak density
 class Excursion(NamedTuple):
     needs: Needs
     longest_step: float
-
-
-def frozen(equation: Equation, t: float) -> Model:
-    """The conservative terms as they stand at time `t`."""
-
-    def still(profile: Profile) -> Any:
-        if equation.dimensions == 2:
-            return lambda x, y: profile((x, y, np.zeros(1)), t)
-        return lambda x, y, z: profile((x, y, z), t)
-
-    potential, beta = [still(p) for p in equation.potential], equation.interactions(t)
-    dipolar = None
-    if dipoles := equation.dipoles:
-        dipolar = {"strength": dipoles.strength(t), "axis": dipoles.axis, "cutoff": dipoles.cutoff}
-    return Model(
-        beta=beta if equation.names else beta.item(),
-        omega=equation.omega(t),
-        trap=[abs(frequency(t)) for frequency in equation.trap],
-        potential=(potential if equation.names else potential[0]) if potential else None,
-        components=equation.names,
-        coupling=None if equation.coupling is None else equation.coupling.tolist(),
-        dipolar=dipolar,
-        lhy=equation.lhy(t) if equation.lhy else 0,
-    )
 
 
 def excursion(start: Sketch, model: Model, duration: float) -> Excursion:
@@ -59,7 +33,7 @@ def excursion(start: Sketch, model: Model, duration: float) -> Excursion:
     body = density > _BODY * density.max()
     local = h_psi.lines[body] / psi.lines[body]
     spread = math.hypot(np.ptp(local.real), np.ptp(local.imag))
-    bare = bare_potential(potential).lines.real
+    bare = potential.bare().lines.real
     depth = max(local.real.max(), bare[body].max()) - bare.min()
     # From 0 for a stationary state to 1 for one that forgets its shape.
     unrest = min(1.0, 2 * spread / (depth or 1))
@@ -70,8 +44,8 @@ def excursion(start: Sketch, model: Model, duration: float) -> Excursion:
     top = bare.min() + depth
     reached = _accessible(equation, needs, ballistic, top + unrest * speed**2 / 2 - unrest * depth)
     k = np.hypot(needs.k + flow / 2, 2.2 * flow * math.sqrt(unrest))
-    coupling = 0 if equation.coupling is None else np.ptp(np.linalg.eigvalsh(equation.coupling))
-    rate = depth + coupling + abs(equation.omega(0)) + max(g(0) for g in equation.trap)
+    mixing = 0 if equation.mixing is None else np.ptp(np.linalg.eigvalsh(equation.mixing))
+    rate = depth + mixing + abs(equation.omega(0)) + max(g(0) for g in equation.trap)
     wall = bare[density > _FRINGE * density.max()].max() - bare.min()
     # A step that turns the phase in a wall by a whole circle would let the cloud through.
     longest_step = 1 / max(10 * rate, wall, 1e-3)
@@ -84,7 +58,7 @@ def _accessible(equation: Equation, start: Needs, limit: Needs, energies: Real) 
     while True:
         box = box.scaled(1.6, 1).within(limit)
         grid = Grid([96 if len(box.k) == 2 else 32] * len(box.k), np.transpose(box[:2]).tolist())
-        bare = bare_potential(Potential(equation, alone(grid))).natural.real.min(axis=0)
+        bare = Potential(equation, alone(grid)).bare().natural.real.min(axis=0)
         ends = []
         for axis, energy in enumerate(energies):
             lowest = np.moveaxis(bare, axis, 0).reshape(grid.shape[axis], -1).min(axis=1)

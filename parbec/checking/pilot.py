@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from parbec.analysis.guards import DIPOLAR_TAIL, is_endless
-from parbec.analysis.observables import Measurement, measure
-from parbec.analysis.spread import extent, fills
+from parbec.analysis.guards import filled_axes, is_endless
+from parbec.analysis.meter import measure
+from parbec.analysis.observables import Measurement
+from parbec.analysis.spread import bulk
 from parbec.arrays import Real
 from parbec.checking.needs import Finding, Flags, Needs, NoAdvice, assess
 from parbec.operators.potential import Potential
@@ -51,27 +52,25 @@ def moved(psi: Field, decomposition: Decomposition) -> Field:
     return target
 
 
-def bulk(measured: Measurement, grid: Grid) -> Real:
-    """The cloud's widths as the dipolar guard takes them."""
-    ends = [extent(measured, grid, axis, DIPOLAR_TAIL) for axis in range(grid.dimensions)]
-    return np.diff(ends).ravel() + np.array(grid.spacing)
+def breadth(measured: Measurement, grid: Grid) -> Real:
+    """The most that a finer grid can find the cloud's bulk to be."""
+    return bulk(measured, grid) + np.array(grid.spacing)
 
 
 def adapt(build: Builder, equation: Equation, start: Needs) -> Sketch:
     """Widen, refine and trim the grid in turns. An endless axis keeps the box of `start`."""
-    plan, psi, endless = start, None, np.zeros(len(start.k), bool)
+    plan, psi = start, None
     for _ in range(_ROUNDS):
         grid = plan.grid(MOST_POINTS)
         psi = build(decomposition := alone(grid), psi)
         measured = measure(psi, Potential(equation, decomposition), 0.0)
-        # A self-bound gas that fills its box has merely been given too little room.
-        if not (equation.attracts and equation.lhy):
-            endless = np.array(
-                [fills(measured, a) and is_endless(equation, grid, a, 0) for a in axes_of(grid)]
-            )
+        filled = filled_axes(measured, equation)
+        endless = np.array(
+            [a in filled and is_endless(equation, grid, a, 0) for a in axes_of(grid)]
+        )
         found = assess(measured, grid, endless)
         following = _roomy(
-            found, endless, start, bulk(measured, grid).max() * bool(equation.dipoles)
+            found, endless, start, breadth(measured, grid).max() * bool(equation.non_local)
         )
         is_tight = (following.widths > 0.6 * plan.widths).all()
         at_limit = not found.cramped.any() and plan.points > MOST_POINTS

@@ -7,9 +7,10 @@ import numpy as np
 from parbec.analysis.guards import ENERGY_DRIFT, energy_drift
 from parbec.arrays import Real
 from parbec.checking.needs import Needs, NoAdvice, assess
-from parbec.checking.pilot import Sketch, alone, bulk, moved
+from parbec.checking.pilot import Sketch, alone, breadth, moved
 from parbec.physics.grid import Grid
 from parbec.physics.model import Equation
+from parbec.physics.terms.term import NonLocalTerm
 from parbec.solvers.stepper import Stepper
 
 _WORK = 1.5e8  # points times plain steps
@@ -23,10 +24,8 @@ def resonant_step(grid: Grid) -> float:
     return np.pi / float((Needs.of(grid).k ** 2).sum())
 
 
-def with_room_for_dipoles(needs: Needs, widths: Real, cutoff: float | None) -> Needs:
-    """The cut-off, by default half the shortest side, must span the cloud but miss its image."""
-    least = widths + cutoff if cutoff else 2 * widths.max()
-    return needs.scaled(np.maximum(1, least / needs.widths), 1)
+def with_room_for(term: NonLocalTerm, needs: Needs, widths: Real, cutoff: float | None) -> Needs:
+    return needs.scaled(np.maximum(1, term.least_sides(widths, cutoff) / needs.widths), 1)
 
 
 class Rehearsal:
@@ -34,15 +33,15 @@ class Rehearsal:
 
     def __init__(self, equation: Equation, start: Sketch, end: float, longest_step: float) -> None:
         self._equation, self._start, self._end = equation, start, end
-        self.needs, self.widths = start.needs, bulk(start.measured, start.psi.grid)
+        self.needs, self.widths = start.needs, breadth(start.measured, start.psi.grid)
         self.t, self.longest_step = 0.0, longest_step
         self._psi, self._work, self._first = start.psi, _WORK, dict[str, float]()
         self._history = [(0.0, self.needs)]
         self._trial_step = 1.5 * longest_step
         plan = start.needs.scaled(_FRESH_ROOM, _FRESH_ROOM) if start.is_resolved else None
         while plan:
-            if equation.dipoles:
-                plan = with_room_for_dipoles(plan, self.widths, equation.dipoles.cutoff)
+            if term := equation.non_local:
+                plan = with_room_for(term, plan, self.widths, term.cutoff)
             plan = self._go_on(plan.with_box(start.needs, start.endless).grid())
 
     @property
@@ -81,7 +80,7 @@ class Rehearsal:
             self._psi, self.t = psi.copy(), stepper.t
             self.needs = self.needs.joined(needs)
             self._history.append((self.t, self.needs))
-            self.widths = np.maximum(self.widths, bulk(measured, grid))
+            self.widths = np.maximum(self.widths, breadth(measured, grid))
             if equation.is_conservative and (drift := energy_drift(measured, self._first)):
                 allowed = dt * math.sqrt(ENERGY_DRIFT / 4 / drift)  # second order in the step
                 self.longest_step = min(self.longest_step, allowed)

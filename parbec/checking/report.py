@@ -9,8 +9,8 @@ from mpi4py import MPI
 
 from parbec.checking.advice import Advice, advise
 from parbec.checking.needs import Needs, NoAdvice
-from parbec.checking.pilot import bulk
-from parbec.checking.rehearsal import with_room_for_dipoles
+from parbec.checking.pilot import breadth
+from parbec.checking.rehearsal import with_room_for
 from parbec.io.case.case import Case, load_case
 from parbec.io.case.cautions import cautions, too_thick
 from parbec.io.foreign.array import ForeignArray
@@ -51,7 +51,7 @@ def check_case(
         if queued:
             raise NoAdvice("--queued checks the input alone")
         advice = advise(case)
-        grid = advice.grid(case, dipoles.cutoff if (dipoles := case.equation.dipoles) else None)
+        grid = advice.grid(case, term.cutoff if (term := case.equation.non_local) else None)
         lines += _suggestions(case, advice, grid)
         warnings += filter(None, [too_thick(case, advice.start.measured.observables)])
         warnings += _departures(case, advice, grid)
@@ -88,7 +88,7 @@ def _grid(case: Case, grid: Grid) -> str:
 
 def _suggestions(case: Case, advice: Advice, grid: Grid) -> Iterator[str]:
     start, time = advice.start, case.spec.time
-    radii = _listed(_length(case, width / 2) for width in bulk(start.measured, start.psi.grid))
+    radii = _listed(_length(case, width / 2) for width in breadth(start.measured, start.psi.grid))
     energy = 3 * abs(start.measured.observables.interaction_energy)
     healing = f", healing length about {_length(case, (2 * energy) ** -0.5)}" if energy else ""
     yield f"the cloud starts with radii {radii}{healing}"
@@ -101,13 +101,13 @@ def _suggestions(case: Case, advice: Advice, grid: Grid) -> Iterator[str]:
             f"the first {advice.rehearsed:.0%} of the run" if advice.rehearsed else "a rough start"
         )
         yield f"that is an estimate from {share}, as the case is large; a run's warnings decide"
-    if dipoles := case.equation.dipoles:
+    if term := case.equation.non_local:
         cutoff = 1.05 * advice.widths.max()
         other = advice.grid(case, cutoff)
-        if (dipoles.cutoff or np.inf) < advice.widths.max() or np.prod(other.shape) < 0.8 * np.prod(
+        if (term.cutoff or np.inf) < advice.widths.max() or np.prod(other.shape) < 0.8 * np.prod(
             grid.shape
         ):
-            yield f"or, with model.dipolar.cutoff = {_length(case, cutoff)}: {_grid(case, other)}"
+            yield f"or, with {term.key}.cutoff = {_length(case, cutoff)}: {_grid(case, other)}"
     if case.spec.initial.kind == "thomas-fermi" and time:
         yield "it is for a smooth cloud: no grid resolves the edge of a Thomas-Fermi profile"
     if (waste := np.prod(case.grid.shape, dtype=float) / np.prod(grid.shape)) > _WASTE:
@@ -116,12 +116,12 @@ def _suggestions(case: Case, advice: Advice, grid: Grid) -> Iterator[str]:
 
 def _departures(case: Case, advice: Advice, grid: Grid) -> Iterator[str]:
     own, seen, estimated = Needs.of(case.grid), advice.seen, advice.needs
-    if dipoles := case.equation.dipoles:
-        seen = with_room_for_dipoles(
-            seen, 0.95 * bulk(advice.start.measured, advice.start.psi.grid), dipoles.cutoff
+    if term := case.equation.non_local:
+        seen = with_room_for(
+            term, seen, 0.95 * breadth(advice.start.measured, advice.start.psi.grid), term.cutoff
         )
-        if (dipoles.cutoff or np.inf) < 0.95 * advice.widths.max():
-            yield "model.dipolar.cutoff is shorter than the cloud's diameter."
+        if (term.cutoff or np.inf) < 0.95 * advice.widths.max():
+            yield f"model.{term.key}.cutoff is shorter than the cloud's diameter."
     least = seen.scaled(*_SHORT_OF_SEEN).joined(estimated.scaled(*_SHORT_OF_ESTIMATE))
     cramped = ((least.lower < own.lower) | (least.upper > own.upper)) & ~advice.start.endless
     # A gas that is uniform along an axis needs no wave but the longest.

@@ -9,8 +9,8 @@ from parbec.cli.shared import say
 def info() -> None:
     """Versions, the MPI library, whether HDF5 is parallel, and an FFT self-test."""
     from parbec.cache import cache_folder
+    from parbec.kernels.planned import self_test
     from parbec.parallel.collective import agreed, communicator
-    from parbec.parallel.transforms import self_test
     from parbec.validation.installation import installation
 
     comm = communicator(None)

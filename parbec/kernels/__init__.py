@@ -1,5 +1,1 @@
-"""Compiled loops over one cache-sized block. Importing this package declares them all."""
-
-from parbec.kernels import copying, phases, pointwise, sums
-
-__all__ = ["copying", "phases", "pointwise", "sums"]
+"""Machine code for operations on lines, a line to each lane of the processor's vectors."""

@@ -1,75 +1,95 @@
-"""Whole transforms of a distributed array, and real multipliers in Fourier space."""
+"""Multipliers in Fourier space: along one axis, or along all of them."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from parbec.arrays import Complex, Real
-from parbec.kernels.pointwise import multiply_real
+from parbec.arrays import Complex, Integer, Real
+from parbec.kernels.lanes import Lanes, by_line, by_point
+from parbec.kernels.moves import Port
 from parbec.parallel.decomposition import Decomposition
-from parbec.parallel.pencils import Block
+from parbec.parallel.field import Field
+from parbec.parallel.pencils import Move, Pencils
+from parbec.parallel.sweeps import Sweep
 from parbec.physics.grid import Axis
 
-PlaneAction = Callable[[range], None]
+
+def frame_velocity(decomposition: Decomposition, axis: Axis) -> Real:
+    """For each line along `axis`, the v for which -Lz contains v k: y for x lines, -x for y."""
+    if axis == Axis.X:
+        return decomposition.line_positions(axis, Axis.Y)
+    if axis == Axis.Y:
+        return -decomposition.line_positions(axis, Axis.X)
+    return np.zeros(len(decomposition.pencils[axis].used))
 
 
-def wavevectors(decomposition: Decomposition) -> Callable[[slice], tuple[Real, Real, Real]]:
-    """Gives kx, ky and kz on a block of x lines, shaped to broadcast over it."""
-    kx = decomposition.grid.wavenumbers(Axis.X)[None, :]
-    ky, kz = (decomposition.line_wavenumbers(Axis.X, axis)[:, None] for axis in (Axis.Y, Axis.Z))
-    return lambda lines: (kx, ky[lines], kz[lines])
+def wavenumber(decomposition: Decomposition, axis: Axis) -> Lanes:
+    return by_point(decomposition.wavenumbers(axis))
 
 
-def transform_planes(decomposition: Decomposition, array: Complex, planes: range) -> None:
-    """Collective. Transform one slab along every axis but x, in place."""
-    for axis in decomposition.axes[1:]:
-        for _, values, transform in decomposition.pencils[axis].sweep(array, planes):
-            values[...] = transform.forward(values)
+def filtering(
+    pencils: Pencils,
+    source: Integer,
+    target: Integer,
+    factor: Any,
+    *,
+    shear: Complex | None = None,
+    mode: str = "set",
+) -> Sweep:
+    """Multiplies the spectrum along these lines. `factor` includes 1/length."""
+    tiles = pencils.tiles()
+    steps = pencils.transform.filter(tiles, factor, shear)
+    return Sweep(pencils, [Move(tiles, source), *steps, Move(tiles, target, mode)])
 
 
-def restore_planes(decomposition: Decomposition, array: Complex, planes: range) -> None:
-    """Collective. Undo `transform_planes`, but for its normalisation."""
-    for axis in reversed(decomposition.axes[1:]):
-        for _, values, transform in decomposition.pencils[axis].sweep(array, planes):
-            transform.spectrum[...] = values
-            transform.backward(values)
+def filter_in_place(field: Field, axis: Axis, factor: Any, shear: Complex | None = None) -> None:
+    """Collective. For a single use."""
+    port, pencils = Port(field.values), field.decomposition.pencils[axis]
+    sweeps = [
+        filtering(pencils, port[j], port[j], factor, shear=shear) for j in range(field.components)
+    ]
+    field.decomposition.in_one_pass(sweeps)()
 
 
-def spectra(decomposition: Decomposition, array: Complex) -> Iterator[Block]:
-    """Collective. Transform in place, unnormalised; yields the finished blocks of x lines."""
-    for planes in decomposition.slabs:
-        transform_planes(decomposition, array, planes)
-    for block in decomposition.pencils[Axis.X].sweep(array):
-        block.values[...] = block.transform.forward(block.values)
-        yield block
+def transforming(pencils: Pencils, cell: Integer, *, forward: bool) -> Sweep:
+    tiles, transform = pencils.tiles(), pencils.transform
+    steps = transform.forward(tiles) if forward else transform.backward(tiles)
+    return Sweep(pencils, [Move(tiles, cell), *steps, Move(tiles, cell, "set")])
 
 
-class Multiplier:
-    """Multiplies by `function(kx, ky, kz)` in Fourier space."""
+def transform_in_place(field: Field) -> None:
+    """Collective. Unnormalised, and in the order of `Decomposition.wavenumbers`."""
+    port, decomposition = Port(field.values), field.decomposition
+    for pencils in decomposition.pencils.values():
+        sweeps = [transforming(pencils, port[j], forward=True) for j in range(field.components)]
+        decomposition.in_one_pass(sweeps)()
 
-    def __init__(
-        self, decomposition: Decomposition, function: Callable[[Real, Real, Real], Real]
-    ) -> None:
-        self._decomposition = decomposition
-        self._pencils = decomposition.pencils[Axis.X]
-        self._table = np.empty((self._pencils.count, self._pencils.length))
-        k = wavevectors(decomposition)
-        for lines in self._pencils.blocks():
-            self._table[lines] = function(*k(lines)) / math.prod(decomposition.shape)
 
-    def apply(
-        self, array: Complex, before: PlaneAction | None = None, after: PlaneAction | None = None
-    ) -> None:
-        """Collective, in place. `before` and `after` act on each slab while it is in cache."""
-        for planes in self._decomposition.slabs:
-            if before:
-                before(planes)
-            transform_planes(self._decomposition, array, planes)
-        for lines, values, transform in self._pencils.sweep(array):
-            multiply_real(transform.forward(values), self._table[lines])
-            transform.backward(values)
-        for planes in self._decomposition.slabs:
-            restore_planes(self._decomposition, array, planes)
-            if after:
-                after(planes)
+class Across(NamedTuple):
+    """The rest of a multiplier for an array that has been transformed along y."""
+
+    forward: list[Sweep]  # along z, on each slab
+    multiply: Sweep  # along x
+    backward: list[Sweep]
+
+    @classmethod
+    def of(cls, pencils: Mapping[Axis, Pencils], cell: Integer, factor: Any) -> "Across":
+        forward, backward = (
+            [transforming(pencils[Axis.Z], cell, forward=way)] if Axis.Z in pencils else []
+            for way in (True, False)
+        )
+        return cls(forward, filtering(pencils[Axis.X], cell, cell, factor), backward)
+
+
+def line_wavenumbers(decomposition: Decomposition, along_x: Pencils, ky: Real) -> tuple[Real, Real]:
+    """ky and kz of the x lines in `Across`, where the array holds the wavenumbers `ky`."""
+    kz = decomposition.wavenumbers(Axis.Z) if Axis.Z in decomposition.pencils else np.zeros(1)
+    return ky[along_x.indices[Axis.Y]], kz[along_x.indices[Axis.Z]]
+
+
+def square_wavenumber(decomposition: Decomposition) -> Lanes:
+    """On the x lines in `Across`."""
+    along_x, stored = decomposition.pencils[Axis.X], decomposition.wavenumbers(Axis.Y)
+    ky, kz = line_wavenumbers(decomposition, along_x, stored)
+    return wavenumber(decomposition, Axis.X) ** 2 + by_line(ky**2 + kz**2)

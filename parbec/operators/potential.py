@@ -1,111 +1,115 @@
-"""Everything that multiplies psi pointwise, evaluated on this rank's blocks of y lines."""
+"""Everything that acts on psi point by point, and the pass over the y lines that evaluates it."""
 
-from collections.abc import Callable
-
-import numpy as np
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from parbec.arrays import Real
-from parbec.kernels.pointwise import add_scaled, square_modulus
-from parbec.kernels.sums import dot
-from parbec.operators.fourier import Multiplier
-from parbec.parallel.collective import agreed
+from parbec.kernels.lanes import Lanes, Wave
+from parbec.kernels.moves import Port
+from parbec.kernels.program import Step
+from parbec.operators.convolution import Convolution
+from parbec.operators.sampling import Moment, Sampler
 from parbec.parallel.decomposition import Decomposition
-from parbec.parallel.field import Field, local_lines
-from parbec.parallel.process_grid import as_slice
+from parbec.parallel.field import Field
+from parbec.parallel.pencils import Move
+from parbec.parallel.sweeps import Routine, Sweep, run
+from parbec.physics.functions import Profile
+from parbec.physics.grid import Axis
 from parbec.physics.model import Equation
-from parbec.physics.terms.contact import Contact
-from parbec.physics.terms.dipolar import Dipolar
-from parbec.physics.terms.external import External, Sampled
-from parbec.physics.terms.lhy import LeeHuangYang
-from parbec.physics.terms.term import Density, Term
-from parbec.physics.terms.trap import Trap
+from parbec.physics.terms.term import Density
+
+Steps = Sequence[Step | Move]
+Source = Callable[[Moment, list[Wave]], Lanes]  # a density for the non-local term to see
+
+
+def plain_density(at: Moment, psi: list[Wave]) -> Lanes:
+    return psi[0].density
+
+
+def mixed(matrix: Real, psi: list[Wave], component: int) -> Wave:
+    parts = [wave * weight for wave, weight in zip(psi, matrix[component], strict=True)]
+    return sum(parts[1:], parts[0])
 
 
 class Potential:
-    """Collective. The terms of `equation`. A returned block is valid until the next call."""
+    """Collective. The terms of `equation`, on tiles of lines `along` an axis that hold `psi`."""
 
-    def __init__(self, equation: Equation, decomposition: Decomposition, t: float = 0.0) -> None:
+    def __init__(
+        self, equation: Equation, decomposition: Decomposition, t: float = 0.0, along: Axis = Axis.Y
+    ) -> None:
         self.equation, self.decomposition = equation, decomposition
-        self.lines = lines = local_lines(decomposition)
-        self.loss = Sampled(equation.loss, lines, signed=False)
-        self._external = Sampled(equation.potential, lines)
-        self.terms: list[Term] = [Trap(equation.trap, lines)]
-        if equation.potential:
-            self.terms.append(External(self._external))
-        self.terms.append(Contact(equation.interactions))
-        if equation.lhy:
-            self.terms.append(LeeHuangYang(equation.lhy))
-        self.dipolar = equation.dipoles and Dipolar(equation.dipoles, decomposition.grid, lines)
-        if self.dipolar:
-            self.terms.append(self.dipolar)
-            self._dipolar_kernel = Multiplier(decomposition, self.dipolar.kernel)
-            self._dipolar_work = Field(decomposition).values[0]
+        self.terms, self.pencils = list(equation.terms), decomposition.pencils[along]
+        profiles = [source for source in equation.sources if isinstance(source, Profile)]
+        self._sampler = Sampler(profiles, decomposition, along, t)
+        count = equation.components
+        self.tiles = [self.pencils.tiles(j) for j in range(count)]
+        self.spare_tiles = [self.pencils.tiles(count + j) for j in range(count)]
+        self.psi = list(map(Wave.within, self.tiles))
+        self._convolution = equation.non_local and Convolution(
+            decomposition,
+            equation.non_local.kernel(decomposition.grid),
+            self.pencils.tiles(2 * count),
+        )
 
-        shape = (decomposition.home.block_lines, len(lines.y))
-        self._densities = [np.empty(shape) for _ in range(equation.components)]
-        self._sum, self._single = np.empty(shape), np.empty(shape)
-        self.set_time(t)
-        for component in range(len(equation.loss)):
-            for block in lines.blocks:
-                self.loss(component, block)
-        self._raise_faults()
+    def total(self, at: Moment, density: Density, component: int) -> Any:
+        return sum(term.potential(at, density, component) for term in self.terms)
 
-    def set_time(self, t: float) -> None:
-        self.loss.t = t
-        for term in self.terms:
-            term.set_time(t)
+    def moves(self, port: Port, mode: str = "take") -> list[Move]:
+        return [Move(tiles, port[j], mode) for j, tiles in enumerate(self.tiles)]
 
-    def check(self) -> None:
-        """Collective. Raise on every rank if a moving profile has given a bad value on any."""
-        if not (self.loss.is_constant and self._external.is_constant):
-            self._raise_faults()
+    def routine(
+        self, port: Port, t: float, work: Callable[[Moment], Steps], *,
+        before: Sequence[Sweep] = (), leading: Steps = (), after: Sequence[Sweep] = (),
+        sources: Sequence[Source] = (plain_density,),
+    ) -> Routine:  # fmt: skip
+        """On each slab: the sweeps `before`; on each tile of psi the steps `leading` and `work`,
+        which must store what it changes; then the sweeps `after`.
 
-    def _raise_faults(self) -> None:
-        with agreed(self.decomposition.comm):
-            if fault := self._external.fault or self.loss.fault:
-                raise fault
+        A non-local term splits this pass, once for each of the `sources` that it must convolve.
+        """
+        in_one_pass, convolution = self.decomposition.in_one_pass, self._convolution
+        routine: Routine = []
+        steps: Steps = [*self.moves(port), *leading]
+        for source in sources if convolution else ():
+            assert convolution
+            at, across = self._moment(t), convolution.across
+            density = at.pointwise({convolution.tiles: Wave(source(at, self.psi), 0.0)})
+            kept = self.moves(port, "set") if leading else []
+            feeding = Sweep(self.pencils, [*steps, *kept, *density, *convolution.feed])
+            routine += [
+                in_one_pass([*before, feeding, *across.forward]),
+                in_one_pass([across.multiply]),
+            ]
+            before, leading, steps = across.backward, (), [*convolution.fetch, *self.moves(port)]
+        working = Sweep(self.pencils, [*steps, *work(self._moment(t))])
+        return [
+            *routine,
+            in_one_pass([*before, working, *after]),
+            functools.partial(self._sampler.check, t),
+        ]
 
-    def density(self, field: Field, block: slice) -> Density:
-        densities = [scratch[: block.stop - block.start] for scratch in self._densities]
-        for component, density in enumerate(densities):
-            square_modulus(density, field.lines[component, block])
-        return Density(densities)
+    def _moment(self, t: float) -> Moment:
+        at = Moment(self._sampler, t)
+        if self._convolution:
+            at.convolved = self._convolution.result
+        return at
 
-    def convolve(self, density: Callable[[slice], Density]) -> None:
-        """Collective. Update the dipolar term, which needs the density everywhere at once."""
-        if not self.dipolar:
-            return
-        work, result = self._dipolar_work, self.dipolar.convolved
-        rows = work.reshape(result.shape)
+    def felt_by(self, field: Field) -> Field:
+        """Each component's potential at t = 0, as the real part of a field."""
+        result = field.zeros_like()
+        target = Port(result.values)
 
-        def load(planes: range) -> None:
-            for block in self.decomposition.home.blocks_of(planes):
-                rows[block] = density(block).mean(0)
+        def work(at: Moment) -> Steps:
+            density = Density([wave.density for wave in self.psi])
+            values = {
+                tiles: Wave(self.total(at, density, j), 0.0) for j, tiles in enumerate(self.tiles)
+            }
+            return [*at.pointwise(values), *self.moves(target, "set")]
 
-        def store(planes: range) -> None:
-            result.reshape(work.shape)[as_slice(planes)] = work[as_slice(planes)].real
+        run(self.routine(Port(field.values), 0.0, work))
+        return result
 
-        self._dipolar_kernel.apply(work, load, store)
-
-    def prepare(self, field: Field) -> None:
-        """Collective. Call before evaluating the terms on a field that has changed."""
-        self.convolve(lambda block: self.density(field, block))
-
-    def evaluate(self, component: int, block: slice, density: Density, shift: float = 0.0) -> Real:
-        """The sum of all terms and `shift`."""
-        out = self._sum[: block.stop - block.start]
-        out.fill(shift)
-        for term in self.terms:
-            term.add(out, component, block, density)
-        return out
-
-    def itemise(self, component: int, block: slice, density: Density, sums: Real) -> Real:
-        """As `evaluate`, also adding each term's sum of density * U to its entry of `sums`."""
-        out, single = (scratch[: block.stop - block.start] for scratch in (self._sum, self._single))
-        out.fill(0)
-        for index, term in enumerate(self.terms):
-            single.fill(0)
-            term.add(single, component, block, density)
-            sums[index] += dot(single, density.start[component])
-            add_scaled(out, 1.0, single)
-        return out
+    def bare(self) -> Field:
+        """That which an empty box has."""
+        return self.felt_by(Field(self.decomposition, self.equation.components))

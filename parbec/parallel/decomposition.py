@@ -1,21 +1,26 @@
 """How a grid is shared among the ranks of a communicator."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from mpi4py import MPI
 from mpi4py_fft.pencil import Pencil, Subcomm
 
 from parbec.arrays import Real
 from parbec.errors import require_type
-from parbec.kernels.registry import compile_kernels
-from parbec.parallel.collective import Comm, agreed, communicator, node_of
-from parbec.parallel.pencils import HomePencils, Pencils, TransposedPencils
-from parbec.parallel.process_grid import choose_process_grid, three_sizes
-from parbec.parallel.transforms import measure_plans, self_test
+from parbec.kernels.compiler import native_width
+from parbec.parallel import exchange
+from parbec.parallel.collective import Comm, communicator
+from parbec.parallel.pencils import PYTHON_BATCH_POINTS, HomePencils, Pencils, TransposedPencils
+from parbec.parallel.process_grid import choose_process_grid, largest_share, three_sizes
+from parbec.parallel.sweeps import Sweep, in_one_pass
 from parbec.physics.grid import Axis, Grid, axes_of
 
-_Subcomms = dict[tuple[int, int], Subcomm]
+
+class _Attached(NamedTuple):
+    width: int
+    subcomms: dict[tuple[int, int], Subcomm]
 
 
 class Decomposition:
@@ -29,59 +34,72 @@ class Decomposition:
         self.comm = communicator(comm)
         self.axes = axes_of(grid)
         self.process_grid = choose_process_grid(grid.shape, self.comm.size, process_grid)
-        self.subcomm = _subcomm(self.comm, self.process_grid)
-        self.shape = nx, ny, nz = three_sizes(grid.shape)
-        self.ranges = x, _, z = ranges_of(Pencil(self.subcomm, self.shape, Axis.Y))
+        self.width, self.subcomm = _attached(self.comm, self.process_grid)
+        self.shape = three_sizes(grid.shape)
+        self.ranges = x, y, z = ranges_of(Pencil(self.subcomm, self.shape, Axis.Y))
 
-        self.home = HomePencils(x, ny, z)
-        along_x = TransposedPencils(Axis.X, nx, z, ny, self.subcomm[0])
-        along_z = TransposedPencils(Axis.Z, nz, x, ny, self.subcomm[1])
-        self.pencils: dict[Axis, Pencils] = {Axis.X: along_x, Axis.Y: self.home, Axis.Z: along_z}
-        # Runs of x planes that stay in cache between a sweep along z and one along y.
-        self.slabs = along_z.slabs
-        blocks = [(self.pencils[axis].block_lines, self.shape[axis]) for axis in self.axes]
-        measure_plans(self.comm, blocks, math.prod(self.shape))
+        planes = self._planes_in_a_slab()
+        self._slabs = [range(at, min(at + planes, len(x))) for at in range(0, len(x), planes)]
+        self.home = HomePencils(x, len(y), z, self._slabs, self.width)
+        self.pencils: dict[Axis, Pencils] = {Axis.Y: self.home, **self.transposed(len(y))}
+        # Runs of y lines, for NumPy to work on without large temporary arrays.
+        lines, count = max(1, PYTHON_BATCH_POINTS // len(y)), len(x) * len(z)
+        self.blocks = [slice(at, min(at + lines, count)) for at in range(0, count, lines)]
+
+    def _planes_in_a_slab(self) -> int:
+        """As many x planes as stay in cache between sweeps along z and y; alike on every rank."""
+        (nx, ny, nz), ranks = self.shape, self.process_grid[1]
+        if self.grid.dimensions == 2:
+            return nx
+        share, depth = largest_share(self.shape, self.process_grid), math.ceil(nz / ranks)
+        points = exchange.chunk_points(share, ranks) if ranks > 1 else PYTHON_BATCH_POINTS
+        planes = max(1, points // (depth * ny))
+        # Only whole tiles, where a last short one would be a large share of them.
+        fewest = self.width // math.gcd(depth, self.width)
+        return planes if planes * depth > 8 * self.width else fewest * math.ceil(planes / fewest)
+
+    def transposed(self, ny: int) -> dict[Axis, Pencils]:
+        """The pencils along x and z of an array like the field, but with `ny` points along y."""
+        (x, _, z), (nx, _, nz), (rows, columns) = self.ranges, self.shape, self.subcomm
+        pencils = {Axis.X: TransposedPencils(Axis.X, nx, z, ny, self._slabs, self.width, rows)}
+        if self.grid.dimensions == 3:
+            pencils[Axis.Z] = TransposedPencils(Axis.Z, nz, x, ny, self._slabs, self.width, columns)
+        return dict(pencils)
+
+    def in_one_pass(self, sweeps: Sequence[Sweep]) -> Callable[[], None]:
+        return in_one_pass(sweeps, len(self._slabs))
 
     def line_positions(self, along: Axis, axis: Axis) -> Real:
-        """The coordinate on `axis` of each of this rank's lines along `along`."""
+        """The coordinate on `axis` of each of this rank's lanes along `along`."""
         return self.grid.points(axis)[self.pencils[along].indices[axis]]
 
-    def line_wavenumbers(self, along: Axis, axis: Axis) -> Real:
-        """The same for an array that has been transformed on `axis`."""
-        return self.grid.wavenumbers(axis)[self.pencils[along].indices[axis]]
+    def wavenumbers(self, axis: Axis) -> Real:
+        """In the order in which a transform leaves them."""
+        return self.grid.wavenumbers(axis)[self.pencils[axis].transform.order]
 
 
 def ranges_of(pencil: Pencil) -> list[range]:
     return [range(a, a + n) for a, n in zip(pencil.substart, pencil.subshape, strict=True)]
 
 
-def _free(comm: MPI.Comm, key: int, subcomms: _Subcomms) -> None:
-    for subcomm in subcomms.values():
+def _free(comm: MPI.Comm, key: int, attached: _Attached) -> None:
+    for subcomm in attached.subcomms.values():
         subcomm.destroy()
 
 
-_SUBCOMMS = MPI.Comm.Create_keyval(delete_fn=_free)
+_KEY = MPI.Comm.Create_keyval(delete_fn=_free)
 
 
-def _subcomm(comm: Comm, process_grid: tuple[int, int]) -> Subcomm:
-    """Rows and columns of ranks. They are kept on `comm` and freed with it, so none leak."""
-    subcomms: _Subcomms | None = comm.Get_attr(_SUBCOMMS)  # type: ignore[assignment]
-    if subcomms is None:
-        _start_up(comm)
-        comm.Set_attr(_SUBCOMMS, subcomms := {})
-    if process_grid not in subcomms:
+def _attached(comm: Comm, process_grid: tuple[int, int]) -> tuple[int, Subcomm]:
+    """The lanes of a tile, which all ranks must agree on, and the rows and columns of ranks.
+
+    They are kept on `comm` and freed with it, so none leak.
+    """
+    attached: _Attached | None = comm.Get_attr(_KEY)  # type: ignore[assignment]
+    if attached is None:
+        comm.Set_attr(_KEY, attached := _Attached(comm.allreduce(native_width(), op=min), {}))
+    if process_grid not in attached.subcomms:
         cartesian = comm.Create_cart(process_grid, reorder=False)
-        subcomms[process_grid] = Subcomm(cartesian)
+        attached.subcomms[process_grid] = Subcomm(cartesian)
         cartesian.Free()
-    return subcomms[process_grid]
-
-
-def _start_up(comm: Comm) -> None:
-    """Rank 0 fills the cache, then one rank a node in case it is not shared, then all read it."""
-    with node_of(comm) as node:
-        leads_node = node.rank == 0
-    for my_turn in (comm.rank == 0, leads_node, True):
-        with agreed(comm):
-            if my_turn:
-                compile_kernels()
-                self_test()
+    return attached.width, attached.subcomms[process_grid]

@@ -1,19 +1,17 @@
 """A wave function distributed on y-pencils."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from parbec.arrays import Complex, Real
 from parbec.errors import InputError
-from parbec.kernels.pointwise import add_scaled
-from parbec.kernels.sums import dot, hash_lines
+from parbec.kernels.program import aligned_zeros
+from parbec.kernels.vectors import combine, dot, hash_lines
 from parbec.parallel.collective import agreed, total
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.process_grid import as_slice
-from parbec.parallel.transforms import aligned_zeros
-from parbec.physics.grid import Axis
 from parbec.physics.lines import Lines
 
 # Gives one component's values [x, y, z] on three slices of a whole grid.
@@ -31,9 +29,8 @@ class Field:
         self.grid, self.comm = decomposition.grid, decomposition.comm
         self.components = components
         x, y, z = map(len, decomposition.ranges)
-        self.values = aligned_zeros((components, x, z, y))
+        self.values = aligned_zeros((components, x, z, 2 * y)).view(np.complex128)
         self.lines = self.values.reshape(components, x * z, y)
-        self._reals = self.values.view(np.float64).reshape(-1, 2 * y)
 
     @property
     def natural(self) -> Complex:
@@ -48,28 +45,31 @@ class Field:
         twin.values[...] = self.values
         return twin
 
-    def add(self, factor: float | Real, other: "Field") -> None:
-        """Add a multiple of `other`: by one number, or by one for each component."""
-        if isinstance(factor, float):
-            add_scaled(self._reals, factor, other._reals)
-        else:
-            for target, weight, source in zip(self.lines, factor, other.lines, strict=True):
-                add_scaled(target.view(np.float64), weight, source.view(np.float64))
+    def combine(self, a: ArrayLike, first: "Field", b: ArrayLike, second: "Field") -> Real:
+        """Become a first + b second; returns this rank's share of each component's norm.
 
-    def scale(self, factors: ArrayLike) -> None:
-        """Multiply by one number, or by one for each component."""
-        factors = np.reshape(factors, (-1, 1, 1))
-        target = self.lines if factors.dtype.kind == "c" else self.lines.view(np.float64)
-        target *= factors
+        A factor is one real number, or one for each component.
+        """
+        factors = np.zeros((self.components, 2))
+        factors[:, 0], factors[:, 1] = a, b
+        parts = zip(self.values, factors.tolist(), first.values, second.values, strict=True)
+        return self.grid.cell_volume * np.array(
+            [combine(out, p, x, q, y) for out, (p, q), x, y in parts]
+        )
+
+    def add(self, factor: ArrayLike, other: "Field") -> Real:
+        return self.combine(1, self, factor, other)
+
+    def scale(self, factor: ArrayLike) -> None:
+        self.combine(factor, self, 0, self)
 
     def local_dots(self, other: "Field") -> Real:
         """This rank's share of Re <self, other>, for each component."""
-        pairs = zip(self.lines.view(np.float64), other.lines.view(np.float64), strict=True)
-        return self.grid.cell_volume * np.array([dot(left, right) for left, right in pairs])
+        return self.grid.cell_volume * np.array(list(map(dot, self.values, other.values)))
 
     def dot(self, other: "Field") -> float:
         """Collective. Re <self, other>."""
-        return self.grid.cell_volume * float(total(self.comm, dot(self._reals, other._reals)))
+        return self.grid.cell_volume * float(total(self.comm, dot(self.values, other.values)))
 
     def norms(self) -> Real:
         """Collective. The integral of each component's density."""
@@ -147,10 +147,15 @@ def digest_of(values: Complex, shape: tuple[int, int, int], component: int, x: i
     (nx, ny, nz), (planes, depth, _) = shape, values.shape
     lines = (component * nx + x + np.arange(planes)[:, None]) * nz + z + np.arange(depth)
     words = values.reshape(-1, ny).view(np.uint64)
-    return int(hash_lines(words, (2 * ny * lines).ravel().astype(np.uint64)))
+    return hash_lines(words, (2 * ny * lines).ravel().astype(np.uint64))
 
 
 def local_lines(decomposition: Decomposition) -> Lines:
     """The coordinates of the rows of `Field.lines`."""
-    x, z = (decomposition.line_positions(Axis.Y, axis) for axis in (Axis.X, Axis.Z))
-    return Lines(x, decomposition.grid.points(Axis.Y), z, list(decomposition.home.blocks()))
+    return lines_of(decomposition, [decomposition.grid.points(axis) for axis in range(3)])
+
+
+def lines_of(decomposition: Decomposition, axes: Sequence[Real]) -> Lines:
+    """The same for other values along each of the three axes."""
+    x, y, z = (values[owned] for values, owned in zip(axes, decomposition.ranges, strict=False))
+    return Lines(np.repeat(x, len(z)), y, np.tile(z, len(x)), decomposition.blocks)

@@ -94,7 +94,7 @@ def _too_many_ranks(shape: Sequence[int], ranks: int) -> str:
 
 
 def quick_size(least: float) -> int:
-    """The next size that FFTW transforms quickly."""
+    """The next size that is transformed quickly."""
     return min(
         n for odd in (1, 3, 5, 7, 9, 15) for a in range(2, 64) if (n := odd << a) >= max(least, 8)
     )

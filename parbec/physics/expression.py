@@ -99,7 +99,8 @@ class Expression:
         with np.errstate(all="ignore"):
             for item in self._postfix:
                 if isinstance(item, str):
-                    stack.append(np.asarray(values[item], dtype=np.float64))
+                    value = values[item]
+                    stack.append(np.float64(value) if isinstance(value, int | float) else value)
                 elif isinstance(item, tuple):
                     function, count = item
                     operands = stack[-count:]

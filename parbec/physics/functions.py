@@ -81,6 +81,7 @@ class Profile:
 
     def __init__(self, value: Any, axes: Sequence[str], key: str) -> None:
         self.key = key
+        self.signed = True  # whether it may be negative
         self._axes = axes
         self.formula: Expression | None = None
         self.unchecked: Callable[[Mapping[str, Any]], Any]
@@ -96,9 +97,7 @@ class Profile:
             self.unchecked = self.formula = formula = Expression(text, (*axes, "t"), key)
             self.is_constant = "t" not in formula.names
 
-    def __call__(
-        self, coordinates: Sequence[Real], t: float, *, real: bool = True, signed: bool = True
-    ) -> Any:
+    def __call__(self, coordinates: Sequence[Real], t: float, *, real: bool = True) -> Any:
         """Finite values at `coordinates`, arrays for x, y and z that broadcast together."""
         shape = np.broadcast_shapes(*(axis.shape for axis in coordinates))
         values = np.asarray(self.unchecked(dict(zip("xyz", coordinates, strict=True), t=t)))
@@ -115,7 +114,7 @@ class Profile:
         faults = {"is not finite": ~np.isfinite(values)}
         if real and values.dtype.kind == "c":
             faults["must be real, but is complex"] = values.imag != 0
-        if not signed:
+        if not self.signed:
             faults["must never be negative, but is"] = values.real < 0
         for cause, where in faults.items():
             if where.any():

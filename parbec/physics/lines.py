@@ -1,4 +1,4 @@
-"""A set of grid lines along y, on which the terms of the equation are evaluated."""
+"""A set of grid lines along y, on which NumPy evaluates a function a block at a time."""
 
 from dataclasses import dataclass
 

@@ -8,6 +8,7 @@ from parbec.io.case.cautions import cautions
 from parbec.io.case.durations import seconds
 from parbec.io.folder import RunFolder
 from parbec.io.hdf5 import is_parallel
+from parbec.kernels.compiler import on_first_compilation
 from parbec.parallel.collective import Comm, on_root
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
@@ -22,6 +23,10 @@ from parbec.running.stopping import StopConditions, time_limit_note
 from parbec.solvers.ground.solver import GroundStateSolver
 from parbec.solvers.stepper import Stepper
 from parbec.version import __version__
+
+_COMPILING = (
+    "compiling code for this processor and model, as the cache lacks it; later runs reuse it"
+)
 
 
 class Options(NamedTuple):
@@ -50,7 +55,8 @@ class Job:
         """Whether the run is now finished."""
         log = self._log
         try:
-            self._work()
+            with on_first_compilation(lambda: log.say(_COMPILING)):
+                self._work()
         except Stopped as reason:
             log.say(f"stopped by {reason}; to go on, add --output {self._folder.path} --resume")
             return False

@@ -13,8 +13,9 @@ import psutil
 from parbec.errors import InputError
 from parbec.io.case.case import Case
 from parbec.io.files import exceeds_quota, readable_size
-from parbec.parallel.pencils import CHUNK_POINTS_PER_RANK
+from parbec.parallel.exchange import chunk_points
 from parbec.parallel.process_grid import choose_process_grid, largest_share
+from parbec.physics.functions import Profile
 from parbec.running.schedule import Schedule
 from parbec.solvers.ground.envelope import refuse_impossible
 from parbec.solvers.schemes import SCHEMES
@@ -46,12 +47,11 @@ def make_plan(case: Case, ranks: int, *, evolving: bool) -> Plan:
         refuse_impossible(case.initial_equation, case.populations)
     _sample_formulas(case, evolving)
 
-    tables = sum(profile.is_constant for profile in {*equation.potential, *equation.loss})
     # A file is read, or interpolated, beside the field that it fills.
     fields = _GROUND_STATE_FIELDS if solving else 4 if case.spec.initial.path else 1
-    arrays = fields * equation.components + tables / 2 + 2 * bool(equation.dipoles)
+    arrays = fields * equation.components + sum(term.fields for term in equation.terms)
     share = largest_share(case.grid.shape, process_grid)
-    buffers = sum(2 * min(share, CHUNK_POINTS_PER_RANK * count) for count in process_grid)
+    buffers = sum(2 * min(share, chunk_points(share, count)) for count in process_grid if count > 1)
     schedule = Schedule(case) if evolving else None
     return Plan(
         process_grid,
@@ -125,12 +125,9 @@ def _sample_formulas(case: Case, evolving: bool) -> None:
         steady = case.equation.is_conservative
         moments += [(case.equation, t) for t in np.linspace(0, case.time.end, 1 if steady else 41)]
     for equation, t in moments:
-        equation.interactions(t)
-        for parameter in equation.parameters():
-            parameter(t)
-        for profile in equation.potential:
-            profile(coordinates, t)
-        for profile in equation.loss:
-            profile(coordinates, t, signed=False)
+        for source in equation.sources:
+            source(coordinates, t) if isinstance(source, Profile) else source(t)
+        for term in equation.terms:
+            term.value_at(t)
         if equation is case.equation and abs(t + case.time.dt) <= abs(case.time.end):
             list(SCHEMES[case.time.scheme].substeps(t, case.time.dt, equation.omega, 1))

@@ -3,7 +3,7 @@
 import dataclasses
 import time
 
-from parbec.analysis.observables import measure
+from parbec.analysis.meter import measure
 from parbec.errors import ParbecError
 from parbec.io.case.case import Case
 from parbec.parallel.field import Field

@@ -56,25 +56,13 @@ def gaussian(
     return field
 
 
-def bare_potential(potential: Potential) -> Field:
-    """Collective. Each component's trap and external potential, as the real part of a field."""
-    field = Field(potential.decomposition, potential.equation.components)
-    potential.prepare(field)
-    for block in potential.lines.blocks:
-        nothing = potential.density(field, block)
-        for j in range(field.components):
-            field.lines[j, block] = potential.evaluate(j, block, nothing)
-    potential.check()
-    return field
-
-
 def thomas_fermi(decomposition: Decomposition, equation: Equation, populations: Real) -> Field:
     """Collective. density = (mu - V)/beta where positive; in a mixture, with a mean beta."""
     strengths = equation.interactions(0) @ populations
     if strengths[populations > 0].min() <= 0:
         raise InputError('initial.kind = "thomas-fermi" needs a positive beta. Use "gaussian".')
-    field = bare_potential(Potential(equation, decomposition))
-    blocks, volume = list(decomposition.home.blocks()), field.grid.cell_volume
+    field = Potential(equation, decomposition).bare()
+    blocks, volume = decomposition.blocks, field.grid.cell_volume
     for values, strength in zip(field.lines, np.abs(strengths), strict=True):
         v = values.real
         # The norm is convex and piecewise linear in mu, so Newton's method ends on the root.
@@ -104,7 +92,7 @@ def multiply(
 
 def peak_density(field: Field) -> float:
     """Collective. The largest total density."""
-    blocks = field.decomposition.home.blocks()
+    blocks = field.decomposition.blocks
     peak = max((np.abs(field.lines[:, block]) ** 2).sum(axis=0).max() for block in blocks)
     return float(total(field.comm, peak, MPI.MAX))
 

@@ -14,7 +14,7 @@ from parbec.physics.grid import Axis
 class Drift(NamedTuple):
     """exp(-i (kinetic k^2/2 + shear u k)) along `axis`, where u is y along x and x along y.
 
-    A drift along z also carries the coherent coupling: both commute with the other drifts.
+    A drift along z also carries the components' mixing: both commute with the other drifts.
     """
 
     axis: Axis
@@ -69,7 +69,7 @@ class Composition:
 
 def just_inside(start: float, end: float) -> tuple[float, float]:
     """A step's ends, seen from within: a parameter may jump there, or be undefined beyond."""
-    margin = 2e-9 * abs(end - start) + 16 * math.ulp(max(abs(start), abs(end)))
+    margin = 2e-12 * abs(end - start) + 16 * math.ulp(max(abs(start), abs(end)))
     margin = math.copysign(min(margin, abs(end - start) / 2), end - start)
     return start + margin, end - margin
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parbec.analysis.observables import Measurement, measure
+from parbec.analysis.observables import Measurement
 from parbec.errors import InputError
 from parbec.operators.potential import Potential
 from parbec.parallel.field import Field
@@ -16,7 +16,7 @@ from parbec.solvers.propagator import Propagator
 from parbec.solvers.schemes import choose_scheme
 
 _STEPS_FORESEEN = 128
-_SHORTEST = 1e-9  # of a step; jumps closer than this are one
+_SHORTEST = 1e-12  # of a step; jumps closer than this are one
 
 
 def steps_in(duration: float, dt: float) -> float:
@@ -40,11 +40,12 @@ class Stepper:
     ) -> None:  # fmt: skip
         self.dt, self.t, self.step = dt, t, step
         self._field, self._origin = field, origin
-        self._potential = Potential(equation, field.decomposition, t)
+        potential = Potential(equation, field.decomposition, t)
         chosen = choose_scheme(scheme, dt, equation.damping)
-        self._propagator = Propagator(field, self._potential, chosen)
+        self._propagator = Propagator(field, potential, chosen)
         self.position = self._start = self._foreseen = self.position_of(t)
-        self._drives = [Drive(source, field.grid) for source in equation.drives()]
+        self._start_time = t
+        self._drives = [Drive(source, field.grid) for source in equation.drives]
         self._jumps: list[float] = []
         self.too_quick: dict[str, float] = {}  # each key that the step cannot follow, and when
 
@@ -60,17 +61,19 @@ class Stepper:
         while self.position < target and self.step < last_step:
             following = min(math.floor(self.position) + 1.0, target)
             if self._drives and following > self._foreseen:
-                self._look_ahead(target)
-            for start, duration in self._pieces(following):
+                self._look_ahead(target, until)
+            for start, duration in self._pieces(following, until):
                 self._propagator.step(start, duration)
             self.position, self.step = following, self.step + 1
             self.t = until if following == target else self.time_of(following)
 
-    def _look_ahead(self, target: float) -> None:
+    def _look_ahead(self, target: float, until: float) -> None:
         self._foreseen = min(target, math.floor(self.position) + _STEPS_FORESEEN)
         ends = max(self._start, self.position - CONTEXT), min(target, self._foreseen + CONTEXT)
         positions = np.union1d(ends, np.arange(math.ceil(ends[0]), ends[1]))
-        events = [events_of(drive, self._origin + positions * self.dt) for drive in self._drives]
+        earliest, latest = sorted((self._start_time, until))
+        times = np.clip(self._origin + positions * self.dt, earliest, latest)
+        events = [events_of(drive, times) for drive in self._drives]
         events = self._field.comm.bcast(events)  # round-off must not part the ranks
         self._jumps = sorted((t for found in events for t in found.jumps), reverse=self.dt < 0)
         for drive, found in zip(self._drives, events, strict=True):
@@ -78,9 +81,11 @@ class Stepper:
                 if self.position <= self.position_of(t) <= self._foreseen:
                     self.too_quick.setdefault(drive.key, t)
 
-    def _pieces(self, following: float) -> Iterator[tuple[float, float]]:
+    def _pieces(self, following: float, until: float) -> Iterator[tuple[float, float]]:
         """The start and duration of the next step, or of its parts between jumps."""
         start, duration = self.time_of(self.position), (following - self.position) * self.dt
+        if self._drives and (start + duration - until) / self.dt > _SHORTEST:
+            duration = until - start  # `until` counts as a whole step, though it falls just short
         for jump in self._jumps:
             if _SHORTEST < (jump - start) / self.dt < duration / self.dt - _SHORTEST:
                 yield start, jump - start
@@ -93,4 +98,5 @@ class Stepper:
         return self._field
 
     def measure(self) -> Measurement:
-        return measure(self.field(), self._potential, self.t)
+        self._propagator.synchronise()
+        return self._propagator.meter.measure(self.t)

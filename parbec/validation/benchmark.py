@@ -11,7 +11,6 @@ import numpy as np
 import psutil
 from mpi4py import MPI
 
-from parbec.analysis.observables import measure
 from parbec.operators.potential import Potential
 from parbec.parallel.collective import Comm, total
 from parbec.parallel.decomposition import Decomposition
@@ -39,13 +38,19 @@ def benchmark(
 ) -> dict[str, Any]:  # fmt: skip
     """Collective. Times are medians, in seconds; ratios are medians of each turn's ratio."""
     decomposition = Decomposition(Grid(shape, [(-8, 8)] * len(shape)), comm, process_grid)
+    # So that the compiler's own memory counts as idle.
+    _engine(
+        _PLAIN,
+        Decomposition(Grid([16] * len(shape), decomposition.grid.box), MPI.COMM_SELF),
+        scheme,
+    )[2]()
     idle = psutil.Process().memory_info().rss
     field, step, observe = _engine(_PLAIN, decomposition, scheme)
     actions = {"step": step, "observables": observe}
-    for action in actions.values():
+    for action in (step, step, observe):
         action()
     peak, above_idle = total(comm, [_peak_bytes(), _peak_bytes() - idle])
-    splits = [shares_of(step) for _ in range(3)]
+    splits = shares_of(lambda: _engine(_PLAIN, decomposition, scheme)[1])
 
     with contextlib.ExitStack() as stack:
         if yardsticks:
@@ -72,10 +77,7 @@ def benchmark(
         "repeats": repeats,
         "seconds": seconds,
         "step_split_seconds": {
-            part: seconds["step"]
-            * float(total(comm, np.mean([s[part] for s in splits])))
-            / comm.size
-            for part in splits[0]
+            part: seconds["step"] * float(total(comm, splits[part])) / comm.size for part in splits
         },
         "ratios": {f"{a} / {b}": float(np.median([t[a] / t[b] for t in turns])) for a, b in pairs},
         "peak_memory_bytes": int(peak),
@@ -117,7 +119,7 @@ def _engine(
 
     def observe() -> None:
         propagator.synchronise()
-        measure(field, potential, 0.0)
+        propagator.meter.measure(0.0)
         step()
 
     return field, step, observe

@@ -1,48 +1,51 @@
 """Splits a step's time by timing the engine from outside, so that real runs pay nothing."""
 
 import time
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Sequence
 from typing import Any
 from unittest.mock import patch
 
-from parbec.parallel import pencils
-from parbec.parallel.transforms import Transform
+from parbec.kernels.program import Step
+from parbec.parallel import exchange, sweeps
+
+_PARTS = {"butterflies": "fft", "moves": "transposes"}  # by the module of an operation's code
 
 
-def shares_of(action: Callable[[], None]) -> dict[str, float]:
-    """Collective. The fractions of this rank's time; `kernels` includes the interpreter's."""
+def shares_of(build: Callable[[], Callable[[], None]]) -> dict[str, float]:
+    """Collective. The fractions of this rank's time in the action that `build` makes.
+
+    `fft` includes the phases between transforms, and `kernels` the interpreter.
+    """
     spent = dict.fromkeys(("fft", "kernels", "transposes", "waiting"), 0.0)
 
-    def timed(part: str, function: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*arguments: Any) -> Any:
+    def timed(part: str, function: Callable[..., Any]) -> Callable[..., None]:
+        def call(*arguments: Any) -> None:
             start = time.perf_counter()
-            result = function(*arguments)
+            function(*arguments)
             spent[part] += time.perf_counter() - start
-            return result
 
         return call
 
-    def after_waiting(function: Callable[..., None]) -> Callable[..., None]:
-        wait, move = timed("waiting", lambda comm: comm.Barrier()), timed("transposes", function)
+    def timed_program(width: int, steps: Sequence[Step], batch: int, python_batch: int) -> Step:
+        parts = (_PARTS.get(getattr(step, "origin", ""), "kernels") for step in steps)
+        return program(width, list(map(timed, parts, steps)), batch, python_batch)
 
-        def call(lines: pencils.TransposedPencils, *arguments: Any) -> None:
-            wait(lines.comm)
-            move(lines, *arguments)
+    def timed_send(self: exchange.Exchange, *buffers: Any) -> None:
+        timed("waiting", self.comm.Barrier)()
+        timed("transposes", send)(self, *buffers)
 
-        return call
-
-    with ExitStack() as stack:
-        for owner, name, wrap in (
-            (Transform, "forward", lambda function: timed("fft", function)),
-            (Transform, "backward", lambda function: timed("fft", function)),
-            (pencils, "copy_lines", lambda function: timed("transposes", function)),
-            (pencils.TransposedPencils, "send", after_waiting),
-            (pencils.TransposedPencils, "send_back", after_waiting),
-        ):
-            stack.enter_context(patch.object(owner, name, wrap(getattr(owner, name))))
+    program, send = sweeps.program, exchange.Exchange.send
+    with (
+        patch.object(sweeps, "program", timed_program),
+        patch.object(exchange.Exchange, "send", timed_send),
+    ):
+        action = build()
+        for _ in range(3):
+            action()
+        spent.update(dict.fromkeys(spent, 0.0))
         start = time.perf_counter()
-        action()
+        for _ in range(3):
+            action()
         elapsed = time.perf_counter() - start
-    spent["kernels"] = elapsed - sum(spent.values())
+    spent["kernels"] += elapsed - sum(spent.values())
     return {part: seconds / elapsed for part, seconds in spent.items()}

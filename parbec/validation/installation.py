@@ -8,13 +8,14 @@ from pathlib import Path
 import h5py
 
 from parbec.io.hdf5 import is_parallel
+from parbec.kernels.compiler import native_width
 from parbec.parallel.collective import Comm
 from parbec.parallel.launcher import mpi_library
 from parbec.version import __version__
 
 
 def installation(comm: Comm) -> dict[str, str]:
-    packages = ("numpy", "numba", "mpi4py", "mpi4py-fft", "h5py")
+    packages = ("numpy", "llvmlite", "mpi4py", "mpi4py-fft", "h5py")
     return {
         "parbec": __version__,
         "python": platform.python_version(),
@@ -23,6 +24,7 @@ def installation(comm: Comm) -> dict[str, str]:
         "ranks": str(comm.size),
         "HDF5": f"{h5py.version.hdf5_version}, {'parallel' if is_parallel() else 'serial'}",
         "processor": _processor(),
+        "lanes": str(native_width()),
         "system": platform.platform(),
     }
 

@@ -5,8 +5,9 @@ from contextlib import contextmanager
 
 from mpi4py_fft import PFFT, fftw
 
+from parbec.kernels.planned import plan_of
+from parbec.kernels.program import aligned_zeros
 from parbec.parallel.field import Field
-from parbec.parallel.transforms import Transform, aligned_zeros
 from parbec.physics.grid import Axis
 
 _FLOOR_BLOCK_POINTS = 4096  # 64 KiB
@@ -17,14 +18,16 @@ def fft_floor(field: Field) -> Callable[[], None]:
     work = []
     for axis in (*field.decomposition.axes, Axis.Y):
         length = field.grid.shape[axis]
-        block = aligned_zeros((max(1, _FLOOR_BLOCK_POINTS // length), length))
-        transform = Transform(aligned_zeros(block.shape), fftw.FFTW_PATIENT)
-        work += [(transform, block)] * max(1, round(field.values[0].size / block.size))
+        shape = max(1, _FLOOR_BLOCK_POINTS // length), 2 * length
+        block, spectrum = (aligned_zeros(shape).view(complex) for _ in range(2))
+        forward = plan_of(block, spectrum, -1, fftw.FFTW_PATIENT)
+        backward = plan_of(spectrum, block, 1, fftw.FFTW_PATIENT | fftw.FFTW_DESTROY_INPUT)
+        block[...] = 0
+        work += [forward, backward] * max(1, round(field.values[0].size / block.size))
 
     def run() -> None:
-        for transform, block in work:
-            transform.forward(block)
-            transform.backward(block)
+        for plan in work:
+            plan()
 
     return run
 

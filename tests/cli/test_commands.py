@@ -184,7 +184,7 @@ def test_a_terminal_gets_a_progress_bar(cli, monkeypatch):
 
 def test_heavy_packages_are_loaded_only_when_used(here):
     script = """import sys, parbec
-assert not {"numba", "mpi4py"} & set(sys.modules)
+assert not {"llvmlite", "mpi4py"} & set(sys.modules)
 parbec.run_case("case.toml")
 assert not {"matplotlib", "xarray", "pint", "scipy.io", "scipy.ndimage"} & set(sys.modules)"""
     result = launched(script=script)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import parbec
-from parbec.parallel import transforms
+from parbec.kernels import planned
 from tests.support import table
 
 RUN = ("run", "case.toml", "--output", "run")
@@ -144,7 +144,8 @@ def test_a_mismatched_launcher_is_refused(cli, monkeypatch, name):
 
 
 def test_a_broken_fft_is_caught(cli, monkeypatch):
-    plan = transforms._plan
-    monkeypatch.setattr(transforms, "_plan", lambda a, b, sign, flags: plan(a, b, -sign, flags))
+    plan = planned.plan_of
+    planned.self_test.cache_clear()
+    monkeypatch.setattr(planned, "plan_of", lambda a, b, sign, flags: plan(a, b, -sign, flags))
     result = cli("info")
     assert result.status == 1 and "self-test failed" in result.err

@@ -2,7 +2,6 @@
 
 import os
 import random
-import shutil
 import signal
 import time
 
@@ -10,7 +9,6 @@ import psutil
 import pytest
 
 import parbec
-from parbec.cache import cache_folder
 from tests.support import (
     LONG,
     assert_same_run,
@@ -145,20 +143,31 @@ def test_killed_at_random_moments_and_resumed_on_other_ranks(cli, here):
     assert_same_run("run", "unbroken")
 
 
-def test_kernels_are_compiled_once_and_never_into_the_installation(here):
-    environment = {"PARBEC_CACHE_DIR": str(here / "cache"), "NUMBA_DEBUG_CACHE": "1"}
-    result = launched(*RESUME, ranks=3, env=environment)
-    kernels = len(list((here / "cache").rglob("*.nbc")))
-    assert result.status == 0 and kernels > 5
-    assert (result.out.count("data saved"), result.out.count("data loaded")) == (
-        kernels,
-        2 * kernels,
-    )
+COUNTING = """import parbec.kernels.compiler as compiler
+real = compiler.machine_code_of
+compiler.machine_code_of = lambda *given: print("one kernel", flush=True) or real(*given)"""
 
 
-def test_a_damaged_cache_is_rebuilt(here):
-    shutil.copytree(cache_folder(), here / "cache")
-    for path in (here / "cache").rglob("*.nb?"):
-        path.write_bytes(b"")
+def test_each_kernel_is_compiled_once_with_a_word_why_and_again_only_if_damaged(here):
+    def compilations(ranks):
+        arguments = "run", "case.toml", "--output", "run", "--overwrite"
+        cache = {"PARBEC_CACHE_DIR": str(here / "cache")}
+        result = launched(*arguments, ranks=ranks, env=cache, script=with_patch(COUNTING))
+        assert result.status == 0 and not result.err
+        return result.out.count("one kernel"), result.out.count("compiling code")
+
+    first, kernels = compilations(3), sorted((here / "cache/kernels").glob("k*"))
+    energies = table("run")["energy"]
+    assert first == (len(kernels), 1) and len(kernels) > 5
+    assert compilations(3) == (0, 0)
+    kernels[0].write_bytes(b"")
+    kernels[1].write_bytes(kernels[1].read_bytes()[:-9])
+    kernels[2].write_bytes(kernels[3].read_bytes())
+    assert compilations(3)[0] == 3 and (table("run")["energy"] == energies).all()
+
+
+def test_a_cache_that_cannot_be_written_costs_only_time(here):
+    (here / "cache").mkdir()
+    (here / "cache/kernels").touch()
     result = launched(*RESUME, env={"PARBEC_CACHE_DIR": str(here / "cache")})
     assert result.status == 0 and not result.err

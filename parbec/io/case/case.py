@@ -18,7 +18,7 @@ from parbec.io.case.text import MAX_FILE_BYTES, apply_setting, read_table
 from parbec.parallel.collective import Comm, on_root
 from parbec.physics.expression import Expression
 from parbec.physics.grid import Grid
-from parbec.physics.model import Equation, Model
+from parbec.physics.model import Equation, Model, conservative
 from parbec.solvers.ground.solver import Settings
 from parbec.solvers.initial import checked_populations
 from parbec.solvers.schemes import choose_scheme
@@ -40,9 +40,9 @@ class Case:
         self.equation = Equation(self.model, self.grid.dimensions)
         changes = spec.initial.model.model_dump(exclude_none=True) if spec.initial.model else {}
         with _reworded("model.", "initial.model."):
-            self.initial_model = self.model.replace(loss=None, damping=0, **changes)
+            self.initial_model = conservative(self.model).replace(**changes)
             self.initial_equation = Equation(self.initial_model, self.grid.dimensions)
-        self.psi = self.equation.profiles(spec.initial.psi, "initial.psi")
+        self.psi = self.equation.setting.profiles(spec.initial.psi, "initial.psi")
         self.populations = checked_populations(spec.initial.populations, self.equation.components)
         self.settings = Settings(**spec.ground_state.model_dump())
         self.process_grid = spec.parallel.process_grid if spec.parallel else None
@@ -157,7 +157,7 @@ def _one_line_lists(toml: str) -> str:
 def _with_defaults(spec: Schema, folder: Path) -> Schema:
     """Fill in the defaults that depend on other keys."""
     changes: dict[str, dict[str, Any]] = {"model": {}, "initial": {}, "output": {}}
-    if spec.model.trap is None:
+    if "trap" not in spec.model.model_fields_set:
         changes["model"]["trap"] = [1] * len(spec.grid.shape)
     if "kind" not in spec.initial.model_fields_set and (spec.initial.psi or spec.initial.path):
         changes["initial"]["kind"] = "file" if spec.initial.path else "expression"

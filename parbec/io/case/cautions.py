@@ -7,7 +7,7 @@ import numpy as np
 
 from parbec.io.case.case import Case
 from parbec.physics.units import BOHR_RADIUS, dipolar_length, in_si
-from parbec.solvers.ground.populations import overridden_by_coupling
+from parbec.solvers.ground.populations import overridden_by_mixing
 
 
 def cautions(case: Case, *, solving: bool) -> Iterator[str]:
@@ -15,13 +15,13 @@ def cautions(case: Case, *, solving: bool) -> Iterator[str]:
     if (
         solving
         and case.spec.initial.populations
-        and (text := overridden_by_coupling(case.initial_equation))
+        and (text := overridden_by_mixing(case.initial_equation))
     ):
         yield f"initial.{text} To start from them, set initial.model.coupling to zeros."
     atoms, scales = case.spec.atoms, case.scales
     if not atoms or not scales:
         return
-    if (length := dipolar_length(atoms.species or "")) and not case.equation.dipoles:
+    if (length := dipolar_length(atoms.species or "")) and not case.model.dipolar:
         way_out = "Dipoles need a 3D grid and a single component."
         if case.grid.dimensions == 3 and case.equation.components == 1:
             strength = f" = {3 * atoms.number * length / scales.length:.5g}" if atoms.number else ""

@@ -8,10 +8,12 @@ from typing import Any
 
 from parbec.errors import InputError, shorten
 from parbec.io.case.schema import AtomsSection, validate
+from parbec.physics.terms import TERMS
 from parbec.physics.units import FORMULA_UNITS, Scales, has_unit, in_si, mass_of
 
-_IN_MODEL = {"omega": "frequency", "trap": "frequency", "coupling": "frequency"}
-_IN_MODEL["dipolar.cutoff"] = "length"
+_IN_MODEL = {"omega": "frequency"} | {
+    f"{term.key}.{part}".rstrip("."): kind for term in TERMS for part, kind in term.units.items()
+}
 KINDS = {
     "grid.box": "length",
     "initial.vortices": "length",

@@ -1,13 +1,15 @@
 """The sections and keys of a case file. What the values mean is checked where they are used."""
 
 import re
-from collections.abc import Iterator
-from typing import Annotated, Any, Literal, get_args
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, create_model
 
 from parbec.errors import InputError, shorten, suggestion
 from parbec.physics.functions import number, whole_number
+from parbec.physics.terms import TERMS
+from parbec.physics.terms.term import Term
 from parbec.solvers.ground.solver import Settings
 
 _HERE = "\0"  # stands for the key, which pydantic only tells afterwards
@@ -28,28 +30,32 @@ class GridSection(Section):
     box: list[list[Number]]
 
 
-class DipolarSection(Section):
-    strength: Any
-    axis: list[Number] = [0, 0, 1]
-    cutoff: Number | None = None
+def _keys_of(term: type[Term]) -> tuple[Any, None]:
+    if not term.subkeys:
+        return Any, None
+    subkeys: dict[str, Any] = {name: (Any, default) for name, default in term.subkeys.items()}
+    return create_model(term.key, __base__=Section, **subkeys) | None, None
 
 
-class QuenchSection(Section):
-    beta: Any = None
-    omega: Any = None
-    trap: list[Any] | None = None
-    potential: Any = None
-    coupling: Any = None
-    dipolar: DipolarSection | None = None
-    lhy: Any = None
+def _section(name: str, terms: Iterable[type[Term]], **others: Any) -> Any:
+    keys: dict[str, Any] = {"beta": None, "omega": (Any, None)}  # these lead, as in the equation
+    keys |= {term.key: _keys_of(term) for term in terms} | others
+    return create_model(name, __base__=Section, **keys)
 
 
-class ModelSection(QuenchSection):
-    beta: Any = 0
-    omega: Any = 0
-    loss: Any = None
-    components: list[str] | None = None
-    damping: Number | None = None
+if TYPE_CHECKING:
+    QuenchSection = Section
+    ModelSection = Section
+else:
+    QuenchSection = _section("QuenchSection", (term for term in TERMS if term.column))
+    ModelSection = _section(
+        "ModelSection",
+        TERMS,
+        beta=(Any, 0),
+        omega=(Any, 0),
+        components=(list[str] | None, None),
+        damping=(Number | None, None),
+    )
 
 
 class VortexEntry(Section):

@@ -1,1 +1,13 @@
-"""The terms that multiply psi by a real potential, one in each file."""
+"""The terms of the equation beside the kinetic and rotation terms, one in each file."""
+
+from parbec.physics.terms.contact import Contact
+from parbec.physics.terms.coupling import Coupling
+from parbec.physics.terms.dipolar import Dipolar
+from parbec.physics.terms.external import External
+from parbec.physics.terms.lhy import LeeHuangYang
+from parbec.physics.terms.loss import Loss
+from parbec.physics.terms.term import Term
+from parbec.physics.terms.trap import Trap
+
+# In the order of their columns in observables.csv, so add to the end.
+TERMS: tuple[type[Term], ...] = (Trap, External, Contact, Coupling, LeeHuangYang, Dipolar, Loss)

@@ -1,22 +1,55 @@
 """The contact interaction, sum_k beta_jk |psi_k|^2."""
 
-from collections.abc import Callable
+from typing import Any
+
+import numpy as np
 
 from parbec.arrays import Real
-from parbec.kernels.pointwise import add_scaled
-from parbec.physics.terms.term import Density, Term
+from parbec.physics.functions import Parameter, is_list
+from parbec.physics.terms.setting import Setting, is_zero, symmetric_at
+from parbec.physics.terms.term import Density, Points, Term
+
+_TOWNES_NORM = 5.85043  # the 2D collapse threshold on -beta
 
 
 class Contact(Term):
-    name = "interaction"
+    key, column = "beta", "interaction"
     degree = 1
 
-    def __init__(self, beta: Callable[[float], Real]) -> None:
-        self._beta = beta
+    def __init__(self, value: Any, setting: Setting) -> None:
+        self._setting, count = setting, setting.components
+        if is_list(value) or (count > 1 and not is_zero(value)):
+            self._rows = setting.matrix(value, "model.beta")
+        else:
+            self._rows = [[Parameter(value, "model.beta")] * count] * count
+        self.sources = [entry for row in self._rows for entry in row]
+        # Others are checked as they are used: t = 0 may lie outside the run.
+        if all(entry.is_constant for entry in self.sources):
+            self.strengths(0)
 
-    def set_time(self, t: float) -> None:
-        self._matrix: list[list[float]] = self._beta(t).tolist()
+    @classmethod
+    def is_given(cls, value: Any) -> bool:
+        return True
 
-    def add(self, out: Real, component: int, block: slice, density: Density) -> None:
-        for other, strength in enumerate(self._matrix[component]):
-            add_scaled(out, strength, density.mean(other))
+    def strengths(self, t: float) -> Real:
+        return symmetric_at(self._rows, t)
+
+    def value_at(self, t: float) -> Any:
+        return self.strengths(t).tolist() if self._setting.names else self.strengths(t).item()
+
+    def potential(self, at: Points, density: Density, component: int) -> Any:
+        return sum(beta * density.mean(k) for k, beta in enumerate(self.strengths(at.t)[component]))
+
+    def attracts(self) -> bool:
+        return bool(self.strengths(0).min() < 0)
+
+    def collapse(self, populations: Real) -> str | None:
+        # All components in one Townes soliton, or any one alone, already lower the energy for ever.
+        beta = self.strengths(0)
+        strongest = min(populations @ beta @ populations, *(np.diag(beta) * populations))
+        if self._setting.dimensions != 2 or strongest >= -_TOWNES_NORM:
+            return None
+        return (
+            f"model.beta gives an attraction of {strongest:g}, beyond the 2D collapse threshold "
+            f"of {-_TOWNES_NORM}"
+        )

@@ -1,20 +1,24 @@
 """The Lee-Huang-Yang term, c |psi|^3."""
 
-from parbec.arrays import Real
-from parbec.kernels.pointwise import add_scaled
+from typing import Any
+
 from parbec.physics.functions import Parameter
-from parbec.physics.terms.term import Density, Term
+from parbec.physics.terms.setting import Setting
+from parbec.physics.terms.term import Density, Points, Term
 
 
 class LeeHuangYang(Term):
-    name = "lhy"
+    key = column = "lhy"
     degree = 1.5
+    saturates = True
 
-    def __init__(self, coefficient: Parameter) -> None:
-        self._coefficient = coefficient
+    def __init__(self, value: Any, setting: Setting) -> None:
+        self._coefficient = Parameter(value, "model.lhy")
+        self.sources = [self._coefficient]
+        setting.require_one_component("model.lhy")
 
-    def set_time(self, t: float) -> None:
-        self._current = self._coefficient(t)
+    def value_at(self, t: float) -> float:
+        return self._coefficient(t)
 
-    def add(self, out: Real, component: int, block: slice, density: Density) -> None:
-        add_scaled(out, self._current, density.mean(component, self.degree))
+    def potential(self, at: Points, density: Density, component: int) -> Any:
+        return self._coefficient(at.t) * density.mean(component, self.degree)

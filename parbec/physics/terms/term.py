@@ -1,43 +1,104 @@
-"""What every term provides, and the density that it sees."""
+"""What a term may provide. Each overrides the little that applies to it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-
-import numpy as np
+from typing import Any, ClassVar, Protocol
 
 from parbec.arrays import Real
+from parbec.kernels.lanes import Lanes, exprel
+from parbec.physics.functions import Parameter, Profile
+from parbec.physics.grid import Axis, Grid
+from parbec.physics.terms.setting import Setting, is_zero
 
 
-@dataclass(slots=True)
+class Points(Protocol):
+    """Where and when terms are evaluated."""
+
+    x: Lanes
+    y: Lanes
+    z: Lanes
+    t: float
+    convolved: Lanes  # the density, through the kernel of the non-local term
+
+    def sample(self, profile: Profile) -> Lanes: ...
+
+
+@dataclass
 class Density:
-    """Each component's density on a block. During a substep it falls by exp(-`decay`)."""
+    """Each component's density. During a substep it falls by exp(-`decay`)."""
 
-    start: Sequence[Real]
-    decay: Sequence[Real] = ()
+    start: Sequence[Lanes]
+    decay: Sequence[Lanes] = ()
 
-    def mean(self, component: int, power: float = 1.0) -> Real:
+    def mean(self, component: int, power: float = 1) -> Lanes:
         """density**power, averaged over the substep."""
-        values = self.start[component] if power == 1 else self.start[component] ** power
-        if not self.decay:
-            return values
-        exponent = -power * self.decay[component]
-        ones = np.ones_like(values)
-        return values * np.divide(np.expm1(exponent), exponent, out=ones, where=exponent != 0)
+        values = self.start[component] ** power
+        return values * exprel(-power * self.decay[component]) if self.decay else values
 
 
 class Term(ABC):
-    """A potential U proportional to density**`degree`.
+    """Adds to H a `potential`, a constant `mixing` of the components, or -i times a `decay`.
 
-    Its energy is therefore the integral of density * U / (degree + 1).
+    A potential is proportional to density**`degree`, so its energy density is density * potential
+    / (degree + 1).
     """
 
-    name: str
-    degree: float
+    key: ClassVar[str]  # in Model and in a case's [model]
+    column: ClassVar[str | None]  # of its energy; a term without one acts only in real time
+    degree: ClassVar[float] = 0
+    subkeys: ClassVar[Mapping[str, Any]] = {}  # with defaults, or ..., if its value is a table
+    units: ClassVar[Mapping[str, str]] = {}  # what takes laboratory units; "" is the value itself
+    saturates: ClassVar[bool] = False  # whether it halts any collapse
+
+    sources: Sequence[Parameter | Profile] = ()  # whatever may depend on time
+    landscape: Sequence[Profile] = ()  # by component, a potential that may pin the cloud
+    mixing: Real | None = None
+    fields = 0.0  # its memory, in units of one component
+    cost = 0.0  # roughly, in plain steps
 
     @abstractmethod
-    def set_time(self, t: float) -> None: ...
+    def __init__(self, value: Any, setting: Setting) -> None:
+        """Reads and checks its key."""
+
+    @classmethod
+    def is_given(cls, value: Any) -> bool:
+        return value is not None and not is_zero(value)
 
     @abstractmethod
-    def add(self, out: Real, component: int, block: slice, density: Density) -> None:
-        """Add one component's U on a block of lines to `out`."""
+    def value_at(self, t: float) -> Any:
+        """Its key's value, frozen at `t`."""
+
+    def potential(self, at: Points, density: Density, component: int) -> Any:
+        return 0
+
+    def decay(self, at: Points, component: int) -> Any:
+        """The rate at which the amplitude falls."""
+        return 0
+
+    def attracts(self) -> bool:
+        """Whether it pulls the cloud together at t = 0."""
+        return False
+
+    def collapse(self, populations: Real) -> str | None:
+        """Why it alone rules out a ground state, where that needs no computation."""
+        return None
+
+
+class NonLocalTerm(Term):
+    """A term that sees the density through a kernel, which reaches as far as its `cutoff`."""
+
+    cutoff: float | None
+    long_axis: Real  # along which it draws a droplet out
+
+    @abstractmethod
+    def kernel(self, grid: Grid) -> Callable[[Real, Real, Real], Real]:
+        """Its transform, as a function of kx, ky and kz."""
+
+    @abstractmethod
+    def least_sides(self, widths: Real, cutoff: float | None) -> Real:
+        """Of a box in which a cloud of these widths does not feel its periodic images."""
+
+    @abstractmethod
+    def warning(self, widths: Real, grid: Grid, endless: list[Axis]) -> str | None:
+        """Its guard."""

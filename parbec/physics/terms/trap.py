@@ -1,27 +1,34 @@
 """The harmonic trap, (gx^2 x^2 + gy^2 y^2 + gz^2 z^2)/2."""
 
-from parbec.arrays import Real
-from parbec.kernels.pointwise import add_outer_sum
-from parbec.physics.functions import Parameter
-from parbec.physics.lines import Lines
-from parbec.physics.terms.term import Density, Term
+from typing import Any, ClassVar
+
+from parbec.errors import InputError, shorten
+from parbec.physics.functions import Parameter, entries
+from parbec.physics.terms.setting import Setting
+from parbec.physics.terms.term import Density, Points, Term
 
 
 class Trap(Term):
-    name = "trap"
-    degree = 0
+    key = column = "trap"
+    units: ClassVar = {"": "frequency"}
 
-    def __init__(self, frequencies: list[Parameter], lines: Lines) -> None:
-        self._frequencies, self._lines = frequencies, lines
-        self._current: list[float] = []
+    def __init__(self, value: Any, setting: Setting) -> None:
+        given = [1] * setting.dimensions if value is None else value
+        listed = entries(given, setting.dimensions, "model.trap", "one for each axis")
+        self.sources = self.frequencies = [Parameter(entry, "model.trap") for entry in listed]
+        if any(frequency.is_constant and frequency(0) < 0 for frequency in self.frequencies):
+            raise InputError(
+                f"model.trap = {shorten(value)} has a negative frequency. "
+                'For an inverted trap, use a model.potential such as "-x**2/2".'
+            )
 
-    def set_time(self, t: float) -> None:
-        current = [frequency(t) for frequency in self._frequencies]
-        if current != self._current:
-            self._current = current
-            gx, gy, gz = [*current, 0.0][:3]
-            self._by_line = ((gx * self._lines.x) ** 2 + (gz * self._lines.z) ** 2) / 2
-            self._along = (gy * self._lines.y) ** 2 / 2
+    @classmethod
+    def is_given(cls, value: Any) -> bool:
+        return True
 
-    def add(self, out: Real, component: int, block: slice, density: Density) -> None:
-        add_outer_sum(out, self._by_line[block], self._along)
+    def value_at(self, t: float) -> list[float]:
+        return [abs(frequency(t)) for frequency in self.frequencies]
+
+    def potential(self, at: Points, density: Density, component: int) -> Any:
+        gx, gy, gz = [*self.value_at(at.t), 0.0][:3]
+        return ((gx * at.x) ** 2 + (gz * at.z) ** 2) / 2 + (gy * at.y) ** 2 / 2

@@ -1,28 +1,42 @@
 """The smooth shape of the cloud, and the reasons why there may be no ground state."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
-from parbec.analysis.observables import Measurement, measure
+from parbec.analysis.meter import measure
+from parbec.analysis.observables import Measurement
 from parbec.analysis.spread import spectral_tail
 from parbec.arrays import Real
 from parbec.errors import InputError
 from parbec.operators.potential import Potential
 from parbec.parallel.collective import total
 from parbec.parallel.decomposition import Decomposition
-from parbec.parallel.field import Field
-from parbec.physics.functions import Profile
-from parbec.physics.grid import Axis
+from parbec.parallel.field import Field, local_lines
 from parbec.physics.model import Equation, Model
-from parbec.physics.terms.external import External, Sampled
+from parbec.physics.terms import TERMS
+from parbec.physics.terms.term import Density, Points, Term
 from parbec.solvers.ground.minimisers import conjugate_gradient, minimise
 from parbec.solvers.ground.problem import Point, Problem
 from parbec.solvers.ground.self_bound import compact_guess
-from parbec.solvers.initial import bare_potential, gaussian
+from parbec.solvers.initial import gaussian
 
-_TOWNES_NORM = 5.85043  # the 2D collapse threshold on -beta
+_CURE = " or ".join(f"model.{term.key}" for term in TERMS if term.saturates)
+
+
+class _Centrifugal(Term):
+    key, column = "omega", "rotation"
+
+    def __init__(self, omega: float) -> None:
+        self._omega = omega
+
+    def value_at(self, t: float) -> float:
+        return self._omega
+
+    def potential(self, at: Points, density: Density, component: int) -> Any:
+        return -((self._omega * at.x) ** 2) / 2 - (self._omega * at.y) ** 2 / 2
 
 
 def envelope_problem(model: Model, decomposition: Decomposition, populations: Real) -> Problem:
@@ -31,8 +45,7 @@ def envelope_problem(model: Model, decomposition: Decomposition, populations: Re
     omega = Equation(model, dimensions).omega(0)
     potential = Potential(Equation(model.replace(omega=0), dimensions), decomposition)
     if omega:
-        centrifugal = Profile(lambda x, y: -(omega**2) * (x**2 + y**2) / 2, "xy", "model.omega")
-        potential.terms.append(External(Sampled([centrifugal] * len(populations), potential.lines)))
+        potential.terms.append(_Centrifugal(omega))
     return Problem(potential, populations)
 
 
@@ -48,8 +61,8 @@ def find_envelope(
     points = [
         minimise(conjugate_gradient(problem, psi), tolerance, iterations, watch) for psi in guesses
     ]
-    # With the LHY term nothing collapses: a spike is then a droplet on too coarse a grid.
-    if len(points) > 1 and not problem.potential.equation.lhy:
+    # Where nothing can collapse, a spike is a droplet on too coarse a grid.
+    if len(points) > 1 and not problem.potential.equation.saturates:
         compact = points[1].psi
         if _has_collapsed(measure(compact, problem.potential, 0.0), compact):
             return points[0]
@@ -63,46 +76,41 @@ def first_guess(problem: Problem) -> Field:
     frequencies = [min(abs(g(0)), most) for g, most in zip(equation.trap, widest, strict=True)]
     psi = gaussian(problem.decomposition, frequencies, problem.populations)
     psi.lines *= 1 / (1 + problem.local_energies(psi.zeros_like()))
-    if equation.coupling is not None:
+    if equation.mixing is not None:
         psi.values[...] = np.abs(psi.values).sum(axis=0)
         psi.scale(coupled_amplitudes(equation))
     return psi
 
 
 def coupled_amplitudes(equation: Equation) -> Real:
-    """The relative amplitudes that coupling alone would choose, within each joined group."""
+    """The relative amplitudes that mixing alone would choose, within each joined group."""
     amplitudes = np.ones(equation.components)
-    if equation.coupling is not None:
+    if equation.mixing is not None:
         for group in equation.conserved_groups.astype(bool):
-            amplitudes[group] = np.linalg.eigh(equation.coupling[np.ix_(group, group)])[1][:, 0]
+            amplitudes[group] = np.linalg.eigh(equation.mixing[np.ix_(group, group)])[1][:, 0]
     return amplitudes
 
 
 def refuse_impossible(equation: Equation, populations: Real) -> None:
     """The cases that need no computation."""
-    if _outspins_trap(equation) and not equation.potential:
+    if _outspins_trap(equation) and not equation.landscape:
         raise InputError(
             f"{_outspinning(equation)}, so no ground state exists. Lower omega, or add a "
             'confining model.potential such as "0.01*(x**2 + y**2)**2".'
         )
-    # All components in one Townes soliton, or any one alone, already lower the energy for ever.
-    beta = equation.interactions(0)
-    attraction = -min(populations @ beta @ populations, *(np.diag(beta) * populations))
-    if equation.dimensions == 2 and attraction > _TOWNES_NORM and not equation.lhy:
-        raise InputError(
-            f"model.beta gives an attraction of {-attraction:g}, beyond the 2D collapse threshold "
-            f"of {-_TOWNES_NORM}, so no ground state exists. Weaken it, or add model.lhy."
-        )
+    for term in () if equation.saturates else equation.terms:
+        if cause := term.collapse(populations):
+            raise InputError(f"{cause}, so no ground state exists. Weaken it, or add {_CURE}.")
 
 
 def refuse_unconfined(equation: Equation, envelope: Callable[[], Problem]) -> None:
     """Collective. Does the potential hold what the trap cannot?"""
     if not _outspins_trap(equation):
         return
-    field = bare_potential(envelope().potential)
-    x = field.decomposition.home.indices[Axis.X]
+    field = envelope().potential.bare()
+    x, ends = local_lines(field.decomposition).x, field.grid.points(0)[[0, -1]]
     bare, on_faces = field.lines.real, np.zeros(field.lines.shape[1:], dtype=bool)
-    on_faces[:, [0, -1]] = on_faces[(x == 0) | (x == field.grid.shape[0] - 1)] = True
+    on_faces[:, [0, -1]] = on_faces[np.isin(x, ends)] = True
     minima = [bare[:, on_faces].min(axis=1), bare.min(axis=(1, 2))]
     edge, lowest = total(field.comm, minima, MPI.MIN)
     if (edge <= lowest + 1e-9 * (1 + np.abs(lowest))).any():
@@ -116,24 +124,26 @@ def refuse_collapsed(problem: Problem, psi: Field) -> Measurement:
     """Collective. On a grid, a collapse ends as a spike one cell wide, which is no ground state."""
     measured = measure(psi, problem.potential, 0.0)
     if _has_collapsed(measured, psi):
-        if (lhy := problem.potential.equation.lhy) and lhy(0) > 0:
+        equation = problem.potential.equation
+        if equation.saturates:
             raise InputError(
                 "the cloud binds itself into a droplet that is too narrow for this grid. "
                 "Raise grid.shape, or shrink grid.box."
             )
+        keys = " or ".join(f"model.{term.key}" for term in equation.terms if term.attracts())
         raise InputError(
             "the cloud collapses to the grid spacing under its own attraction, so no ground state "
-            "exists on this grid. Weaken model.beta or model.dipolar, or add model.lhy; if a "
+            f"exists on this grid. Weaken {keys or 'the attraction'}, or add {_CURE}; if a "
             "narrow state is expected, raise grid.shape."
         )
     return measured
 
 
 def _has_collapsed(measured: Measurement, psi: Field) -> bool:
-    row = measured.observables
-    attraction = row.interaction_energy + row.get("dipolar_energy", 0) + row.get("lhy_energy", 0)
     tail = max(spectral_tail(measured, psi.grid, axis) for axis in psi.decomposition.axes)
-    return not np.isfinite(row.energy) or (attraction < 0 and tail > 1e-3)
+    return not np.isfinite(measured.observables.energy) or (
+        measured.self_energy < 0 and tail > 1e-3
+    )
 
 
 def _outspins_trap(equation: Equation) -> bool:

@@ -9,7 +9,11 @@ from mpi4py import MPI
 
 from parbec.parallel.collective import total
 from parbec.parallel.field import Field
-from parbec.solvers.ground.preconditioner import Preconditioner, energy_scales, inverse_kinetic
+from parbec.solvers.ground.preconditioner import (
+    Preconditioner,
+    energy_scales,
+    for_conjugate_gradient,
+)
 from parbec.solvers.ground.problem import Point, Problem
 
 _LONGEST_STEP = 0.3  # on the unit sphere
@@ -25,14 +29,13 @@ def conjugate_gradient(problem: Problem, psi: Field) -> Iterator[Point]:
     length, previous = 1.0, math.inf
     for iteration in itertools.count():
         if iteration in _REBUILD_AT:
-            preconditioner, previous = Preconditioner(problem, point.psi), math.inf
+            preconditioner, previous = for_conjugate_gradient(problem, point.psi), math.inf
             noise = _ROUND_OFF * (abs(point.energy) + preconditioner.shift)
-        steepest.values[...] = point.gradient.values
-        preconditioner.apply(steepest)
+        preconditioner.apply(point.gradient, steepest)
         current = steepest.dot(point.gradient)
         # `trial` is now the point before this one.
-        uphill.scale(max(0.0, (current - steepest.dot(trial.gradient)) / previous))
-        uphill.add(1.0, steepest)
+        memory = max(0.0, (current - steepest.dot(trial.gradient)) / previous)
+        uphill.combine(memory, uphill, 1, steepest)
         problem.project(uphill, point.psi)
         if found := _descend(problem, point, uphill, trial, length, noise):
             point, trial, length, previous = trial, point, found, current
@@ -62,9 +65,7 @@ def _descend(
     length = min(length, longest)
     slack = 0.25 if point.residual > 1e-3 else 0.01
     for attempt in range(12):
-        trial.psi.values[...] = point.psi.values
-        trial.psi.add(-length, uphill)
-        problem.evaluate(trial)
+        problem.evaluate(trial, trial.psi.combine(1, point.psi, -length, uphill))
         rise = trial.energy - point.energy
         flattening = 1.0 if attempt else 1 - 2 * uphill.dot(trial.gradient) / slope
         if abs(flattening - 1) > slack:
@@ -85,15 +86,13 @@ def gradient_flow(problem: Problem, psi: Field) -> Iterator[Point]:
     point, trial = _start(problem, psi)
     yield point
     size = energy_scales(problem, psi)[0]
-    stabiliser = size + float(total(psi.comm, problem.local_energies(psi).max(), MPI.MAX)) / 2
+    highest = float(total(psi.comm, problem.local_energies(psi).max(), MPI.MAX))
+    stabiliser = size + min(highest, problem.top_kinetic if problem.has_walls else highest) / 2
     while True:
-        implicit = inverse_kinetic(problem.decomposition, stabiliser)
+        implicit = Preconditioner(problem, stabiliser, np.ones(psi.lines.shape))
         while True:
-            np.negative(point.gradient.values, out=trial.psi.values)
-            for array in trial.psi.values:
-                implicit.apply(array)
-            trial.psi.add(1.0, point.psi)
-            problem.evaluate(trial)
+            implicit.apply(point.gradient, trial.psi)
+            problem.evaluate(trial, trial.psi.combine(1, point.psi, -1, trial.psi))
             if not trial.energy <= point.energy + _ROUND_OFF * (abs(point.energy) + size):
                 break
             point, trial = trial, point

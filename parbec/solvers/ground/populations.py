@@ -6,12 +6,13 @@ from parbec.parallel.field import Field
 from parbec.physics.model import Equation
 
 
-def overridden_by_coupling(equation: Equation) -> str | None:
+def overridden_by_mixing(equation: Equation) -> str | None:
     """For populations that were given."""
     if equation.conserved_groups.sum() == equation.components:
         return None
+    key = next(term.key for term in equation.terms if term.mixing is not None)
     return (
-        "populations cannot be kept in a ground state under model.coupling, which moves atoms "
+        f"populations cannot be kept in a ground state under model.{key}, which moves atoms "
         "between the components that it joins: only their sum is fixed."
     )
 

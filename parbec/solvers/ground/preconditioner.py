@@ -1,14 +1,27 @@
 """Cheap approximations to the inverse of H."""
 
+import math
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from parbec.analysis.observables import measure
+from parbec.analysis.meter import measure
 from parbec.arrays import Real
-from parbec.kernels.pointwise import multiply_real
-from parbec.operators.fourier import Multiplier
-from parbec.operators.hamiltonian import frame_velocity
+from parbec.kernels.lanes import Lanes, Wave, by_line, tabulated
+from parbec.kernels.moves import Port
+from parbec.kernels.pointwise import pointwise
+from parbec.operators.fourier import (
+    Across,
+    filtering,
+    frame_velocity,
+    square_wavenumber,
+    wavenumber,
+)
+from parbec.operators.potential import Steps
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
+from parbec.parallel.pencils import Move
+from parbec.parallel.sweeps import Routine, Sweep, run
 from parbec.physics.grid import Axis
 from parbec.solvers.ground.problem import Problem
 
@@ -21,72 +34,117 @@ def energy_scales(problem: Problem, psi: Field) -> tuple[float, float]:
     return max(longest_wave, row.kinetic_energy + interaction), interaction
 
 
-def inverse_kinetic(decomposition: Decomposition, shift: float) -> Multiplier:
-    return Multiplier(decomposition, lambda kx, ky, kz: 1 / (shift + (kx**2 + ky**2 + kz**2) / 2))
-
-
-class Preconditioner:
-    """Pv^1/2 Pk Pv^1/2, with Pk = 1/(a + k^2/2) and Pv = a/(a + V + beta rho). Collective.
+def for_conjugate_gradient(problem: Problem, psi: Field) -> "Preconditioner":
+    """Collective. Pv^1/2 Pk Pv^1/2, with Pk = 1/(a + k^2/2) and Pv = a/(a + V + beta rho).
 
     In fast rotation the kinetic and trap energy of a vortex's motion nearly cancel against
     omega Lz, which that product cannot see. A second one, added to it, is built the same way
     from the velocity in the rotating frame and the potential less the centrifugal term.
+    """
+    shift, interaction = energy_scales(problem, psi)
+    omega, energies = problem.potential.equation.omega(0), problem.local_energies(psi)
+    soft, rotating = interaction / 2 + abs(omega), None
+    if omega and 2 * soft < shift:
+        rotating = RotatingFrame(
+            omega, soft, np.sqrt(2 / (soft + problem.local_energies(psi, omega)))
+        )
+    return Preconditioner(problem, shift, np.sqrt(shift / (shift + energies)), rotating)
+
+
+class RotatingFrame(NamedTuple):
+    """W Y^1/2 X Z Y^1/2 W, where each axis has the factor a/(a + (k + omega v)^2/2)."""
+
+    omega: float
+    shift: float
+    weights: Real
+
+    def factor(self, decomposition: Decomposition, axis: Axis) -> Lanes:
+        velocity, length = wavenumber(decomposition, axis), decomposition.shape[axis]
+        if axis != Axis.Z:
+            velocity = velocity + by_line(self.omega * frame_velocity(decomposition, axis))
+        if axis == Axis.Y:
+            return (2 * self.shift / length**2 / (2 * self.shift + velocity**2)) ** 0.5
+        return 2 * self.shift / length / (2 * self.shift + velocity**2)
+
+
+class Preconditioner:
+    """W (shift + k^2/2)^-1 W for the `weights` W [component, line, point], in three passes.
 
     In a wall higher than any kinetic energy H is nearly diagonal, and its inverse takes over.
     """
 
-    def __init__(self, problem: Problem, psi: Field) -> None:
-        self.shift, interaction = energy_scales(problem, psi)
-        self._kinetic = inverse_kinetic(problem.decomposition, self.shift)
-        energies, top = problem.local_energies(psi), problem.top_kinetic
-        outside_walls = problem.outside_walls()
-        self._weights = outside_walls * np.sqrt(self.shift / (self.shift + energies))
-        self._diagonal = None
-        if problem.has_walls:
-            self._diagonal = (1 - outside_walls**2) / (self.shift + energies + top / 3)
-        omega = problem.potential.equation.omega(0)
-        soft = interaction / 2 + abs(omega)
-        self._rotating = None
-        if omega and 2 * soft < self.shift:
-            weights = outside_walls / np.sqrt(soft + problem.local_energies(psi, omega))
-            self._rotating = _RotatingFrame(psi, weights, omega, soft)
+    def __init__(
+        self, problem: Problem, shift: float, weights: Real, rotating: RotatingFrame | None = None
+    ) -> None:
+        self.shift, self._problem, self._rotating = (
+            shift,
+            problem,
+            rotating and rotating._replace(weights=np.zeros(0)),
+        )
+        decomposition, components = problem.decomposition, len(weights)
+        self._source, self._target = Port.of(components), Port.of(components)
+        self._work = rotating and Field(decomposition, components)
+        self._soft = Port(self._work.values) if self._work else Port.of(components)
+        walls = problem.outside_walls()
+        stiff = self._tables(walls * weights)
+        soft = self._tables(walls * rotating.weights) if rotating else [None] * components
+        diagonal = (
+            self._tables(problem.inverse_in_walls(shift))
+            if problem.has_walls
+            else [None] * components
+        )
+        self._routine: Routine = []
+        for j in range(components):
+            self._routine += self._passes(j, stiff[j], soft[j], diagonal[j])
 
-    def apply(self, vector: Field) -> None:
-        soft_part = self._rotating.applied_to(vector) if self._rotating else None
-        in_walls = None if self._diagonal is None else self._diagonal * vector.lines
-        for array, lines, weights in zip(vector.values, vector.lines, self._weights, strict=True):
-            multiply_real(lines, weights)
-            self._kinetic.apply(array)
-            multiply_real(lines, weights)
-        if in_walls is not None:
-            vector.lines += in_walls
-        if soft_part:
-            vector.add(2.0, soft_part)
+    def _tables(self, values: Real) -> list[Any]:
+        home = self._problem.decomposition.home
+        return [tabulated(np.ascontiguousarray(home.as_table(part[home.rows]))) for part in values]
 
+    def _passes(self, j: int, stiff: Lanes, soft: Lanes | None, diagonal: Lanes | None) -> Routine:
+        decomposition, rotating = self._problem.decomposition, self._rotating
+        home, source, target, spare = (
+            decomposition.home,
+            self._source[j],
+            self._target[j],
+            self._soft[j],
+        )
+        tiles = first, second, third = [home.tiles(number) for number in range(3)]
+        a, b, c = map(Wave.within, tiles)
+        points = math.prod(decomposition.shape)
+        across = Across.of(
+            decomposition.pencils,
+            target,
+            2 / points / (2 * self.shift + square_wavenumber(decomposition)),
+        )
 
-class _RotatingFrame:
-    """W Y^1/2 X Z Y^1/2 W, where each axis has the factor a/(a + (k + omega v)^2/2)."""
+        weighted, result = {first: a * stiff}, a * stiff
+        leaving: Steps = [*home.transform.forward(first), Move(first, target, "set")]
+        returning: Steps = [Move(first, target), *home.transform.backward(first)]
+        along: dict[Axis, list[Sweep]] = {Axis.X: [], Axis.Z: []}
+        if rotating:
+            along_y = home.transform.filter(second, rotating.factor(decomposition, Axis.Y))
+            weighted[second], result = a * soft, result + b * soft
+            leaving = [*leaving, *along_y, Move(second, spare, "set")]
+            returning = [*returning, Move(second, spare), *along_y]
+            for axis in along.keys() & decomposition.pencils:
+                factor = rotating.factor(decomposition, axis)
+                along[axis] = [filtering(decomposition.pencils[axis], spare, spare, factor)]
+        if diagonal is not None:
+            returning, result = [*returning, Move(third, source)], result + c * diagonal
+        outward = Sweep(home, [Move(first, source), pointwise(first, weighted), *leaving])
+        inward = Sweep(
+            home, [*returning, pointwise(first, {first: result}), Move(first, target, "set")]
+        )
+        passes = (
+            [outward, *across.forward, *along[Axis.Z]],
+            [across.multiply, *along[Axis.X]],
+            [*across.backward, inward],
+        )
+        return list(map(decomposition.in_one_pass, passes))
 
-    def __init__(self, psi: Field, weights: Real, omega: float, shift: float) -> None:
-        decomposition = psi.decomposition
-        self._work, self._weights = psi.zeros_like(), weights
-        tables: dict[Axis, Real] = {}
-        for axis in decomposition.axes:
-            k = psi.grid.wavenumbers(axis)
-            velocity = k + omega * frame_velocity(decomposition, axis)[:, None]
-            power = 0.5 if axis == Axis.Y else 1.0
-            tables[axis] = (shift / (shift + velocity**2 / 2)) ** power / len(k)
-        order = [Axis.Y, *(axis for axis in tables if axis != Axis.Y), Axis.Y]
-        self._passes = [(decomposition.pencils[axis], tables[axis]) for axis in order]
-
-    def applied_to(self, vector: Field) -> Field:
-        work = self._work
-        work.values[...] = vector.values
-        for array, rows, weights in zip(work.values, work.lines, self._weights, strict=True):
-            multiply_real(rows, weights)
-            for pencils, table in self._passes:
-                for lines, values, transform in pencils.sweep(array):
-                    multiply_real(transform.forward(values), table[lines])
-                    transform.backward(values)
-            multiply_real(rows, weights)
-        return work
+    def apply(self, source: Field, target: Field) -> None:
+        """Collective."""
+        self._source.attach(source.values)
+        self._target.attach(target.values)
+        run(self._routine)

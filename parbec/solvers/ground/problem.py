@@ -11,7 +11,7 @@ from parbec.arrays import Real
 from parbec.operators.hamiltonian import Hamiltonian
 from parbec.operators.potential import Potential
 from parbec.parallel.collective import total
-from parbec.parallel.field import Field
+from parbec.parallel.field import Field, local_lines
 
 _WALL, _DEEP_WALL = 10, 1000  # times the largest kinetic energy on the grid
 
@@ -28,7 +28,7 @@ class Point:
 
 
 class Problem:
-    """Every method is collective. Components joined by coupling share one norm and one mu."""
+    """Every method is collective. Components joined by mixing share one norm and one mu."""
 
     def __init__(self, potential: Potential, populations: Real) -> None:
         self.potential, self.decomposition = potential, potential.decomposition
@@ -50,17 +50,19 @@ class Problem:
         frozen._frozen = direction, math.sqrt(direction.dot(direction))
         return frozen
 
-    def normalise(self, psi: Field) -> None:
-        norms = self._groups @ psi.norms()
+    def normalise(self, psi: Field, own_norms: Real | None = None) -> None:
+        """`own_norms` are this rank's shares, if they are known."""
+        norms = self._groups @ (psi.norms() if own_norms is None else total(psi.comm, own_norms))
         psi.scale(np.sqrt(self._norms / np.where(norms > 0, norms, 1)))
 
-    def evaluate(self, point: Point) -> None:
+    def evaluate(self, point: Point, own_norms: Real | None = None) -> None:
         """Normalise `point.psi` and fill in the rest."""
-        self.normalise(point.psi)
+        self.normalise(point.psi, own_norms)
         point.energy, overlaps = self._hamiltonian.apply(point.psi, point.gradient)
-        self._remove(point.gradient, point.psi, overlaps)
-        unsettled = self._relax_walls(point) if self.has_walls else 0.0
-        point.residual = math.sqrt(point.gradient.dot(point.gradient)) + unsettled
+        squares, unsettled = self._remove(point.gradient, point.psi, overlaps), 0.0
+        if self.has_walls:
+            unsettled, squares = self._relax_walls(point), point.gradient.local_dots(point.gradient)
+        point.residual = math.sqrt(total(point.psi.comm, squares).sum()) + unsettled
         point.frozen_slope = self._remove_frozen(point.gradient)
 
     def _relax_walls(self, point: Point) -> float:
@@ -95,6 +97,10 @@ class Problem:
         """A weight that falls from 1 where the bare potential passes the largest kinetic energy."""
         return 1 / np.hypot(1, self._bare / self.top_kinetic)
 
+    def inverse_in_walls(self, shift: float) -> Real:
+        """That of H's diagonal, weighted by what `outside_walls` leaves."""
+        return (1 - self.outside_walls() ** 2) / (shift + self._bare + self.top_kinetic / 3)
+
     def _remove_frozen(self, vector: Field) -> float:
         if self._frozen is None:
             return 0.0
@@ -103,22 +109,16 @@ class Problem:
         vector.add(-part / length, direction)
         return part
 
-    def _remove(self, vector: Field, psi: Field, overlaps: Real) -> None:
-        vector.add(-(self._groups @ overlaps) * self._inverse_norms, psi)
+    def _remove(self, vector: Field, psi: Field, overlaps: Real) -> Real:
+        return vector.add(-(self._groups @ overlaps) * self._inverse_norms, psi)
 
     def local_energies(self, psi: Field, omega: float = 0.0) -> Real:
         """The potential that `psi` feels, [component, line, point], from its minimum up.
 
         It includes the centrifugal potential of `omega`.
         """
-        energies = np.empty(psi.lines.shape)
-        self.potential.prepare(psi)
-        for block in self.potential.lines.blocks:
-            density = self.potential.density(psi, block)
-            for j in range(psi.components):
-                energies[j, block] = self.potential.evaluate(j, block, density)
-            x, y, _ = self.potential.lines.coordinates(block)
-            energies[:, block] -= omega**2 * (x**2 + y**2) / 2
+        x, y, _ = local_lines(self.decomposition).coordinates(slice(None))
+        energies = self.potential.felt_by(psi).lines.real - omega**2 / 2 * (x**2 + y**2)
         lowest = total(psi.comm, energies.min(axis=(1, 2)), MPI.MIN)
         energies -= lowest[:, None, None]
         return energies

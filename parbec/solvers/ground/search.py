@@ -8,7 +8,8 @@ from collections.abc import Callable
 import numpy as np
 from mpi4py import MPI
 
-from parbec.analysis.observables import Measurement, measure
+from parbec.analysis.meter import measure
+from parbec.analysis.observables import Measurement
 from parbec.analysis.spread import bandwidth, extent
 from parbec.arrays import Real
 from parbec.operators.potential import Potential
@@ -159,7 +160,7 @@ def coarse_grid(fine: Decomposition, equation: Equation, envelope: Measurement) 
         start, stop = extent(envelope, grid, axis, 1e-6)
         margin = spacing * math.ceil(0.01 * (stop - start) / spacing + 1)
         start, stop = max(lower, start - margin), min(upper, stop + margin)
-        if equation.dipoles:  # whose range, and whose distance from their images, the box sets
+        if equation.non_local:  # whose range, and distance from its images, the box sets
             start, stop = lower, upper
         points = quick_size((stop - start) * k / np.pi)
         # Never finer than the user's own grid, whose points are then kept.

@@ -5,9 +5,10 @@ import math
 
 import numpy as np
 
-from parbec.analysis.observables import measure
+from parbec.analysis.meter import measure
 from parbec.arrays import Real
-from parbec.kernels.phases import multiply_lines
+from parbec.kernels.lanes import Wave
+from parbec.operators.fourier import filter_in_place, wavenumber
 from parbec.parallel.field import Field
 from parbec.physics.grid import Axis
 from parbec.solvers.ground.problem import Point, Problem
@@ -21,11 +22,10 @@ def compact_guess(problem: Problem, broad: Field) -> Field | None:
     """Collective. `broad` cut down to the most promising blob, which descent alone never finds."""
     equation, grid = problem.potential.equation, broad.grid
     trapped = all(frequency(0) for frequency in equation.trap)
-    if not equation.attracts or (trapped and not equation.lhy):
+    if not equation.attracts or (trapped and not equation.saturates):
         return None
     centre = _fullest_point(broad)
-    # Dipoles pull a droplet out along their axis.
-    axis = equation.dipoles.axis if equation.dipoles else np.zeros(3)
+    axis = equation.non_local.long_axis if equation.non_local else np.zeros(3)
 
     def blob(width: float, length: float) -> Field:
         def gaussian(*coordinates: Real) -> Real:
@@ -46,7 +46,7 @@ def compact_guess(problem: Problem, broad: Field) -> Field | None:
     narrowest, widest = min(grid.spacing) / 2, max(grid.lengths) / 6
     widths = np.geomspace(narrowest, widest, 2 + int(2 * math.log2(max(1, widest / narrowest))))
     dips = []
-    for stretch in (1, 2, 4, 8) if equation.dipoles else (1,):
+    for stretch in (1, 2, 4, 8) if axis.any() else (1,):
         sizes = [(width, min(stretch * width, widest)) for width in widths]
         scores = [score(*size) for size in sizes]
         # A score that falls all the way to the narrowest blob is a collapse.
@@ -84,19 +84,17 @@ def centred(problem: Problem, psi: Field) -> Field:
     measured = measure(psi, problem.potential, 0.0)
     scale = abs(point.energy) + measured.observables.kinetic_energy
     for axis in free:
-        planes, k = measured.in_space[axis].sum(axis=0), grid.wavenumbers(axis)
+        planes = measured.in_space[axis].sum(axis=0)
         # A mean on the circle, as the state may lie across the edge.
-        mean = -planes @ np.exp(2j * np.pi * np.arange(len(k)) / len(k))
+        mean = -planes @ np.exp(2j * np.pi * np.arange(len(planes)) / len(planes))
         if abs(mean) < 1e-3 * planes.sum():
             continue
         moved = Point(point.psi.copy(), point.gradient)
-        shift = np.exp(1j * k * np.angle(mean) * grid.lengths[axis] / (2 * np.pi)) / len(k)
-        for array in moved.psi.values:
-            for _, values, transform in psi.decomposition.pencils[axis].sweep(array):
-                multiply_lines(transform.forward(values), shift)
-                transform.backward(values)
+        distance = np.angle(mean) * grid.lengths[axis] / (2 * np.pi)
+        shift = np.exp(1j * distance * wavenumber(psi.decomposition, axis)) / len(planes)
+        filter_in_place(moved.psi, axis, Wave.of(shift))
         problem.settle(moved)
-        nothing_pins = not equation.potential and (axis == Axis.Z or not equation.omega(0))
+        nothing_pins = not equation.landscape and (axis == Axis.Z or not equation.omega(0))
         if nothing_pins or moved.energy - point.energy < _UNPINNED * scale:
             point = moved
     return point.psi

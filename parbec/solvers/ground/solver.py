@@ -8,7 +8,7 @@ from parbec.errors import InputError, shorten, suggestion
 from parbec.operators.potential import Potential
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
-from parbec.physics.model import Equation, Model
+from parbec.physics.model import Equation, Model, conservative
 from parbec.solvers.ground.envelope import (
     envelope_problem,
     find_envelope,
@@ -59,7 +59,7 @@ class GroundStateSolver:
     def __init__(
         self, model: Model, decomposition: Decomposition, populations: Real, settings: Settings
     ) -> None:
-        self._model = model = model.replace(loss=None, damping=0)
+        self._model = model = conservative(model)
         self._populations, self._settings, self._stall = populations, settings, Stall()
         self._equation = equation = Equation(model, decomposition.grid.dimensions)
         refuse_impossible(equation, populations)

@@ -7,13 +7,11 @@ of iterations. So the angle is frozen while all else relaxes, and moved by exact
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
-from parbec.kernels.pointwise import multiply_dispersion
-from parbec.operators.hamiltonian import frame_velocity
+from parbec.kernels.lanes import by_line
+from parbec.operators.fourier import filter_in_place, frame_velocity, wavenumber
 from parbec.parallel.field import Field
 from parbec.physics.grid import Axis
-from parbec.solvers.drifts import Drifts
+from parbec.solvers.drifts import apply_drift
 from parbec.solvers.ground.minimisers import conjugate_gradient, minimise
 from parbec.solvers.ground.problem import Point, Problem
 from parbec.solvers.schemes import exact_flow
@@ -67,22 +65,17 @@ def _tangent(problem: Problem, psi: Field) -> Field:
     """i (Lz - <Lz>) psi: the rate of change under a turn, less a mere change of phase."""
     tangent = psi.zeros_like()
     for axis in (Axis.X, Axis.Y):
-        part, k = psi.copy(), psi.grid.wavenumbers(axis)
-        velocity = frame_velocity(psi.decomposition, axis)
-        for array in part.values:
-            for lines, values, transform in psi.decomposition.pencils[axis].sweep(array):
-                multiply_dispersion(transform.forward(values), np.zeros_like(k), velocity[lines], k)
-                transform.backward(values)
-        tangent.add(-1 / len(k), part)
+        part, velocity = psi.copy(), by_line(frame_velocity(psi.decomposition, axis))
+        filter_in_place(part, axis, velocity * wavenumber(psi.decomposition, axis))
+        tangent.add(-1 / psi.grid.shape[axis], part)
     tangent.lines *= problem.outside_walls() ** 2
     problem.project(tangent, psi)
-    tangent.scale(1j)
+    tangent.values *= 1j
     return tangent
 
 
 def _rotate(psi: Field, angle: float) -> None:
     """psi = exp(i angle Lz) psi."""
-    drifts = Drifts(psi.decomposition)
     for drift in exact_flow(0.0, angle):
         if drift.shear:
-            drifts.sweep(drift, psi)
+            apply_drift(drift, psi)

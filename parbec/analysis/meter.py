@@ -1,0 +1,154 @@
+"""Takes the sums behind a row of observables, by distributed reductions."""
+
+import numpy as np
+
+from parbec.analysis.observables import Measurement, measurement_of
+from parbec.arrays import Complex, Real
+from parbec.kernels.lanes import Wave
+from parbec.kernels.moves import Port
+from parbec.kernels.pointwise import pointwise
+from parbec.kernels.program import Step, Tiles
+from parbec.operators.fourier import frame_velocity, wavenumber
+from parbec.operators.potential import Potential, mixed
+from parbec.operators.sampling import Moment
+from parbec.parallel.collective import total
+from parbec.parallel.field import Field
+from parbec.parallel.pencils import Move
+from parbec.parallel.sweeps import Routine, Sweep, run
+from parbec.physics.grid import Axis
+from parbec.physics.terms.term import Density
+
+
+def measure(field: Field, potential: Potential, t: float) -> Measurement:
+    """Collective. For a single use."""
+    return Meter(field, potential).measure(t)
+
+
+class Meter:
+    """Every method is collective. It takes one forward transform along each axis, in two passes."""
+
+    def __init__(self, field: Field, potential: Potential) -> None:
+        self._field, self._potential, self._port = field, potential, Port(field.values)
+        self._decomposition = decomposition = field.decomposition
+        self._terms = [term for term in potential.terms if term.column]
+        count, home = field.components, decomposition.home
+        self._term_sums = np.zeros((count, len(self._terms), len(home.used)))
+        self._line_norms, self._along_y = (
+            np.zeros((count, len(home.used))),
+            np.zeros((count, home.length, home.width)),
+        )
+        pencils = decomposition.pencils.items()
+        self._power = {
+            axis: np.zeros((count, lines.length, lines.width)) for axis, lines in pencils
+        }
+        self._momenta = {axis: np.zeros((count, len(lines.used))) for axis, lines in pencils}
+        self._across = {
+            axis: [
+                Sweep(
+                    lines,
+                    [
+                        Move(lines.tiles(), self._port[j]),
+                        *self.spectral_sums(axis, j, lines.tiles()),
+                    ],
+                )
+                for j in range(count)
+            ]
+            for axis, lines in pencils
+            if axis != Axis.Y
+        }
+        self._routine: Routine | None = None
+
+    def spectral_sums(self, axis: Axis, component: int, tiles: Tiles) -> list[Step]:
+        """Steps that any sweep may end with, once it has no more use for `tiles`."""
+        power, k = Wave.within(tiles).density, wavenumber(self._decomposition, axis)
+        sums = pointwise(
+            tiles,
+            {},
+            line_sums=[(self._momenta[axis][component], power * k)],
+            point_sums=[(self._power[axis][component], power)],
+        )
+        return [*self._decomposition.pencils[axis].transform.forward(tiles), sums]
+
+    def measure(self, t: float) -> Measurement:
+        self._decomposition.in_one_pass(self._across[Axis.X])()
+        return self.finish(t)
+
+    def norms_along_x(self) -> Real:
+        """From a sweep that has taken the `spectral_sums` along x."""
+        cell = self._field.grid.cell_volume / self._decomposition.shape[Axis.X]
+        return total(self._field.comm, cell * self._power[Axis.X].sum(axis=(1, 2)))
+
+    def finish(self, t: float, factors: Complex | None = None) -> Measurement:
+        """After such a sweep. The same pass first multiplies each component by its factor."""
+        potential, scaling = self._potential, []
+        if factors is not None:
+            waves = zip(potential.tiles, potential.psi, factors, strict=True)
+            scaling = [
+                pointwise(potential.tiles[0], {tiles: psi * Wave.of(f) for tiles, psi, f in waves})
+            ]
+            self._power[Axis.X] *= np.abs(factors[:, None, None]) ** 2
+            self._momenta[Axis.X] *= np.abs(factors[:, None]) ** 2
+        if scaling or potential.equation.kicks_vary or self._routine is None:
+            stores = potential.moves(self._port, "set") if scaling else []
+            after = self._across.get(Axis.Z, [])
+            routine = potential.routine(
+                self._port,
+                t,
+                lambda at: [*stores, *self._local_sums(at)],
+                leading=scaling,
+                after=after,
+            )
+            self._routine = None if scaling else routine
+        try:
+            run(self._routine or routine)
+            return self._assembled(t)
+        finally:
+            for sums in (self._along_y, *self._power.values()):
+                sums.fill(0)
+
+    def _local_sums(self, at: Moment) -> list[Step]:
+        psi = self._potential.psi
+        density = Density([wave.density for wave in psi])
+        line_sums = list(zip(self._line_norms, density.start, strict=True))
+        for j, sums in enumerate(self._term_sums):
+            for term, row in zip(self._terms, sums, strict=True):
+                if term.mixing is None:
+                    line_sums.append((row, density.start[j] * term.potential(at, density, j)))
+                else:
+                    line_sums.append((row, psi[j].overlap(mixed(term.mixing, psi, j))))
+        return [
+            *at.pointwise(
+                {},
+                line_sums=line_sums,
+                point_sums=list(zip(self._along_y, density.start, strict=True)),
+            ),
+            *(
+                step
+                for j, tiles in enumerate(self._potential.tiles)
+                for step in self.spectral_sums(Axis.Y, j, tiles)
+            ),
+        ]
+
+    def _assembled(self, t: float) -> Measurement:
+        decomposition, axes = self._decomposition, self._decomposition.axes
+        in_space, in_spectrum, lz = [], [], np.zeros(self._field.components)
+        for axis in axes:
+            pencils, length = decomposition.pencils[axis], decomposition.shape[axis]
+            if axis == Axis.Y:
+                in_space.append(self._along_y.sum(axis=2))
+            else:
+                places = decomposition.home.indices[axis]
+                in_space.append(
+                    np.array([np.bincount(places, norms, length) for norms in self._line_norms])
+                )
+            in_spectrum.append(np.empty_like(in_space[-1]))
+            in_spectrum[-1][:, pencils.transform.order] = self._power[axis].sum(axis=2) / length
+            lz -= (self._momenta[axis] * frame_velocity(decomposition, axis)).sum(axis=1) / length
+        parts = [lz[:, None], self._term_sums.sum(axis=2), *in_space, *in_spectrum]
+        sums = total(self._field.comm, np.hstack(parts) * self._field.grid.cell_volume)
+        turning, terms, *marginals = np.split(
+            sums, np.cumsum([part.shape[1] for part in parts[:-1]]), 1
+        )
+        energies = dict(zip(self._terms, terms.T, strict=True))
+        equation, grid = self._potential.equation, self._field.grid
+        return measurement_of(equation, grid, t, turning[:, 0], energies, marginals)

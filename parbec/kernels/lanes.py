@@ -1,0 +1,150 @@
+"""A quantity at every point of a set of lines, written with NumPy's operators and functions.
+
+Whatever depends on the line alone, or on the point alone, is worked out by NumPy at once. The rest
+is recorded, to be compiled. Numbers and arrays stay arguments, so new values need no new code.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from parbec.kernels.elementary import FUNCTIONS
+from parbec.kernels.program import Tiles
+
+_HIGHEST_POWER = 64
+
+
+class NotCompilableError(Exception):
+    """A quantity needs complex arithmetic at every point."""
+
+
+class Source(StrEnum):
+    NUMBER = "number"
+    LINE = "line"  # an array [tile * lane]
+    POINT = "point"  # an array [point]
+    TABLE = "table"  # an array [tile, point, lane]
+    BATCH = "batch"  # the same, for the current batch only
+    REAL = "real part of tiles"
+    IMAG = "imaginary part of tiles"
+
+
+class Lanes(NDArrayOperatorsMixin):
+    """`kind` is a Source whose `data` these are, or a function of `operands`."""
+
+    __slots__ = ("data", "kind", "operands")
+
+    def __init__(self, kind: str, data: Any = None, operands: Sequence["Lanes"] = ()) -> None:
+        self.kind, self.data, self.operands = kind, data, operands
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        return _apply(ufunc, ufunc.__name__, inputs)
+
+    def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Any:
+        return _apply(function, function.__name__, inputs)
+
+    def __pow__(self, exponent: Any) -> "Lanes":
+        if not _is_known([self]) and np.ndim(exponent) == 0 and isinstance(exponent, int | float):
+            if exponent in (0.5, 1.5):
+                root = Lanes("sqrt", operands=[self])
+                return root * self if exponent > 1 else root
+            if exponent in range(-_HIGHEST_POWER, _HIGHEST_POWER + 1) and exponent:
+                return _whole_power(self, int(exponent)) if exponent > 0 else 1 / self**-exponent
+        return _apply(np.power, "power", [self, exponent])
+
+    def astype(self, kind: type) -> "Lanes":
+        return Lanes(self.kind, self.data.astype(kind)) if _is_known([self]) else self
+
+
+def by_line(values: np.ndarray) -> Lanes:
+    return Lanes(Source.LINE, values)
+
+
+def by_point(values: np.ndarray) -> Lanes:
+    return Lanes(Source.POINT, values)
+
+
+def tabulated(values: np.ndarray) -> Lanes:
+    return Lanes(Source.TABLE, values)
+
+
+def as_lanes(value: Any) -> Lanes:
+    return value if isinstance(value, Lanes) else Lanes(Source.NUMBER, value)
+
+
+def exprel(x: Any) -> Lanes:
+    """(exp(x) - 1)/x."""
+    return Lanes("exprel", operands=[as_lanes(x)])
+
+
+def require_real(value: Lanes) -> Lanes:
+    if _is_known([value]) and np.iscomplexobj(value.data):
+        raise NotCompilableError
+    return value
+
+
+def _is_known(operands: Sequence[Lanes]) -> bool:
+    kinds = {operand.kind for operand in operands} - {Source.NUMBER}
+    return len(kinds) <= 1 and kinds <= {Source.LINE, Source.POINT}
+
+
+def _apply(function: Callable[..., Any], name: str, inputs: Sequence[Any]) -> Lanes:
+    if name == "add" and any(type(value) is int and value == 0 for value in inputs):  # as in sum()
+        return next(value for value in inputs if isinstance(value, Lanes))
+    operands = list(map(as_lanes, inputs))
+    if _is_known(operands):
+        kinds = [operand.kind for operand in operands if operand.kind != Source.NUMBER]
+        return Lanes([*kinds, Source.NUMBER][0], function(*(operand.data for operand in operands)))
+    if name in ("imag", "angle"):  # of what is real
+        return _apply(np.arctan2, "arctan2", [0.0, *inputs]) if name == "angle" else as_lanes(0.0)
+    if name not in FUNCTIONS:
+        raise NotCompilableError
+    return Lanes(name, operands=list(map(require_real, operands)))
+
+
+def _whole_power(base: Lanes, exponent: int) -> Lanes:
+    if exponent == 1:
+        return base
+    root = _whole_power(base, exponent // 2)
+    return root * root * base if exponent % 2 else root * root
+
+
+@dataclass(frozen=True)
+class Wave:
+    """A complex quantity, as two real ones."""
+
+    real: Any
+    imag: Any
+
+    @classmethod
+    def within(cls, tiles: Tiles) -> "Wave":
+        return cls(Lanes(Source.REAL, tiles), Lanes(Source.IMAG, tiles))
+
+    @classmethod
+    def of(cls, value: Any) -> "Wave":
+        """From a number, or from what is known by line or by point."""
+        return cls(np.real(value), np.imag(value))
+
+    @classmethod
+    def turned(cls, angle: Any) -> "Wave":
+        return cls(np.cos(angle), np.sin(angle))
+
+    def __add__(self, other: "Wave") -> "Wave":
+        return Wave(self.real + other.real, self.imag + other.imag)
+
+    def __mul__(self, other: Any) -> "Wave":
+        if not isinstance(other, Wave):
+            return Wave(self.real * other, self.imag * other)
+        real = self.real * other.real - self.imag * other.imag
+        return Wave(real, self.real * other.imag + self.imag * other.real)
+
+    def overlap(self, other: "Wave") -> Lanes:
+        """Re(conj(self) other)."""
+        return as_lanes(self.real * other.real + self.imag * other.imag)
+
+    @property
+    def density(self) -> Lanes:
+        return self.overlap(self)

@@ -1,0 +1,123 @@
+"""The one operation on lines: transform, multiply, transform back. Nothing is normalised."""
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from parbec.arrays import Complex, Integer
+from parbec.kernels.butterflies import Stage, multiplying_stage, run_stages, twiddled_stage
+from parbec.kernels.lanes import Wave, by_line, by_point
+from parbec.kernels.planned import planned_transform
+from parbec.kernels.pointwise import Recipe, pointwise
+from parbec.kernels.program import Operation, Step, Tiles, address
+
+_LARGEST_PRIME = 31
+_FIRST_CACHE = 2**11  # points, over all lanes; a longer run of stages is finished part by part
+
+
+class Transform:
+    """For one length. A spectrum is unsorted: `order` has each point's place in FFT order."""
+
+    def __init__(self, length: int, width: int) -> None:
+        self.length, self._width = length, width
+        self._radices = radices = _radices(length, width)
+        self.order: Integer = np.arange(length).reshape(radices[::-1] or length).T.ravel()
+        self._harmonics = (self.order - length * (2 * self.order >= length)).astype(np.float64)
+        self._spans = [math.prod(radices[level:]) for level in range(len(radices))]
+        self._twiddles = [_twiddles(r, span) for r, span in zip(radices, self._spans, strict=True)]
+        self._schedule = functools.cache(self._schedule_of)
+
+    def forward(self, tiles: Tiles) -> list[Step]:
+        if not self._radices:
+            return planned_transform(tiles, -1)
+        return [self._run(tiles, self._schedule(True, 0, False))]
+
+    def backward(self, tiles: Tiles) -> list[Step]:
+        if not self._radices:
+            return planned_transform(tiles, 1)
+        return [self._run(tiles, self._schedule(False, 0, True))]
+
+    def filter(self, tiles: Tiles, factor: Any, shear: np.ndarray | None = None) -> list[Step]:
+        """Multiplies the spectrum by `factor`, real or a Wave, and by exp(-i shear harmonic).
+
+        `shear` has an entry for each line.
+        """
+        rates = [] if shear is None else [-shear.real, *[shear.imag] * bool(shear.imag.any())]
+        if self._radices and self._radices[-1] % 2 == 0:
+            parts = Recipe([factor.real, factor.imag] if isinstance(factor, Wave) else [factor])
+            shears = Recipe(list(map(by_line, rates)))
+            middle = multiplying_stage(self._width, self._radices[-1], parts, shears)
+            given = Operation(middle, [*parts.arguments, *shears.arguments])
+            return [self._run(tiles, self._schedule(True, middle, True), given)]
+
+        product = Wave.within(tiles) * factor
+        for rate, function in zip(rates, (Wave.turned, np.exp), strict=False):
+            product = product * function(by_line(rate) * by_point(self._harmonics))  # type: ignore[operator]
+        return [*self.forward(tiles), pointwise(tiles, {tiles: product}), *self.backward(tiles)]
+
+    def _run(self, tiles: Tiles, schedule: Integer, factor: Operation | None = None) -> Operation:
+        words = schedule if factor is None else factor.words
+        run = run_stages(
+            self._width, tiles.values, tiles.size, self.length, schedule, schedule.size, words
+        )
+        return run.keeping(self, factor)
+
+    def _schedule_of(self, down: bool, middle: int, up: bool) -> Integer:
+        """`middle` is the address of a stage that replaces both innermost ones, or 0."""
+        last = len(self._radices) - 1
+
+        def stages(level: int, start: int, stop: int) -> Iterator[Stage]:
+            radix, span = self._radices[level], self._spans[level]
+            if level == last and middle:
+                yield Stage(middle, start, stop, span, address(self._harmonics))
+                return
+
+            def stage(forward: bool) -> Stage:
+                function = twiddled_stage(
+                    self._width, radix, forward=forward, innermost=level == last
+                )
+                return Stage(function, start, stop, span, address(self._twiddles[level]))
+
+            yield from [stage(True)] if down else []
+            if level < last:
+                inner = span // radix
+                step = inner * max(1, _FIRST_CACHE // self._width // inner)
+                for at in range(start, stop, step):
+                    yield from stages(level + 1, at, min(at + step, stop))
+            yield from [stage(False)] if up else []
+
+        return np.array(list(stages(0, 0, self.length)), np.int64)
+
+
+transform_of = functools.lru_cache(64)(Transform)
+
+
+def _twiddles(radix: int, span: int) -> Complex:
+    """Whole quarter turns are taken out first, since a long angle has a larger rounding error."""
+    steps = np.outer(np.arange(span // radix), np.arange(1, radix))
+    quarters = (8 * steps + span) // (2 * span)
+    rest = np.exp(-0.5j * np.pi * (4 * steps - quarters * span) / span)
+    return np.asarray(rest * np.array([1, -1j, -1, 1j])[quarters % 4])
+
+
+def _radices(length: int, width: int) -> list[int]:
+    """The stages from the outermost in; none if the length has a large prime factor."""
+    largest = 12 if width == 8 else 8  # what the registers nearly hold
+
+    @functools.cache
+    def cheapest(n: int) -> tuple[float, list[int]]:
+        """The fewest stages, and among those the most equal."""
+        allowed = (r for r in range(2, 1 + max(largest, _LARGEST_PRIME)) if n % r == 0)
+        options = [
+            (cheapest(n // r)[0] + 1 + r**2 / 1000, [r, *cheapest(n // r)[1]])
+            for r in allowed
+            if r <= largest or all(r % f for f in range(2, r))
+        ]
+        return min(options, default=(math.inf if n > 1 else 0.0, []))
+
+    innermost = [r for r in (8, 10, 6, 4, 2) if length % r == 0][:1]
+    cost, outer = cheapest(length // math.prod(innermost))
+    return [*outer, *innermost] if cost < math.inf else []

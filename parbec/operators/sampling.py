@@ -1,0 +1,143 @@
+"""The user's functions of space on a set of pencils: tabulated, compiled, or called in Python."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from parbec.arrays import Real
+from parbec.errors import InputError
+from parbec.kernels.lanes import (
+    Lanes,
+    NotCompilableError,
+    Source,
+    Wave,
+    as_lanes,
+    by_line,
+    by_point,
+    require_real,
+    tabulated,
+)
+from parbec.kernels.pointwise import pointwise
+from parbec.kernels.program import Step, Tiles, aligned_zeros
+from parbec.parallel.collective import agreed
+from parbec.parallel.decomposition import Decomposition
+from parbec.physics.functions import Profile
+from parbec.physics.grid import Axis
+
+
+class Sampler:
+    """Collective. A bad value may lie on one rank alone, in the middle of a sweep, where raising
+    would strand the others. So it is only noted, until `check` lets the ranks agree on it.
+    """
+
+    def __init__(
+        self, profiles: Sequence[Profile], decomposition: Decomposition, along: Axis, t: float
+    ) -> None:
+        self.pencils, self._comm = decomposition.pencils[along], decomposition.comm
+        self._along, self._profiles = along, profiles
+        self.coordinates = [
+            decomposition.grid.points(axis)
+            if axis == along
+            else decomposition.line_positions(along, axis)
+            for axis in Axis
+        ]
+        self.flags = np.zeros(len(self.pencils.used))  # not zero where a compiled formula is bad
+        self._fault: InputError | None = None
+        self.tables: dict[Profile, Real] = {}
+        self.uncompilable: set[Profile] = set()
+        pencils = self.pencils
+        for profile in profiles:
+            count = (
+                len(pencils.used) // pencils.width if profile.is_constant else pencils.python_batch
+            )
+            self.tables[profile] = aligned_zeros((count, pencils.length, pencils.width))
+        self._evaluate_everywhere([p for p in profiles if p.is_constant or not p.signed], t)
+        self._raise_fault()
+
+    def fill(self, profile: Profile, t: float, first: int, count: int) -> None:
+        """The profile's table, for a batch of tiles."""
+        lanes = slice(first * self.pencils.width, (first + count) * self.pencils.width)
+        places = [
+            x[None] if axis == self._along else x[lanes, None]
+            for axis, x in enumerate(self.coordinates)
+        ]
+        table = self.tables[profile][first if profile.is_constant else 0 :][:count]
+        try:
+            table[...] = self.pencils.as_table(profile(places, t))
+        except InputError as error:
+            self._fault = self._fault or error
+
+    def check(self, t: float) -> None:
+        """Collective. Raises on every rank if a moving profile has given a bad value on any."""
+        if moving := [profile for profile in self._profiles if not profile.is_constant]:
+            if self.flags.any():  # NumPy finds the name and the place
+                self._evaluate_everywhere(moving, t)
+            self._raise_fault()
+
+    def _evaluate_everywhere(self, profiles: Sequence[Profile], t: float) -> None:
+        tiles, batch = len(self.flags) // self.pencils.width, self.pencils.python_batch
+        for profile in profiles:
+            for first in range(0, tiles, batch):
+                self.fill(profile, t, first, min(batch, tiles - first))
+
+    def _raise_fault(self) -> None:
+        fault, self._fault = self._fault, None
+        with agreed(self._comm):
+            if fault:
+                raise fault
+
+
+class Moment:
+    """The sampler's points at the time `t`, as terms see them. It serves one `pointwise` loop."""
+
+    convolved: Lanes
+
+    def __init__(self, sampler: Sampler, t: float) -> None:
+        self._sampler, self.t = sampler, t
+        along = sampler.pencils.axis
+        self.x, self.y, self.z = (
+            (by_point if axis == along else by_line)(x)
+            for axis, x in enumerate(sampler.coordinates)
+        )
+        self._samples: dict[Profile, Lanes] = {}
+        self._fillers: list[Step] = []
+        self._alarm: Any = 0
+
+    def sample(self, profile: Profile) -> Lanes:
+        if profile not in self._samples:
+            self._samples[profile] = self._sampled(profile)
+        return self._samples[profile]
+
+    def _sampled(self, profile: Profile) -> Lanes:
+        sampler = self._sampler
+        if profile.is_constant:
+            return tabulated(sampler.tables[profile])
+        if profile.formula and profile not in sampler.uncompilable:
+            try:
+                place = {"x": self.x, "y": self.y, "z": self.z, "t": self.t}
+                values: Any = require_real(as_lanes(profile.formula(place)))
+            except NotCompilableError:
+                sampler.uncompilable.add(profile)
+            else:
+                with np.errstate(invalid="ignore"):  # zero times what is not finite is NaN
+                    alarm = values * 0.0 + (0 if profile.signed else np.minimum(values, 0.0))
+                    self._alarm = self._alarm + alarm
+                return values
+        self._fillers.append(lambda first, count: sampler.fill(profile, self.t, first, count))
+        return Lanes(Source.BATCH, sampler.tables[profile])
+
+    def pointwise(
+        self,
+        results: Mapping[Tiles, Wave],
+        *,
+        line_sums: Sequence[tuple[Real, Any]] = (),
+        point_sums: Sequence[tuple[Real, Any]] = (),
+    ) -> list[Step]:
+        """The loop, with what its samples need."""
+        sampler = self._sampler
+        alarms = [(sampler.flags, self._alarm)] if isinstance(self._alarm, Lanes) else []
+        loop = pointwise(
+            sampler.pencils.tiles(), results, line_sums=[*line_sums, *alarms], point_sums=point_sums
+        )
+        return [*self._fillers, loop]

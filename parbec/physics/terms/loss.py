@@ -1,0 +1,22 @@
+"""-i loss: the amplitude falls at this rate, and the density at twice it."""
+
+from typing import Any
+
+from parbec.physics.terms.setting import Setting
+from parbec.physics.terms.term import Points, Term
+
+
+class Loss(Term):
+    key, column = "loss", None
+
+    def __init__(self, value: Any, setting: Setting) -> None:
+        self.sources = self._rates = setting.profiles(value, "model.loss")
+        for rate in self._rates:
+            rate.signed = False
+        self.fields = sum(rate.is_constant for rate in {*self._rates}) / 2
+
+    def value_at(self, t: float) -> None:
+        return None
+
+    def decay(self, at: Points, component: int) -> Any:
+        return at.sample(self._rates[component])
