@@ -4,12 +4,12 @@ import numpy as np
 
 from parbec.analysis.observables import Measurement, measurement_of
 from parbec.arrays import Complex, Real
-from parbec.kernels.lanes import Wave
+from parbec.kernels.lanes import Dial, Wave
 from parbec.kernels.moves import Port
 from parbec.kernels.pointwise import pointwise
 from parbec.kernels.program import Step, Tiles
 from parbec.operators.fourier import frame_velocity, wavenumber
-from parbec.operators.potential import Potential, mixed
+from parbec.operators.potential import Potential, Stage, mixed
 from parbec.operators.sampling import Moment
 from parbec.parallel.collective import total
 from parbec.parallel.field import Field
@@ -56,7 +56,9 @@ class Meter:
             for axis, lines in pencils
             if axis != Axis.Y
         }
-        self._routine: Routine | None = None
+        self._factors = [Dial(1 + 0j) for _ in range(count)]
+        self._routines: dict[bool, Routine] = {}
+        self._velocities = {axis: frame_velocity(decomposition, axis) for axis, _ in pencils}
 
     def spectral_sums(self, axis: Axis, component: int, tiles: Tiles) -> list[Step]:
         """Steps that any sweep may end with, once it has no more use for `tiles`."""
@@ -70,8 +72,11 @@ class Meter:
         return [*self._decomposition.pencils[axis].transform.forward(tiles), sums]
 
     def measure(self, t: float) -> Measurement:
-        self._decomposition.in_one_pass(self._across[Axis.X])()
+        self.sum_along_x()
         return self.finish(t)
+
+    def sum_along_x(self) -> None:
+        self._decomposition.in_one_pass(self._across[Axis.X])()
 
     def norms_along_x(self) -> Real:
         """From a sweep that has taken the `spectral_sums` along x."""
@@ -80,27 +85,24 @@ class Meter:
 
     def finish(self, t: float, factors: Complex | None = None) -> Measurement:
         """After such a sweep. The same pass first multiplies each component by its factor."""
-        potential, scaling = self._potential, []
+        potential, scaling = self._potential, factors is not None
+        potential.clock.set(t)
         if factors is not None:
-            waves = zip(potential.tiles, potential.psi, factors, strict=True)
-            scaling = [
-                pointwise(potential.tiles[0], {tiles: psi * Wave.of(f) for tiles, psi, f in waves})
-            ]
+            for dial, factor in zip(self._factors, factors, strict=True):
+                dial.set(factor)
             self._power[Axis.X] *= np.abs(factors[:, None, None]) ** 2
             self._momenta[Axis.X] *= np.abs(factors[:, None]) ** 2
-        if scaling or potential.equation.kicks_vary or self._routine is None:
+        if scaling not in self._routines:
+            waves = zip(potential.tiles, potential.psi, self._factors, strict=True)
+            scaled = {tiles: psi * Wave.of(factor) for tiles, psi, factor in waves}
             stores = potential.moves(self._port, "set") if scaling else []
-            after = self._across.get(Axis.Z, [])
-            routine = potential.routine(
-                self._port,
-                t,
-                lambda at: [*stores, *self._local_sums(at)],
-                leading=scaling,
-                after=after,
-            )
-            self._routine = None if scaling else routine
+            self._routines[scaling] = potential.routine(
+                self._port, Stage(lambda at: [*stores, *self._local_sums(at)]),
+                leading=[pointwise(potential.tiles[0], scaled)] if scaling else [],
+                after=self._across.get(Axis.Z, []),
+            )  # fmt: skip
         try:
-            run(self._routine or routine)
+            run(self._routines[scaling])
             return self._assembled(t)
         finally:
             for sums in (self._along_y, *self._power.values()):
@@ -143,7 +145,7 @@ class Meter:
                 )
             in_spectrum.append(np.empty_like(in_space[-1]))
             in_spectrum[-1][:, pencils.transform.order] = self._power[axis].sum(axis=2) / length
-            lz -= (self._momenta[axis] * frame_velocity(decomposition, axis)).sum(axis=1) / length
+            lz -= (self._momenta[axis] * self._velocities[axis]).sum(axis=1) / length
         parts = [lz[:, None], self._term_sums.sum(axis=2), *in_space, *in_spectrum]
         sums = total(self._field.comm, np.hstack(parts) * self._field.grid.cell_volume)
         turning, terms, *marginals = np.split(

@@ -119,6 +119,7 @@ def _intrinsic(name: str) -> Callable[[Value], Value]:
     return lambda x: x.code.intrinsic(name, x)
 
 
+SERIES = {"exp", "exprel", "cosh", "tanh", "cos", "sin", "tan"}
 # By NumPy's names.
 FUNCTIONS: dict[str, Callable[..., Value]] = {
     "add": Value.__add__,

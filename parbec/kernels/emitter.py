@@ -1,5 +1,6 @@
 """Writes one LLVM function. Arithmetic on its values emits instructions."""
 
+import copy
 import itertools
 import struct
 from collections.abc import Iterator, Sequence
@@ -13,13 +14,30 @@ class Code:
     """Takes `parameters` of the given types. A vector has `width` doubles."""
 
     def __init__(self, width: int, parameters: Sequence[str]) -> None:
-        self.width = width
-        self.vector, self.words, self.mask = (f"<{width} x {t}>" for t in ("double", WORD, "i1"))
+        self._set_width(width)
         self.parameters = [Value(self, kind, f"%p{n}") for n, kind in enumerate(parameters)]
         self._numbers = itertools.count()
         self._stack: list[str] = []
         self._body: list[str] = []
         self._declarations: dict[str, str] = {}
+
+    def _set_width(self, width: int) -> None:
+        self.width = width
+        self.vector, self.words, self.mask = (f"<{width} x {t}>" for t in ("double", WORD, "i1"))
+
+    def joined(self, parts: Sequence["Value"]) -> "Value":
+        """One long vector. Its instructions come out part by part, so their waits overlap."""
+        if len(parts) == 1:
+            return parts[0]
+        left, right = self.joined(parts[: len(parts) // 2]), self.joined(parts[len(parts) // 2 :])
+        longer = copy.copy(self)  # which writes into the same function
+        longer._set_width(len(parts) * self.width)
+        order = f"<{longer.width} x i32> <{', '.join(f'i32 {n}' for n in range(longer.width))}>"
+        return longer.value(longer.vector, f"shufflevector {left}, {right}, {order}")
+
+    def parts(self, joined: "Value") -> list["Value"]:
+        starts = range(0, joined.code.width, self.width)
+        return [self.shuffle(joined, joined, range(at, at + self.width)) for at in starts]
 
     def text(self, name: str) -> str:
         # Unasked, LLVM would split a 512-bit vector in two.
@@ -68,7 +86,8 @@ class Code:
 
     def shuffle(self, left: "Value", right: "Value", order: Sequence[int]) -> "Value":
         lanes = f"<{self.width} x i32> <{', '.join(f'i32 {lane}' for lane in order)}>"
-        return self.value(left.kind, f"shufflevector {left}, {right}, {lanes}")
+        kind = self.vector if "double" in left.kind else self.words
+        return self.value(kind, f"shufflevector {left}, {right}, {lanes}")
 
     def spread(self, scalar: "Value") -> "Value":
         kind = f"<{self.width} x {scalar.kind}>"
@@ -80,9 +99,13 @@ class Code:
 
     def variable(self, initial: "Value") -> "Value":
         """A place to store to and load from, which ends up in a register."""
-        place = Value(self, POINTER, f"%v{next(self._numbers)}")
-        self._stack.append(f"{place.name} = alloca {initial.kind}")
+        place = self.scratch(initial.kind)
         place.store(initial)
+        return place
+
+    def scratch(self, kind: str, count: int = 1) -> "Value":
+        place = Value(self, POINTER, f"%v{next(self._numbers)}")
+        self._stack.append(f"{place.name} = alloca {kind}, i32 {count}")
         return place
 
     @contextmanager

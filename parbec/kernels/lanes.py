@@ -33,12 +33,17 @@ class Source(StrEnum):
 
 
 class Lanes(NDArrayOperatorsMixin):
-    """`kind` is a Source whose `data` these are, or a function of `operands`."""
+    """`kind` is a Source whose `data` these are, or a function of `operands`.
 
-    __slots__ = ("data", "kind", "operands")
+    Data that follow `dials` remember their `derivation`: a function and its inputs.
+    """
+
+    __slots__ = ("data", "derivation", "dials", "kind", "operands")
 
     def __init__(self, kind: str, data: Any = None, operands: Sequence["Lanes"] = ()) -> None:
         self.kind, self.data, self.operands = kind, data, operands
+        self.dials: tuple[Dial, ...] = ()
+        self.derivation: tuple[Callable[..., Any], Sequence[Lanes]] | None = None
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         return _apply(ufunc, ufunc.__name__, inputs)
@@ -47,7 +52,7 @@ class Lanes(NDArrayOperatorsMixin):
         return _apply(function, function.__name__, inputs)
 
     def __pow__(self, exponent: Any) -> "Lanes":
-        if not _is_known([self]) and np.ndim(exponent) == 0 and isinstance(exponent, int | float):
+        if not _is_known([self]) and isinstance(exponent, int | float):
             if exponent in (0.5, 1.5):
                 root = Lanes("sqrt", operands=[self])
                 return root * self if exponent > 1 else root
@@ -56,7 +61,29 @@ class Lanes(NDArrayOperatorsMixin):
         return _apply(np.power, "power", [self, exponent])
 
     def astype(self, kind: type) -> "Lanes":
-        return Lanes(self.kind, self.data.astype(kind)) if _is_known([self]) else self
+        return derived(lambda data: data.astype(kind), self) if _is_known([self]) else self
+
+
+class Dial(Lanes):
+    """A number that changes between sweeps. Only what follows from it is then worked out again."""
+
+    __slots__ = ("turns",)
+
+    def __init__(self, value: complex) -> None:
+        super().__init__(Source.NUMBER, value)
+        self.dials, self.turns = (self,), 0
+
+    def set(self, value: complex) -> None:
+        self.data, self.turns = value, self.turns + 1
+
+
+def derived(function: Callable[..., Any], *inputs: Lanes) -> Lanes:
+    """Any Python function of quantities that are known by line, or by point, or as numbers."""
+    kinds = [quantity.kind for quantity in inputs if quantity.kind != Source.NUMBER]
+    result = Lanes([*kinds, Source.NUMBER][0], function(*(quantity.data for quantity in inputs)))
+    if dials := {id(dial): dial for quantity in inputs for dial in quantity.dials}:
+        result.dials, result.derivation = tuple(dials.values()), (function, inputs)
+    return result
 
 
 def by_line(values: np.ndarray) -> Lanes:
@@ -96,8 +123,7 @@ def _apply(function: Callable[..., Any], name: str, inputs: Sequence[Any]) -> La
         return next(value for value in inputs if isinstance(value, Lanes))
     operands = list(map(as_lanes, inputs))
     if _is_known(operands):
-        kinds = [operand.kind for operand in operands if operand.kind != Source.NUMBER]
-        return Lanes([*kinds, Source.NUMBER][0], function(*(operand.data for operand in operands)))
+        return derived(function, *operands)
     if name in ("imag", "angle"):  # of what is real
         return _apply(np.arctan2, "arctan2", [0.0, *inputs]) if name == "angle" else as_lanes(0.0)
     if name not in FUNCTIONS:

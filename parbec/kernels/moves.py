@@ -4,7 +4,7 @@ A mode is "take" for array to tile, and "set" or "add" for tile to array. The la
 tile leaves over are taken as zeros, and never written.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -30,6 +30,9 @@ class Port:
     def attach(self, array: Complex) -> None:
         """The caller keeps `array` alive."""
         self._cells[:, 0] = address(array) + array.strides[0] * np.arange(len(array))
+
+    def __iter__(self) -> Iterator[Integer]:
+        return iter(self._cells)
 
     def __getitem__(self, component: int) -> Integer:
         return self._cells[component]

@@ -1,44 +1,79 @@
 """Compiles recorded quantities into one loop over a tile's points."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from parbec.arrays import Real
 from parbec.kernels.compiler import address_of
-from parbec.kernels.elementary import FUNCTIONS
+from parbec.kernels.elementary import FUNCTIONS, SERIES
 from parbec.kernels.emitter import Code, Pair, Value
 from parbec.kernels.lanes import Lanes, Source, Wave, as_lanes
 from parbec.kernels.program import Argument, Operation, Tiles, begin
 
-Reader = Callable[[Value], list[Value]]  # the results at a point
+Reader = Callable[[Sequence[Value]], list[Sequence[Value]]]  # the results at each point
+_MOST_SERIES = 8  # a longer formula has enough work of its own to overlap
+
+
+def _inputs_first(
+    ends: Sequence[Lanes], inputs: Callable[[Lanes], Sequence[Lanes]]
+) -> Iterator[Lanes]:
+    """Each quantity once. No recursion: a sum of many terms is a very deep tree."""
+    pending, seen = list(reversed(ends)), set()
+    while pending:
+        if missing := [item for item in inputs(pending[-1]) if id(item) not in seen]:
+            pending += missing
+        elif id(top := pending.pop()) not in seen:
+            seen.add(id(top))
+            yield top
 
 
 class Recipe:
-    """Recorded quantities, parted into the `steps` that fix the code and its `arguments`."""
+    """Recorded quantities, parted into the `key` that fixes the code and its `arguments`."""
 
     def __init__(self, results: Sequence[Any]) -> None:
         self.arguments: list[Argument] = []
         self._steps: list[tuple[Any, ...]] = []
-        self._numbers: dict[int, int] = {}
-        quantities = list(map(as_lanes, results))  # kept, so that no id is used twice
-        self.key = tuple(map(self._add, quantities)), tuple(self._steps)
+        self._following: list[tuple[int, Lanes]] = []  # the arguments that depend on dials
+        quantities = list(map(as_lanes, results))
+        numbers: dict[int, int] = {}
+        for quantity in _inputs_first(quantities, lambda quantity: quantity.operands):
+            numbers[id(quantity)] = len(self._steps)
+            inputs = [numbers[id(operand)] for operand in quantity.operands]
+            self._steps.append((str(quantity.kind), *(inputs or [len(self.arguments)])))
+            if quantity.dials:
+                self._following.append((len(self.arguments), quantity))
+            if not inputs:
+                self.arguments += _arguments_of(quantity)
+        self.key = tuple(numbers[id(quantity)] for quantity in quantities), tuple(self._steps)
 
-    def _add(self, quantity: Lanes) -> int:
-        pending = [quantity]  # no recursion: a sum of many terms is a very deep tree
-        while pending:
-            top = pending[-1]
-            if missing := [item for item in top.operands if id(item) not in self._numbers]:
-                pending += missing
-                continue
-            if id(pending.pop()) not in self._numbers:
-                inputs = [self._numbers[id(item)] for item in top.operands]
-                self._numbers[id(top)] = len(self._steps)
-                self._steps.append((str(top.kind), *(inputs or [len(self.arguments)])))
-                if not inputs:
-                    self.arguments += _arguments_of(top)
-        return self._numbers[id(quantity)]
+    def updater(self, words: np.ndarray) -> list[Callable[[], None]]:
+        """What keeps these arguments, which start at `words`, in step with any dials."""
+        leaves = [leaf for _, leaf in self._following]
+        sources = _inputs_first(leaves, lambda leaf: leaf.derivation[1] if leaf.derivation else ())
+        derivations = [(leaf, *leaf.derivation) for leaf in sources if leaf.derivation]
+        dials, numbers = (
+            {id(d): d for leaf in leaves for d in leaf.dials}.values(),
+            words.view(np.float64),
+        )
+        targets = [
+            (numbers[at : at + 1] if leaf.kind == Source.NUMBER else self.arguments[at], leaf)
+            for at, leaf in self._following
+        ]
+        seen = -1
+
+        def update() -> None:
+            nonlocal seen
+            if (turns := sum(dial.turns for dial in dials)) != seen:
+                with np.errstate(all="ignore"):
+                    for leaf, function, inputs in derivations:
+                        leaf.data = function(*[quantity.data for quantity in inputs])
+                for target, leaf in targets:
+                    target[...] = leaf.data  # type: ignore[index]
+                seen = turns
+
+        return [update] if leaves else []
 
     def reader(self, words: Value, tile: Value, slot: Value, length: Value) -> Reader:
         """Emits what holds for a whole tile. `words` points to the arguments."""
@@ -59,21 +94,30 @@ class Recipe:
                     words.pointer(at) + slot * words.word(at + 1) + width * (kind == Source.IMAG)
                 )
 
-        def read(point: Value) -> list[Value]:
+        def given(number: int, kind: str, point: Value) -> Value:
+            if kind in (Source.NUMBER, Source.LINE):
+                return fixed[number]
+            if kind == Source.POINT:
+                return fixed[number].broadcast(point)
+            row = 2 * width if kind in (Source.REAL, Source.IMAG) else width
+            return (fixed[number] + point * row).load()
+
+        def read(points: Sequence[Value]) -> list[Sequence[Value]]:
             values: list[Value] = []
             for number, (kind, *inputs) in enumerate(self._steps):
                 if kind in FUNCTIONS:
                     values.append(FUNCTIONS[kind](*(values[n] for n in inputs)))
-                elif kind in (Source.NUMBER, Source.LINE):
-                    values.append(fixed[number])
-                elif kind == Source.POINT:
-                    values.append(fixed[number].broadcast(point))
                 else:
-                    row = 2 * width if kind in (Source.REAL, Source.IMAG) else width
-                    values.append((fixed[number] + point * row).load())
-            return [values[number] for number in self.key[0]]
+                    values.append(words.code.joined([given(number, kind, p) for p in points]))
+            results = [words.code.parts(values[n]) for n in self.key[0]]
+            return [[parts[n] for parts in results] for n in range(len(points))]
 
         return read
+
+    def points_at_once(self, width: int) -> int:
+        """A series is a long chain of dependent instructions, so several run side by side."""
+        series = sum(kind in SERIES for kind, *_ in self._steps)
+        return max(2, width // 2) if 0 < series <= _MOST_SERIES else 1
 
 
 def _arguments_of(leaf: Lanes) -> list[Argument]:
@@ -81,7 +125,7 @@ def _arguments_of(leaf: Lanes) -> list[Argument]:
         return [leaf.data.values, leaf.data.size]
     if leaf.kind == Source.NUMBER:
         return [float(leaf.data)]
-    return [np.ascontiguousarray(leaf.data, np.float64)]
+    return [np.array(leaf.data, np.float64, order="C", copy=bool(leaf.dials) or None)]
 
 
 def pointwise(
@@ -103,7 +147,9 @@ def pointwise(
     function = address_of(
         ("pointwise", width, counts, recipe.key), lambda: _loop(width, recipe, *counts)
     )
-    return Operation(function, [*own, *recipe.arguments])
+    loop = Operation(function, [*own, *recipe.arguments])
+    loop.updates += recipe.updater(loop.words[len(own) :])
+    return loop
 
 
 def _loop(width: int, recipe: Recipe, waves: int, line_sums: int, point_sums: int) -> Code:
@@ -114,13 +160,17 @@ def _loop(width: int, recipe: Recipe, waves: int, line_sums: int, point_sums: in
         read = recipe.reader(words + (sums_at + len(sums)), first + slot, slot, length)
         targets = [words.pointer(1 + 2 * n) + slot * words.word(2 + 2 * n) for n in range(waves)]
         totals = [code.variable(code.constant(code.vector, 0)) for _ in range(line_sums)]
-        with code.loop(0, length) as point:
-            values = read(point)
-            for n, target in enumerate(targets):
-                Pair(*values[2 * n : 2 * n + 2]).store(target + point * (2 * width))
-            places = [*totals, *(array + point * width for array in sums[line_sums:])]
-            for place, value in zip(places, values[2 * waves :], strict=True):
-                place.store(place.load() + value)
+        start = code.constant(length.kind, 0)
+        for step in sorted({recipe.points_at_once(width), 1}, reverse=True):
+            begun, start = start, length.apply("and", -step)
+            with code.loop(begun, start, step) as corner:
+                points = [corner + n for n in range(step)]
+                for point, values in zip(points, read(points), strict=True):
+                    for n, target in enumerate(targets):
+                        Pair(*values[2 * n : 2 * n + 2]).store(target + point * (2 * width))
+                    places = [*totals, *(array + point * width for array in sums[line_sums:])]
+                    for place, value in zip(places, values[2 * waves :], strict=True):
+                        place.store(place.load() + value)
         for array, total in zip(sums, totals, strict=False):
             (array + (first + slot) * width).store(total.load())
     return code

@@ -48,6 +48,7 @@ class Operation:
         self.function, self.origin, self._kept = function, origin, list[object](arguments)
         self.words = np.array(list(map(_as_word, arguments)), np.int64)
         self.arguments = address(self.words)
+        self.updates: list[Callable[[], None]] = []  # to be called before a sweep
 
     def keeping(self, *owners: object) -> "Operation":
         """Holds on to what owns memory that the arguments point into."""

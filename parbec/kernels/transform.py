@@ -9,12 +9,13 @@ import numpy as np
 
 from parbec.arrays import Complex, Integer
 from parbec.kernels.butterflies import Stage, multiplying_stage, run_stages, twiddled_stage
-from parbec.kernels.lanes import Wave, by_line, by_point
+from parbec.kernels.dft import prime_table
+from parbec.kernels.lanes import Lanes, Wave, by_point
 from parbec.kernels.planned import planned_transform
 from parbec.kernels.pointwise import Recipe, pointwise
 from parbec.kernels.program import Operation, Step, Tiles, address
 
-_LARGEST_PRIME = 31
+_LARGEST_PRIME = 61
 _FIRST_CACHE = 2**11  # points, over all lanes; a longer run of stages is finished part by part
 
 
@@ -28,6 +29,7 @@ class Transform:
         self._harmonics = (self.order - length * (2 * self.order >= length)).astype(np.float64)
         self._spans = [math.prod(radices[level:]) for level in range(len(radices))]
         self._twiddles = [_twiddles(r, span) for r, span in zip(radices, self._spans, strict=True)]
+        self._prime_tables = list(map(prime_table, radices))
         self._schedule = functools.cache(self._schedule_of)
 
     def forward(self, tiles: Tiles) -> list[Step]:
@@ -40,22 +42,34 @@ class Transform:
             return planned_transform(tiles, 1)
         return [self._run(tiles, self._schedule(False, 0, True))]
 
-    def filter(self, tiles: Tiles, factor: Any, shear: np.ndarray | None = None) -> list[Step]:
-        """Multiplies the spectrum by `factor`, real or a Wave, and by exp(-i shear harmonic).
+    def filter(self, tiles: Tiles, factor: Any, shear: Lanes | Wave | None = None) -> list[Step]:
+        """Multiplies the spectrum by `factor` and by exp(-i shear harmonic).
 
-        `shear` has an entry for each line.
+        Each is real, or a Wave. `shear` is known by line.
         """
-        rates = [] if shear is None else [-shear.real, *[shear.imag] * bool(shear.imag.any())]
+        rates = (
+            [-shear.real, shear.imag]
+            if isinstance(shear, Wave)
+            else []
+            if shear is None
+            else [-shear]
+        )
         if self._radices and self._radices[-1] % 2 == 0:
-            parts = Recipe([factor.real, factor.imag] if isinstance(factor, Wave) else [factor])
-            shears = Recipe(list(map(by_line, rates)))
+            parts, shears = (
+                Recipe([factor.real, factor.imag] if isinstance(factor, Wave) else [factor]),
+                Recipe(rates),
+            )
             middle = multiplying_stage(self._width, self._radices[-1], parts, shears)
             given = Operation(middle, [*parts.arguments, *shears.arguments])
-            return [self._run(tiles, self._schedule(True, middle, True), given)]
+            fused = self._run(tiles, self._schedule(True, middle, True), given)
+            fused.updates += parts.updater(given.words) + shears.updater(
+                given.words[len(parts.arguments) :]
+            )
+            return [fused]
 
         product = Wave.within(tiles) * factor
         for rate, function in zip(rates, (Wave.turned, np.exp), strict=False):
-            product = product * function(by_line(rate) * by_point(self._harmonics))  # type: ignore[operator]
+            product = product * function(rate * by_point(self._harmonics))  # type: ignore[operator]
         return [*self.forward(tiles), pointwise(tiles, {tiles: product}), *self.backward(tiles)]
 
     def _run(self, tiles: Tiles, schedule: Integer, factor: Operation | None = None) -> Operation:
@@ -79,7 +93,8 @@ class Transform:
                 function = twiddled_stage(
                     self._width, radix, forward=forward, innermost=level == last
                 )
-                return Stage(function, start, stop, span, address(self._twiddles[level]))
+                tables = self._twiddles[level], self._prime_tables[level]
+                return Stage(function, start, stop, span, *map(address, tables))
 
             yield from [stage(True)] if down else []
             if level < last:

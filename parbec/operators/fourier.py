@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parbec.arrays import Complex, Integer, Real
+from parbec.arrays import Integer, Real
 from parbec.kernels.lanes import Lanes, by_line, by_point
 from parbec.kernels.moves import Port
 from parbec.parallel.decomposition import Decomposition
@@ -34,21 +34,18 @@ def filtering(
     target: Integer,
     factor: Any,
     *,
-    shear: Complex | None = None,
     mode: str = "set",
 ) -> Sweep:
     """Multiplies the spectrum along these lines. `factor` includes 1/length."""
     tiles = pencils.tiles()
-    steps = pencils.transform.filter(tiles, factor, shear)
+    steps = pencils.transform.filter(tiles, factor)
     return Sweep(pencils, [Move(tiles, source), *steps, Move(tiles, target, mode)])
 
 
-def filter_in_place(field: Field, axis: Axis, factor: Any, shear: Complex | None = None) -> None:
+def filter_in_place(field: Field, axis: Axis, factor: Any) -> None:
     """Collective. For a single use."""
     port, pencils = Port(field.values), field.decomposition.pencils[axis]
-    sweeps = [
-        filtering(pencils, port[j], port[j], factor, shear=shear) for j in range(field.components)
-    ]
+    sweeps = [filtering(pencils, port[j], port[j], factor) for j in range(field.components)]
     field.decomposition.in_one_pass(sweeps)()
 
 

@@ -7,7 +7,7 @@ from parbec.kernels.lanes import Lanes, Wave, by_line
 from parbec.kernels.moves import Port
 from parbec.kernels.pointwise import pointwise
 from parbec.operators.fourier import filtering, frame_velocity, wavenumber
-from parbec.operators.potential import Potential, Steps, mixed
+from parbec.operators.potential import Potential, Stage, Steps, mixed
 from parbec.operators.sampling import Moment
 from parbec.parallel.collective import total
 from parbec.parallel.field import Field
@@ -35,7 +35,7 @@ class Hamiltonian:
             ]
 
         self._routine: Routine = [
-            *potential.routine(self._psi, 0.0, self._along_y, after=along(Axis.Z)),
+            *potential.routine(self._psi, Stage(self._along_y), after=along(Axis.Z)),
             decomposition.in_one_pass(along(Axis.X)),
         ]
 

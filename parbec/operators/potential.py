@@ -1,11 +1,10 @@
 """Everything that acts on psi point by point, and the pass over the y lines that evaluates it."""
 
-import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from parbec.arrays import Real
-from parbec.kernels.lanes import Lanes, Wave
+from parbec.kernels.lanes import Dial, Lanes, Wave
 from parbec.kernels.moves import Port
 from parbec.kernels.program import Step
 from parbec.operators.convolution import Convolution
@@ -27,6 +26,14 @@ def plain_density(at: Moment, psi: list[Wave]) -> Lanes:
     return psi[0].density
 
 
+class Stage(NamedTuple):
+    """Steps that evaluate the terms, at the time on `clock` or else on the potential's own."""
+
+    work: Callable[[Moment], Steps]
+    sources: Sequence[Source] = (plain_density,)
+    clock: Dial | None = None
+
+
 def mixed(matrix: Real, psi: list[Wave], component: int) -> Wave:
     parts = [wave * weight for wave, weight in zip(psi, matrix[component], strict=True)]
     return sum(parts[1:], parts[0])
@@ -42,7 +49,7 @@ class Potential:
         self.terms, self.pencils = list(equation.terms), decomposition.pencils[along]
         profiles = [source for source in equation.sources if isinstance(source, Profile)]
         self._sampler = Sampler(profiles, decomposition, along, t)
-        count = equation.components
+        count, self.clock = equation.components, Dial(t)
         self.tiles = [self.pencils.tiles(j) for j in range(count)]
         self.spare_tiles = [self.pencils.tiles(count + j) for j in range(count)]
         self.psi = list(map(Wave.within, self.tiles))
@@ -59,44 +66,45 @@ class Potential:
         return [Move(tiles, port[j], mode) for j, tiles in enumerate(self.tiles)]
 
     def routine(
-        self, port: Port, t: float, work: Callable[[Moment], Steps], *,
-        before: Sequence[Sweep] = (), leading: Steps = (), after: Sequence[Sweep] = (),
-        sources: Sequence[Source] = (plain_density,),
+        self, port: Port, *stages: Stage, before: Sequence[Sweep] = (), leading: Steps = (),
+        trailing: Steps = (), after: Sequence[Sweep] = (),
     ) -> Routine:  # fmt: skip
-        """On each slab: the sweeps `before`; on each tile of psi the steps `leading` and `work`,
-        which must store what it changes; then the sweeps `after`.
+        """On each slab: the sweeps `before`; on each tile of psi the steps `leading`, the `stages`
+        and the steps `trailing`, which must store what has changed; then the sweeps `after`.
 
-        A non-local term splits this pass, once for each of the `sources` that it must convolve.
+        A non-local term splits this pass, once for each density that it must convolve.
         """
         in_one_pass, convolution = self.decomposition.in_one_pass, self._convolution
         routine: Routine = []
-        steps: Steps = [*self.moves(port), *leading]
-        for source in sources if convolution else ():
-            assert convolution
-            at, across = self._moment(t), convolution.across
-            density = at.pointwise({convolution.tiles: Wave(source(at, self.psi), 0.0)})
-            kept = self.moves(port, "set") if leading else []
-            feeding = Sweep(self.pencils, [*steps, *kept, *density, *convolution.feed])
-            routine += [
-                in_one_pass([*before, feeding, *across.forward]),
-                in_one_pass([across.multiply]),
-            ]
-            before, leading, steps = across.backward, (), [*convolution.fetch, *self.moves(port)]
-        working = Sweep(self.pencils, [*steps, *work(self._moment(t))])
-        return [
-            *routine,
-            in_one_pass([*before, working, *after]),
-            functools.partial(self._sampler.check, t),
-        ]
+        moments: list[Moment] = []
+        steps, changed = [*self.moves(port), *leading], bool(leading)
 
-    def _moment(self, t: float) -> Moment:
-        at = Moment(self._sampler, t)
-        if self._convolution:
-            at.convolved = self._convolution.result
-        return at
+        def moment(clock: Dial | None) -> Moment:
+            moments.append(at := Moment(self._sampler, self.clock if clock is None else clock))
+            if convolution:
+                at.convolved = convolution.result
+            return at
+
+        for work, sources, clock in stages:
+            for source in sources if convolution else ():
+                assert convolution
+                at, across = moment(clock), convolution.across
+                density = at.pointwise({convolution.tiles: Wave(source(at, self.psi), 0.0)})
+                kept = self.moves(port, "set") if changed else []
+                feeding = Sweep(self.pencils, [*steps, *kept, *density, *convolution.feed])
+                routine.append(in_one_pass([*before, feeding, *across.forward]))
+                routine.append(in_one_pass([across.multiply]))
+                before, steps, changed = (
+                    across.backward,
+                    [*convolution.fetch, *self.moves(port)],
+                    False,
+                )
+            steps, changed = [*steps, *work(moment(clock))], True
+        working = Sweep(self.pencils, [*steps, *trailing])
+        return [*routine, in_one_pass([*before, working, *after]), *(at.check for at in moments)]
 
     def felt_by(self, field: Field) -> Field:
-        """Each component's potential at t = 0, as the real part of a field."""
+        """Each component's potential, as the real part of a field."""
         result = field.zeros_like()
         target = Port(result.values)
 
@@ -107,7 +115,7 @@ class Potential:
             }
             return [*at.pointwise(values), *self.moves(target, "set")]
 
-        run(self.routine(Port(field.values), 0.0, work))
+        run(self.routine(Port(field.values), Stage(work)))
         return result
 
     def bare(self) -> Field:

@@ -8,6 +8,7 @@ import numpy as np
 from parbec.arrays import Real
 from parbec.errors import InputError
 from parbec.kernels.lanes import (
+    Dial,
     Lanes,
     NotCompilableError,
     Source,
@@ -15,6 +16,7 @@ from parbec.kernels.lanes import (
     as_lanes,
     by_line,
     by_point,
+    derived,
     require_real,
     tabulated,
 )
@@ -22,7 +24,7 @@ from parbec.kernels.pointwise import pointwise
 from parbec.kernels.program import Step, Tiles, aligned_zeros
 from parbec.parallel.collective import agreed
 from parbec.parallel.decomposition import Decomposition
-from parbec.physics.functions import Profile
+from parbec.physics.functions import Parameter, Profile
 from parbec.physics.grid import Axis
 
 
@@ -42,10 +44,8 @@ class Sampler:
             else decomposition.line_positions(along, axis)
             for axis in Axis
         ]
-        self.flags = np.zeros(len(self.pencils.used))  # not zero where a compiled formula is bad
         self._fault: InputError | None = None
         self.tables: dict[Profile, Real] = {}
-        self.uncompilable: set[Profile] = set()
         pencils = self.pencils
         for profile in profiles:
             count = (
@@ -68,15 +68,14 @@ class Sampler:
         except InputError as error:
             self._fault = self._fault or error
 
-    def check(self, t: float) -> None:
+    def check(self, t: float, *, suspect: bool) -> None:
         """Collective. Raises on every rank if a moving profile has given a bad value on any."""
-        if moving := [profile for profile in self._profiles if not profile.is_constant]:
-            if self.flags.any():  # NumPy finds the name and the place
-                self._evaluate_everywhere(moving, t)
-            self._raise_fault()
+        if suspect:  # NumPy finds the name and the place
+            self._evaluate_everywhere([p for p in self._profiles if not p.is_constant], t)
+        self._raise_fault()
 
     def _evaluate_everywhere(self, profiles: Sequence[Profile], t: float) -> None:
-        tiles, batch = len(self.flags) // self.pencils.width, self.pencils.python_batch
+        tiles, batch = len(self.pencils.used) // self.pencils.width, self.pencils.python_batch
         for profile in profiles:
             for first in range(0, tiles, batch):
                 self.fill(profile, t, first, min(batch, tiles - first))
@@ -89,20 +88,34 @@ class Sampler:
 
 
 class Moment:
-    """The sampler's points at the time `t`, as terms see them. It serves one `pointwise` loop."""
+    """The sampler's points at the time on `clock`, as terms see them. It serves one loop."""
 
     convolved: Lanes
 
-    def __init__(self, sampler: Sampler, t: float) -> None:
-        self._sampler, self.t = sampler, t
+    def __init__(self, sampler: Sampler, clock: Dial) -> None:
+        self._sampler, self._clock = sampler, clock
         along = sampler.pencils.axis
         self.x, self.y, self.z = (
             (by_point if axis == along else by_line)(x)
             for axis, x in enumerate(sampler.coordinates)
         )
         self._samples: dict[Profile, Lanes] = {}
+        self._values: dict[Parameter, Lanes] = {}
         self._fillers: list[Step] = []
         self._alarm: Any = 0
+        self._flags = np.zeros(0)  # by line; not zero where a compiled formula is bad
+
+    def value(self, parameter: Parameter) -> Any:
+        if parameter.is_constant:
+            return parameter(0)
+        if parameter not in self._values:
+            self._values[parameter] = derived(lambda t: parameter(float(t)), self._clock)
+        return self._values[parameter]
+
+    def check(self) -> None:
+        """Collective. Call after the loop has run."""
+        if self._fillers or len(self._flags):
+            self._sampler.check(float(self._clock.data), suspect=bool(self._flags.any()))
 
     def sample(self, profile: Profile) -> Lanes:
         if profile not in self._samples:
@@ -113,18 +126,19 @@ class Moment:
         sampler = self._sampler
         if profile.is_constant:
             return tabulated(sampler.tables[profile])
-        if profile.formula and profile not in sampler.uncompilable:
+        if profile.formula:
             try:
-                place = {"x": self.x, "y": self.y, "z": self.z, "t": self.t}
+                place = {"x": self.x, "y": self.y, "z": self.z, "t": self._clock}
                 values: Any = require_real(as_lanes(profile.formula(place)))
             except NotCompilableError:
-                sampler.uncompilable.add(profile)
+                pass
             else:
                 with np.errstate(invalid="ignore"):  # zero times what is not finite is NaN
                     alarm = values * 0.0 + (0 if profile.signed else np.minimum(values, 0.0))
                     self._alarm = self._alarm + alarm
                 return values
-        self._fillers.append(lambda first, count: sampler.fill(profile, self.t, first, count))
+        clock = self._clock
+        self._fillers.append(lambda *batch: sampler.fill(profile, float(clock.data), *batch))
         return Lanes(Source.BATCH, sampler.tables[profile])
 
     def pointwise(
@@ -136,7 +150,10 @@ class Moment:
     ) -> list[Step]:
         """The loop, with what its samples need."""
         sampler = self._sampler
-        alarms = [(sampler.flags, self._alarm)] if isinstance(self._alarm, Lanes) else []
+        alarms = []
+        if isinstance(self._alarm, Lanes):
+            self._flags = np.zeros(len(sampler.pencils.used))
+            alarms = [(self._flags, self._alarm)]
         loop = pointwise(
             sampler.pencils.tiles(), results, line_sums=[*line_sums, *alarms], point_sums=point_sums
         )

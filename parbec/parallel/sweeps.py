@@ -17,6 +17,7 @@ class Sweep:
             for step in steps
             for part in (pencils.operations(step) if isinstance(step, Move) else [step])
         ]
+        self.updates = [update for step in flat for update in getattr(step, "updates", ())]
         compiled = program(pencils.width, flat, pencils.batch, pencils.python_batch)
         self.on_slab = pencils.runner(compiled, [step for step in steps if isinstance(step, Move)])
 
@@ -25,7 +26,11 @@ def in_one_pass(sweeps: Sequence[Sweep], slabs: int) -> Callable[[], None]:
     """Sweeps along y and z take turns on each slab while it is in cache. x lines have no slabs."""
     count = 1 if any(sweep.pencils.axis == Axis.X for sweep in sweeps) else slabs
 
+    updates = [update for sweep in sweeps for update in sweep.updates]
+
     def visit() -> None:
+        for update in updates:
+            update()
         for slab in range(count):
             for sweep in sweeps:
                 sweep.on_slab(slab)

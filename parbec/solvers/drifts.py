@@ -1,12 +1,15 @@
 """The kinetic and rotation substeps, and the mixing of components, as steps on tiles."""
 
+from collections.abc import Callable
+from operator import itemgetter
+
 import numpy as np
 
-from parbec.arrays import Real
-from parbec.kernels.lanes import Wave, by_point
+from parbec.kernels.lanes import Dial, Wave, by_line, derived
 from parbec.kernels.moves import Port
 from parbec.kernels.pointwise import pointwise
 from parbec.kernels.program import Step, Tiles
+from parbec.operators.fourier import wavenumber
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
@@ -15,39 +18,74 @@ from parbec.physics.grid import Axis
 from parbec.solvers.schemes import Drift
 
 
-def drift_steps(decomposition: Decomposition, drift: Drift, tiles: Tiles) -> list[Step]:
-    axis, pencils = drift.axis, decomposition.pencils[drift.axis]
-    kinetic = np.exp(-0.5j * drift.kinetic * decomposition.wavenumbers(axis) ** 2) / pencils.length
-    shear = None
-    if drift.shear:
-        partner = decomposition.line_positions(axis, Axis.Y if axis == Axis.X else Axis.X)
-        shear = complex(2 * np.pi / decomposition.grid.lengths[axis] * drift.shear) * partner
-    return pencils.transform.filter(tiles, Wave.of(by_point(kinetic)), shear)
+class DriftAction:
+    """Steps that apply whichever drift along `axis` was last `set`.
 
+    `shear` is the type that its shears have: None if they are all zero.
+    """
 
-def drift_sweep(decomposition: Decomposition, drift: Drift, cell: np.ndarray, *then: Step) -> Sweep:
-    """On one component. The steps `then` see its tiles after they have been stored."""
-    pencils = decomposition.pencils[drift.axis]
-    tiles = pencils.tiles()
-    steps = drift_steps(decomposition, drift, tiles)
-    return Sweep(pencils, [Move(tiles, cell), *steps, Move(tiles, cell, "set"), *then])
+    def __init__(self, decomposition: Decomposition, axis: Axis, shear: type | None) -> None:
+        self._decomposition, self._axis, self._drift = decomposition, axis, Drift(axis, 0.0)
+        self._kinetic, self._shear, self._shear_type = Dial(0j), Dial(0j), shear
+
+    def set(self, drift: Drift) -> None:
+        if drift.kinetic != self._drift.kinetic:
+            self._kinetic.set(drift.kinetic)
+        if drift.shear != self._drift.shear:
+            self._shear.set(drift.shear)
+        self._drift = drift
+
+    def steps(self, tiles: Tiles) -> list[Step]:
+        decomposition, axis = self._decomposition, self._axis
+        pencils, shear = decomposition.pencils[axis], None
+        kinetic = np.exp(self._kinetic * (-0.5j * wavenumber(decomposition, axis) ** 2))
+        if self._shear_type and axis != Axis.Z:
+            partner = decomposition.line_positions(axis, Axis.Y if axis == Axis.X else Axis.X)
+            per_harmonic = by_line(2 * np.pi / decomposition.grid.lengths[axis] * partner)
+            parts = Wave.of(self._shear) * per_harmonic
+            shear = parts if self._shear_type is complex else parts.real
+        return pencils.transform.filter(tiles, Wave.of(kinetic / pencils.length), shear)
+
+    def sweeps(
+        self, cells: Port, then: Callable[[int, Tiles], list[Step]] | None = None
+    ) -> list[Sweep]:
+        """One for each component. The steps `then` see its tiles after they have been stored."""
+        if (pencils := self._decomposition.pencils.get(self._axis)) is None:
+            return []
+        tiles = pencils.tiles()
+        steps = self.steps(tiles)
+        return [
+            Sweep(
+                pencils,
+                [
+                    Move(tiles, cell),
+                    *steps,
+                    Move(tiles, cell, "set"),
+                    *(then(j, tiles) if then else ()),
+                ],
+            )
+            for j, cell in enumerate(cells)
+        ]
+
+    def mixing(self, matrix: np.ndarray | None, components: list[Tiles]) -> list[Step]:
+        """exp(-i matrix duration), for the drift's duration."""
+        if matrix is None:
+            return []
+        rates, modes = np.linalg.eigh(matrix)
+        # Added as a change, so that the rounding of `modes` does not drift the norm.
+        changes = derived(
+            lambda time: (modes * np.expm1(-1j * time * rates)) @ modes.T, self._kinetic
+        )
+        psi, results = list(map(Wave.within, components)), {}
+        for j, tiles in enumerate(components):
+            row = (Wave.of(derived(itemgetter((j, k)), changes)) for k in range(len(psi)))
+            parts = [wave * change for wave, change in zip(psi, row, strict=True)]
+            results[tiles] = psi[j] + sum(parts[1:], parts[0])
+        return [pointwise(components[0], results)]
 
 
 def apply_drift(drift: Drift, field: Field) -> None:
-    """Collective. For a single use."""
-    port, decomposition = Port(field.values), field.decomposition
-    decomposition.in_one_pass(
-        [drift_sweep(decomposition, drift, port[j]) for j in range(field.components)]
-    )()
-
-
-def mixing_step(matrix: Real, duration: complex, components: list[Tiles]) -> Step:
-    """exp(-i matrix duration)."""
-    rates, modes = np.linalg.eigh(matrix)
-    # Added as a change, so that the rounding of `modes` does not drift the norm.
-    changes = (modes * np.expm1(-1j * duration * rates)) @ modes.T
-    psi, results = list(map(Wave.within, components)), {}
-    for tiles, own, row in zip(components, psi, changes, strict=True):
-        parts = [wave * Wave.of(change) for wave, change in zip(psi, row, strict=True)]
-        results[tiles] = own + sum(parts[1:], parts[0])
-    return pointwise(components[0], results)
+    """Collective. For a single use, with a real shear."""
+    action = DriftAction(field.decomposition, drift.axis, float)
+    action.set(drift)
+    field.decomposition.in_one_pass(action.sweeps(Port(field.values)))()

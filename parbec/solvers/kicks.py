@@ -1,64 +1,66 @@
 """The pointwise substep: potentials, interactions, loss and damping."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from parbec.kernels.lanes import Lanes, Wave
+from parbec.kernels.lanes import Dial, Lanes, Wave
 from parbec.kernels.program import Step
-from parbec.operators.potential import Potential, Source, plain_density
+from parbec.operators.potential import Potential, Stage, plain_density
 from parbec.operators.sampling import Moment
 from parbec.physics.terms.term import Density
+from parbec.solvers.schemes import Kick
 
 
-@dataclass
 class KickAction:
-    """psi *= exp(-i duration (U - mu) - duration W), with U at the substep's mean density.
+    """psi *= exp(-i rate duration (U - mu) - duration W), with U at the substep's mean density.
 
-    This is exact for a real duration. With damping the duration is complex, and the mean
-    density is that at the midpoint, to second order.
+    This is exact for a real `rate`. With damping it is complex, and the mean density is that at
+    the midpoint, to second order.
     """
 
-    potential: Potential
-    duration: complex
-    mu: Sequence[float] | None
+    def __init__(self, potential: Potential, kick: Kick, rate: complex, mu: Sequence[Dial]) -> None:
+        self._potential, self._mu, self._is_damped = potential, mu, bool(rate.imag)
+        self._clock, self._duration = Dial(kick.t), Dial(kick.duration)
+        self._turning, self._growth = self._duration * rate.real, self._duration * rate.imag
+        self._varies = potential.equation.kicks_vary
+        # The midpoint depends on a non-local term, and that term on the midpoint.
+        sources = [*[plain_density] * self._is_damped, self._mean_density]
+        self.stage = Stage(self._steps, sources, self._clock)
 
-    @property
-    def sources(self) -> list[Source]:
-        """What a non-local term must convolve first. The midpoint depends on that term itself."""
-        return [*[plain_density] * bool(self.duration.imag), self._mean_density]
+    def set(self, kick: Kick) -> None:
+        if self._varies:
+            self._clock.set(kick.t)
+        if kick.duration != self._duration.data:
+            self._duration.set(kick.duration)
 
-    def steps(self, at: Moment) -> list[Step]:
-        potential, results = self.potential, {}
-        density, turning, growth = self._density(at), self.duration.real, self.duration.imag
+    def _steps(self, at: Moment) -> list[Step]:
+        potential, density, results = self._potential, self._density(at), {}
         for j, (tiles, psi) in enumerate(zip(potential.tiles, potential.psi, strict=True)):
             energy = self._energy(at, density, j)
-            factor = Wave.turned(-turning * energy)
+            factor = Wave.turned(-self._turning * energy)
             if density.decay:
                 factor *= np.exp(-0.5 * density.decay[j])
-            if growth:
-                factor *= np.exp(growth * energy)
+            if self._is_damped:
+                factor *= np.exp(self._growth * energy)
             results[tiles] = psi * factor
         return at.pointwise(results)
 
     def _energy(self, at: Moment, density: Density, component: int) -> Any:
-        total = self.potential.total(at, density, component)
-        return total if self.mu is None else total - self.mu[component]
+        total = self._potential.total(at, density, component)
+        return total - self._mu[component] if self._is_damped else total
 
     def _mean_density(self, at: Moment, psi: list[Wave]) -> Lanes:
         return self._density(at).mean(0)
 
     def _density(self, at: Moment) -> Density:
-        terms, components = self.potential.terms, range(len(self.potential.psi))
-        density = Density([psi.density for psi in self.potential.psi])
+        terms, components = self._potential.terms, range(len(self._potential.psi))
+        density = Density([psi.density for psi in self._potential.psi])
         if not all(term.column for term in terms):
             rates: Any = (sum(term.decay(at, j) for term in terms) for j in components)
-            density.decay = [2 * self.duration.real * rate for rate in rates]
-        if growth := self.duration.imag:
-            gains = [np.exp(growth * self._energy(at, density, j)) for j in components]
-            density = Density(
-                [start * gain for start, gain in zip(density.start, gains, strict=True)]
-            )
+            density.decay = [2 * self._turning * rate for rate in rates]
+        if self._is_damped:
+            gains = [np.exp(self._growth * self._energy(at, density, j)) for j in components]
+            density = Density([rho * gain for rho, gain in zip(density.start, gains, strict=True)])
         return density

@@ -96,7 +96,7 @@ def test_the_step_follows_a_short_pulse(cli):
     [
         ('initial = {path = "start.h5"}\ntime = {dt = 0.1, end = 1}', "comes from a file"),
         (
-            'model = {trap = [1, 0], potential = "-abs(y)/9"}',
+            'model = {trap = [1, 0], potential = "-y/9"}',
             "nothing seems to hold the cloud along y",
         ),
     ],

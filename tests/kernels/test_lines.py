@@ -39,6 +39,8 @@ def test_transform_multiply_and_back(width, lengths):
         shear = (random.normal(size=count + 1) * 9 + 1j * weight * (length % 3 == 0)) / length
 
         def filtered(factor, shear=None, transform=transform):
+            if shear is not None:
+                shear = Wave.of(by_line(shear)) if shear.imag.any() else by_line(shear.real)
             return lambda tiles: transform.filter(tiles, factor, shear)
 
         cases = [

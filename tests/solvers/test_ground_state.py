@@ -153,7 +153,11 @@ def test_interpolation_is_spectral_and_zero_outside():
         ({"beta": -12, "lhy": 9}, (90, 80), 18),
         ({"beta": -450, "lhy": 4000}, (72, 63), 17),
         ({"beta": -400, "lhy": 3500}, (40, 42, 36), 14),
-        ({"beta": 300, "lhy": 3000, "dipolar": {"strength": 200}}, (48, 45, 30), 15),
+        (
+            {"beta": 300, "lhy": 3000, "dipolar": {"strength": 200}},
+            (48, 45, 56),
+            np.array([14, 14, 30]),
+        ),
     ],
     ids=["narrow", "flat-topped", "3d", "dipolar"],
 )

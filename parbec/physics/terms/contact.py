@@ -38,7 +38,15 @@ class Contact(Term):
         return self.strengths(t).tolist() if self._setting.names else self.strengths(t).item()
 
     def potential(self, at: Points, density: Density, component: int) -> Any:
-        return sum(beta * density.mean(k) for k, beta in enumerate(self.strengths(at.t)[component]))
+        row = (self._checked(component, k) for k in range(len(self._rows)))
+        return sum(at.value(beta) * density.mean(k) for k, beta in enumerate(row))
+
+    def _checked(self, j: int, k: int) -> Parameter:
+        """An entry that, if it may part from its mirror image, is compared with it when used."""
+        entry = self._rows[j][k]
+        if j == k or (entry.is_constant and self._rows[k][j].is_constant):
+            return entry
+        return Parameter(lambda t: self.strengths(t)[j, k], entry.key)
 
     def attracts(self) -> bool:
         return bool(self.strengths(0).min() < 0)

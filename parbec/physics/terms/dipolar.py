@@ -48,7 +48,7 @@ class Dipolar(NonLocalTerm):
         return {"strength": self._strength(t), "axis": self.long_axis, "cutoff": self.cutoff}
 
     def potential(self, at: Points, density: Density, component: int) -> Any:
-        return self._strength(at.t) * at.convolved
+        return at.value(self._strength) * at.convolved
 
     def attracts(self) -> bool:
         return bool(self._strength(0))

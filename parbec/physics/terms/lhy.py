@@ -21,4 +21,4 @@ class LeeHuangYang(Term):
         return self._coefficient(t)
 
     def potential(self, at: Points, density: Density, component: int) -> Any:
-        return self._coefficient(at.t) * density.mean(component, self.degree)
+        return at.value(self._coefficient) * density.mean(component, self.degree)

@@ -13,13 +13,14 @@ from parbec.physics.terms.setting import Setting, is_zero
 
 
 class Points(Protocol):
-    """Where and when terms are evaluated."""
+    """Where and when terms are evaluated. A term is recorded once, so it must ask for `value`s."""
 
     x: Lanes
     y: Lanes
     z: Lanes
-    t: float
     convolved: Lanes  # the density, through the kernel of the non-local term
+
+    def value(self, parameter: Parameter) -> Any: ...
 
     def sample(self, profile: Profile) -> Lanes: ...
 

@@ -30,5 +30,5 @@ class Trap(Term):
         return [abs(frequency(t)) for frequency in self.frequencies]
 
     def potential(self, at: Points, density: Density, component: int) -> Any:
-        gx, gy, gz = [*self.value_at(at.t), 0.0][:3]
+        gx, gy, gz = [*map(at.value, self.frequencies), 0.0][:3]
         return ((gx * at.x) ** 2 + (gz * at.z) ** 2) / 2 + (gy * at.y) ** 2 / 2

@@ -1,0 +1,95 @@
+"""The two passes over memory that every scheme is made of, each built once for its form."""
+
+from typing import NamedTuple
+
+from parbec.analysis.meter import Meter
+from parbec.kernels.lanes import Dial
+from parbec.kernels.moves import Port
+from parbec.kernels.program import Step, Tiles
+from parbec.operators.potential import Potential, Steps
+from parbec.parallel.field import Field
+from parbec.parallel.sweeps import Routine, Sweep, run
+from parbec.physics.grid import Axis
+from parbec.solvers.drifts import DriftAction
+from parbec.solvers.kicks import KickAction
+from parbec.solvers.schemes import Drift, Kick
+
+
+class HomePass(NamedTuple):
+    """Z, Y, N, Y, Z in this order: one visit to each slab of the y-pencils."""
+
+    z: Drift | None = None
+    leading: Drift | None = None
+    trailing: Drift | None = None
+    closing_z: Drift | None = None
+    kicks: tuple[Kick, ...] = ()  # two, where a term may jump between them
+
+
+class Passes:
+    """Every method is collective. Damping multiplies H - `mu` by the complex `rate`."""
+
+    def __init__(self, field: Field, potential: Potential, meter: Meter, rate: complex) -> None:
+        self._potential, self._meter, self._rate = potential, meter, rate
+        self._decomposition, self._port = field.decomposition, Port(field.values)
+        self.mu = [Dial(0.0) for _ in range(field.components)]
+        omega = potential.equation.omega
+        shear = None if omega.is_constant and not omega(0) else complex if rate.imag else float
+        self._x, *self._drifts = (
+            DriftAction(field.decomposition, axis, shear)
+            for axis in (Axis.X, Axis.Z, Axis.Y, Axis.Y, Axis.Z)
+        )
+        self._x_routines: dict[bool, Routine] = {}
+        self._home_routines: dict[tuple[int, ...], tuple[Routine, list[KickAction]]] = {}
+
+    def along_x(self, drift: Drift, *, summing: bool = False) -> None:
+        """If `summing`, it also takes the meter's sums along x."""
+
+        def sums(component: int, tiles: Tiles) -> list[Step]:
+            return self._meter.spectral_sums(Axis.X, component, tiles)
+
+        if summing not in self._x_routines:
+            sweeps = self._x.sweeps(self._port, sums if summing else None)
+            self._x_routines[summing] = [self._decomposition.in_one_pass(sweeps)]
+        self._x.set(drift)
+        run(self._x_routines[summing])
+
+    def at_home(self, home: HomePass) -> None:
+        form = *map(bool, home[:4]), len(home.kicks)
+        if form not in self._home_routines:
+            self._home_routines[form] = self._built(home)
+        routine, kicks = self._home_routines[form]
+        for action, drift in zip(self._drifts, home[:4], strict=True):
+            if drift:
+                action.set(drift)
+        for kick_action, kick in zip(kicks, home.kicks, strict=True):
+            kick_action.set(kick)
+        run(routine)
+
+    def _built(self, home: HomePass) -> tuple[Routine, list[KickAction]]:
+        potential, port = self._potential, self._port
+        z, leading, trailing, closing_z = (
+            action if drift else None for action, drift in zip(self._drifts, home[:4], strict=True)
+        )
+        before, after = (action.sweeps(port) if action else [] for action in (z, closing_z))
+        first = [*self._mixing(z), *_on_each(leading, potential)]
+        last: Steps = [*_on_each(trailing, potential), *self._mixing(closing_z)]
+        stores = potential.moves(port, "set")
+        if not home.kicks:
+            steps = [*potential.moves(port), *first, *last, *stores]
+            middle = [Sweep(potential.pencils, steps)] if first or last else []
+            return [self._decomposition.in_one_pass([*before, *middle, *after])], []
+        kicks = [KickAction(potential, kick, self._rate, self.mu) for kick in home.kicks]
+        routine = potential.routine(
+            port, *(kick.stage for kick in kicks),
+            before=before, leading=first, trailing=[*last, *stores], after=after,
+        )  # fmt: skip
+        return routine, kicks
+
+    def _mixing(self, action: DriftAction | None) -> list[Step]:
+        return (
+            action.mixing(self._potential.equation.mixing, self._potential.tiles) if action else []
+        )
+
+
+def _on_each(action: DriftAction | None, potential: Potential) -> list[Step]:
+    return [step for tiles in potential.tiles for step in action.steps(tiles)] if action else []
