@@ -22,7 +22,7 @@ from parbec.parallel.process_grid import split
 from parbec.physics.grid import Axis
 
 PYTHON_BATCH_POINTS = 16384  # enough to be worth a call from Python, and still in the second cache
-_ROW_BYTES = 1024  # read in one run from each row, where rows lie pages apart
+_ROW_BYTES = 512  # read in one run from each row, where rows lie pages apart
 
 
 class Move(NamedTuple):

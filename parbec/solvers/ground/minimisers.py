@@ -14,11 +14,13 @@ from parbec.solvers.ground.preconditioner import (
     energy_scales,
     for_conjugate_gradient,
 )
-from parbec.solvers.ground.problem import Point, Problem
+from parbec.solvers.ground.problem import Line, Point, Problem
 
 _LONGEST_STEP = 0.3  # on the unit sphere
 _REBUILD_AT = (0, 8, 32, 128)  # iterations by which the density has moved on
 _ROUND_OFF = 1e-13  # of an energy, relative
+_LINEAR = 0.01  # the gradient's curvature along a step, relative to the gradient
+_LEAST_FLATTENING = 0.55  # extrapolating twice as far as was tried would let errors grow
 
 
 def conjugate_gradient(problem: Problem, psi: Field) -> Iterator[Point]:
@@ -30,14 +32,13 @@ def conjugate_gradient(problem: Problem, psi: Field) -> Iterator[Point]:
     for iteration in itertools.count():
         if iteration in _REBUILD_AT:
             preconditioner, previous = for_conjugate_gradient(problem, point.psi), math.inf
-            noise = _ROUND_OFF * (abs(point.energy) + preconditioner.shift)
         preconditioner.apply(point.gradient, steepest)
         current = steepest.dot(point.gradient)
         # `trial` is now the point before this one.
         memory = max(0.0, (current - steepest.dot(trial.gradient)) / previous)
         uphill.combine(memory, uphill, 1, steepest)
-        problem.project(uphill, point.psi)
-        if found := _descend(problem, point, uphill, trial, length, noise):
+        line = Line(uphill, problem.project(uphill, point.psi))
+        if found := _descend(problem, point, line, trial, length, preconditioner.shift):
             point, trial, length, previous = trial, point, found, current
         else:
             length, previous = 1.0, math.inf
@@ -51,23 +52,33 @@ def _start(problem: Problem, psi: Field) -> tuple[Point, Point]:
 
 
 def _descend(
-    problem: Problem, point: Point, uphill: Field, trial: Point, length: float, noise: float
+    problem: Problem, point: Point, line: Line, trial: Point, length: float, scale: float
 ) -> float | None:
     """Put the line's minimum into `trial`, and return the distance to it.
 
     The soft modes of a lattice converge only if that minimum is really hit. It is found from
-    slopes, because near the end the energies differ by less than their `noise`.
+    slopes, because near the end the energies differ by less than their round-off.
+    `scale` is the size of the state's energies.
     """
-    slope = 2 * uphill.dot(point.gradient)
+    slope = 2 * line.direction.dot(point.gradient)
     if not slope > 0:
         return None
-    longest = _LONGEST_STEP / math.sqrt(uphill.dot(uphill))
+    longest = _LONGEST_STEP / line.norm
     length = min(length, longest)
+    noise = _ROUND_OFF * (abs(point.energy) + scale)
     slack = 0.25 if point.residual > 1e-3 else 0.01
     for attempt in range(12):
-        problem.evaluate(trial, trial.psi.combine(1, point.psi, -length, uphill))
+        problem.evaluate(trial, problem.step(point.psi, line, length, trial.psi))
         rise = trial.energy - point.energy
-        flattening = 1.0 if attempt else 1 - 2 * uphill.dot(trial.gradient) / slope
+        flattening = 1.0 if attempt else 1 - 2 * line.direction.dot(trial.gradient) / slope
+        # Over so short a way the gradient is linear, and H need not be applied again.
+        is_short = (length * line.norm) ** 2 * scale < _LINEAR * point.residual
+        if is_short and flattening > _LEAST_FLATTENING and not attempt and not problem.has_walls:
+            length /= flattening
+            problem.interpolate(point, trial, 1 / flattening)
+            problem.step(point.psi, line, length, trial.psi)
+            trial.energy = point.energy - length * slope / 2
+            return length
         if abs(flattening - 1) > slack:
             length = min(length / max(flattening, 0.05), longest)
         elif rise <= noise - 1e-4 * length * slope:

@@ -3,6 +3,7 @@
 import copy
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -14,6 +15,7 @@ from parbec.parallel.collective import total
 from parbec.parallel.field import Field, local_lines
 
 _WALL, _DEEP_WALL = 10, 1000  # times the largest kinetic energy on the grid
+_EXACT = 4e-15  # a norm that is not worth a pass over the field
 
 
 @dataclass
@@ -25,6 +27,17 @@ class Point:
     energy: float = np.inf
     residual: float = np.inf
     frozen_slope: float = 0.0  # the part of the gradient that was taken out, along a frozen line
+
+
+class Line(NamedTuple):
+    """A direction that leaves the norms unchanged, and the norm of each of its components."""
+
+    direction: Field
+    squares: Real
+
+    @property
+    def norm(self) -> float:
+        return math.sqrt(self.squares.sum())
 
 
 class Problem:
@@ -53,7 +66,8 @@ class Problem:
     def normalise(self, psi: Field, own_norms: Real | None = None) -> None:
         """`own_norms` are this rank's shares, if they are known."""
         norms = self._groups @ (psi.norms() if own_norms is None else total(psi.comm, own_norms))
-        psi.scale(np.sqrt(self._norms / np.where(norms > 0, norms, 1)))
+        if np.abs(norms - self._norms).max() > _EXACT or not np.isfinite(norms).all():
+            psi.scale(np.sqrt(self._norms / np.where(norms > 0, norms, 1)))
 
     def evaluate(self, point: Point, own_norms: Real | None = None) -> None:
         """Normalise `point.psi` and fill in the rest."""
@@ -86,12 +100,25 @@ class Problem:
             self.evaluate(point)
         self.evaluate(point)
 
-    def project(self, direction: Field, psi: Field) -> None:
-        """Remove the part of `direction` that would change a norm."""
-        self._remove(direction, psi, total(psi.comm, psi.local_dots(direction)))
-        self._remove_frozen(direction)
-        if self.has_walls:
+    def project(self, direction: Field, psi: Field) -> Real:
+        """Remove the part of `direction` that would change a norm; returns the norms left."""
+        squares = self._remove(direction, psi, total(psi.comm, psi.local_dots(direction)))
+        if self._frozen or self.has_walls:
+            self._remove_frozen(direction)
             direction.lines[self._deep] = 0
+            squares = direction.local_dots(direction)
+        return total(psi.comm, squares)
+
+    def step(self, psi: Field, line: Line, length: float, out: Field) -> Real:
+        """Set `out` to psi - length direction, normalised; returns this rank's norms."""
+        stretch = 1 + length**2 * (self._groups @ line.squares) * self._inverse_norms
+        return out.combine(stretch**-0.5, psi, -length * stretch**-0.5, line.direction)
+
+    def interpolate(self, start: Point, end: Point, share: float) -> None:
+        """Give `end` the gradient that lies this share of the way from `start` to it."""
+        squares = end.gradient.combine(1 - share, start.gradient, share, end.gradient)
+        end.frozen_slope += (1 - share) * (start.frozen_slope - end.frozen_slope)
+        end.residual = math.sqrt(total(end.psi.comm, squares).sum() + end.frozen_slope**2)
 
     def outside_walls(self) -> Real:
         """A weight that falls from 1 where the bare potential passes the largest kinetic energy."""
