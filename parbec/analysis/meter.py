@@ -14,7 +14,7 @@ from parbec.operators.sampling import Moment
 from parbec.parallel.collective import total
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
-from parbec.parallel.sweeps import Routine, Sweep, run
+from parbec.parallel.sweeps import Routine, Sweep, in_one_pass, run
 from parbec.physics.grid import Axis
 from parbec.physics.terms.term import Density
 
@@ -76,7 +76,7 @@ class Meter:
         return self.finish(t)
 
     def sum_along_x(self) -> None:
-        self._decomposition.in_one_pass(self._across[Axis.X])()
+        in_one_pass(self._across[Axis.X])()
 
     def norms_along_x(self) -> Real:
         """From a sweep that has taken the `spectral_sums` along x."""

@@ -1,5 +1,6 @@
 """Everything that can be known about a case before it is submitted."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -32,19 +33,27 @@ class Report(NamedTuple):
 
 
 def check_case(
-    source: str, settings: Sequence[str], ranks: int | None, output: Path, *, queued: bool
+    source: str,
+    settings: Sequence[str],
+    ranks: int | None,
+    ranks_per_node: int | None,
+    output: Path,
+    *,
+    queued: bool,
 ) -> Report:
-    """Nodes are taken to be like this machine, with one rank a core, unless `queued`."""
+    """Nodes are taken to be like this machine, with one rank a core, unless they are others."""
     case = load_case(source, settings, MPI.COMM_SELF)
     evolving = case.spec.time is not None
     ranks = ranks or int(np.prod(case.process_grid or 1))
-    plan = make_plan(case, ranks, evolving=evolving)
-    lines = list(description(case, plan, evolving=evolving))
+    # Without word of the nodes, a job is taken to run on one.
+    per_node = min(ranks, ranks_per_node or ranks)
+    plan = make_plan(case, ranks, math.gcd(ranks, per_node), evolving=evolving)
+    lines = list(description(case, plan, evolving=evolving, on_nodes=bool(ranks_per_node)))
     warnings = list(cautions(case, solving=case.needs_ground_state(evolving=evolving)))
     stored = open_initial_file(case) if case.spec.initial.path else None
     if isinstance(stored, ForeignArray) and stored.caution:
         warnings.append(stored.caution)
-    if not queued:
+    if not queued and not ranks_per_node:
         require_memory(plan, min(ranks, usable_cores()))
     require_disk(plan, output)
     try:

@@ -10,13 +10,23 @@ from parbec.cli.shared import PATH, say, settings_option
 @click.command()
 @click.argument("case")
 @click.option("--ranks", type=click.IntRange(1, 2**24), help="Default: the ranks running now.")
+@click.option(
+    "--ranks-per-node",
+    type=click.IntRange(1, 2**24),
+    help="Also report what a node and the network must bear.",
+)
 @click.option("--output", type=PATH, default=".", metavar="DIR", help="Where the run will write.")
 @click.option(
     "--queued", is_flag=True, help="For other nodes: skip this machine's memory, and the advice."
 )
 @settings_option
 def check(
-    case: str, ranks: int | None, output: Path, queued: bool, settings: tuple[str, ...]
+    case: str,
+    ranks: int | None,
+    ranks_per_node: int | None,
+    output: Path,
+    queued: bool,
+    settings: tuple[str, ...],
 ) -> None:
     """Validate CASE, and say what it needs from a rehearsal on a small grid."""
     from mpi4py import MPI
@@ -25,7 +35,7 @@ def check(
     from parbec.parallel.collective import once
 
     ranks = ranks or (None if queued else MPI.COMM_WORLD.size)
-    report = once(lambda: check_case(case, settings, ranks, output, queued=queued))
+    report = once(lambda: check_case(case, settings, ranks, ranks_per_node, output, queued=queued))
     say("\n".join(report.lines))
     for warning in report.warnings if MPI.COMM_WORLD.rank == 0 else ():
         click.echo(f"warning: {warning}", err=True)

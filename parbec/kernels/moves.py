@@ -120,45 +120,41 @@ def move_across(
     size: Value,
     cell: Value,
     places: Value,
-    pieces: Value,
-    words: Value,
+    piece: Value,
     *,
     mode: str,
     packed: bool,
 ) -> None:
     """For lines whose neighbours in memory are the lanes, a row of the whole batch at a time.
 
-    A row of `places` is a tile's plane, column, line count and, if `packed`, its slot. A row of
-    `pieces` is a stretch of the lines: its cell, start, count, plane stride and point stride.
+    A row of `places` is a tile's plane, column, line count and slot. `piece` is the stretch of the
+    lines that the array holds: its start and count, and the strides of a plane and of a point.
+    If `packed`, `tiles` holds the address of slots, and not a batch.
     """
-    width = code.width
-    with code.loop(0, words, 5) as entry:
-        owner, start, points, plane_stride, stride = ((pieces + entry).word(n) for n in range(5))
-        array = cell.pointer(owner)
-        with code.loop(0, points) as point, code.loop(0, count) as slot:
-            place = places + (first + slot) * 4
-            row = array + (place.word(0) * plane_stride + place.word(1) + point * stride) * 2
-            inside = (
-                tiles + (place.word(3) if packed else slot) * size + (start + point) * (2 * width)
-            )
-            reals = place.word(2) * 2
+    width, array, base = code.width, cell.pointer(0), tiles.pointer(0) if packed else tiles
+    start, points, plane_stride, stride = map(piece.word, range(4))
+    with code.loop(0, points) as point, code.loop(0, count) as slot:
+        place = places + (first + slot) * 4
+        row = array + (place.word(0) * plane_stride + place.word(1) + point * stride) * 2
+        inside = base + (place.word(3) if packed else slot) * size + (start + point) * (2 * width)
+        reals = place.word(2) * 2
 
-            def move(masks: Sequence[Value | None]) -> None:
-                halves = list(zip((row, row + width), masks, strict=True))
-                if mode == "take":
-                    left, right = (half.load(mask=mask) for half, mask in halves)
-                    Pair(*_swapped(left, right, 1)).store(inside)
-                else:
-                    values = _swapped(inside.load(), (inside + width).load(), 1)
-                    for (half, mask), value in zip(halves, values, strict=True):
-                        _transfer(half, value, mode, mask)
+        def move(masks: Sequence[Value | None]) -> None:
+            halves = list(zip((row, row + width), masks, strict=True))
+            if mode == "take":
+                left, right = (half.load(mask=mask) for half, mask in halves)
+                Pair(*_swapped(left, right, 1)).store(inside)
+            else:
+                values = _swapped(inside.load(), (inside + width).load(), 1)
+                for (half, mask), value in zip(halves, values, strict=True):
+                    _transfer(half, value, mode, mask)
 
-            for line in range(0, 2 * width, 8):  # the hardware foresees no row that is pages away
-                (row + stride * (2 * _ROWS_AHEAD) + line).prefetch()
-            with code.when(reals > 2 * width - 1):
-                move([None, None])
-            with code.when(reals < 2 * width):
-                move([code.lane_numbers() < code.spread(reals - done) for done in (0, width)])
+        for line in range(0, 2 * width, 8):  # the hardware foresees no row that is pages away
+            (row + stride * (2 * _ROWS_AHEAD) + line).prefetch()
+        with code.when(reals > 2 * width - 1):
+            move([None, None])
+        with code.when(reals < 2 * width):
+            move([code.lane_numbers() < code.spread(reals - done) for done in (0, width)])
 
 
 @operation
@@ -168,21 +164,20 @@ def relay(
     count: Value,
     tiles: Value,
     size: Value,
-    buffer: Value,
     places: Value,
     stretches: Value,
     words: Value,
     *,
     inward: bool,
 ) -> None:
-    """Between tiles and the stretches of them that other ranks hold, as they lie in a message.
+    """Between tiles and the stretches of them that other ranks hold, as they lie in slots.
 
-    A row of `stretches` is the first double within a tile, their count, and the message's start.
+    A row of `stretches` is the first double within a tile, their count, and the slots' address.
     """
     with code.loop(0, count) as slot, code.loop(0, words, 3) as entry:
-        start, doubles, message = ((stretches + entry).word(n) for n in range(3))
+        start, doubles = map((stretches + entry).word, range(2))
         inside = tiles + slot * size + start
-        outside = buffer + message + places.word((first + slot) * 4 + 3) * doubles
+        outside = (stretches + entry).pointer(2) + places.word((first + slot) * 4 + 3) * doubles
         source, target = (outside, inside) if inward else (inside, outside)
         with code.loop(0, doubles, 2 * code.width) as at:
             Pair.load(source + at).store(target + at)

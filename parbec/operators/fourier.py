@@ -11,7 +11,7 @@ from parbec.kernels.moves import Port
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move, Pencils
-from parbec.parallel.sweeps import Sweep
+from parbec.parallel.sweeps import Sweep, in_one_pass
 from parbec.physics.grid import Axis
 
 
@@ -46,7 +46,7 @@ def filter_in_place(field: Field, axis: Axis, factor: Any) -> None:
     """Collective. For a single use."""
     port, pencils = Port(field.values), field.decomposition.pencils[axis]
     sweeps = [filtering(pencils, port[j], port[j], factor) for j in range(field.components)]
-    field.decomposition.in_one_pass(sweeps)()
+    in_one_pass(sweeps)()
 
 
 def transforming(pencils: Pencils, cell: Integer, *, forward: bool) -> Sweep:
@@ -60,7 +60,7 @@ def transform_in_place(field: Field) -> None:
     port, decomposition = Port(field.values), field.decomposition
     for pencils in decomposition.pencils.values():
         sweeps = [transforming(pencils, port[j], forward=True) for j in range(field.components)]
-        decomposition.in_one_pass(sweeps)()
+        in_one_pass(sweeps)()
 
 
 class Across(NamedTuple):

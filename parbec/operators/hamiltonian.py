@@ -12,7 +12,7 @@ from parbec.operators.sampling import Moment
 from parbec.parallel.collective import total
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
-from parbec.parallel.sweeps import Routine, Sweep, run
+from parbec.parallel.sweeps import Routine, Sweep, in_one_pass, run
 from parbec.physics.grid import Axis
 from parbec.physics.terms.term import Density
 
@@ -36,7 +36,7 @@ class Hamiltonian:
 
         self._routine: Routine = [
             *potential.routine(self._psi, Stage(self._along_y), after=along(Axis.Z)),
-            decomposition.in_one_pass(along(Axis.X)),
+            in_one_pass(along(Axis.X)),
         ]
 
     def _dispersion(self, axis: Axis) -> Lanes:

@@ -12,7 +12,7 @@ from parbec.operators.sampling import Moment, Sampler
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
-from parbec.parallel.sweeps import Routine, Sweep, run
+from parbec.parallel.sweeps import Routine, Sweep, in_one_pass, run
 from parbec.physics.functions import Profile
 from parbec.physics.grid import Axis
 from parbec.physics.model import Equation
@@ -74,7 +74,7 @@ class Potential:
 
         A non-local term splits this pass, once for each density that it must convolve.
         """
-        in_one_pass, convolution = self.decomposition.in_one_pass, self._convolution
+        convolution = self._convolution
         routine: Routine = []
         moments: list[Moment] = []
         steps, changed = [*self.moves(port), *leading], bool(leading)

@@ -62,6 +62,9 @@ class Sampler:
             x[None] if axis == self._along else x[lanes, None]
             for axis, x in enumerate(self.coordinates)
         ]
+        if self._along != Axis.Y and not profile.formula:
+            # A callable may rely on x + y having the shape of its result, as it has on y lines.
+            places = [x.copy() for x in np.broadcast_arrays(*places)]
         table = self.tables[profile][first if profile.is_constant else 0 :][:count]
         try:
             table[...] = self.pencils.as_table(profile(places, t))

@@ -1,26 +1,17 @@
 """How a grid is shared among the ranks of a communicator."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
-from mpi4py import MPI
-from mpi4py_fft.pencil import Pencil, Subcomm
+from mpi4py_fft.pencil import Pencil
 
 from parbec.arrays import Real
 from parbec.errors import require_type
-from parbec.kernels.compiler import native_width
-from parbec.parallel import exchange
 from parbec.parallel.collective import Comm, communicator
+from parbec.parallel.layout import Layout
 from parbec.parallel.pencils import PYTHON_BATCH_POINTS, HomePencils, Pencils, TransposedPencils
 from parbec.parallel.process_grid import choose_process_grid, largest_share, three_sizes
-from parbec.parallel.sweeps import Sweep, in_one_pass
 from parbec.physics.grid import Axis, Grid, axes_of
-
-
-class _Attached(NamedTuple):
-    width: int
-    subcomms: dict[tuple[int, int], Subcomm]
 
 
 class Decomposition:
@@ -33,8 +24,14 @@ class Decomposition:
         self.grid = grid
         self.comm = communicator(comm)
         self.axes = axes_of(grid)
-        self.process_grid = choose_process_grid(grid.shape, self.comm.size, process_grid)
-        self.width, self.subcomm = _attached(self.comm, self.process_grid)
+        layout = Layout.of(self.comm)
+        self.process_grid = choose_process_grid(
+            grid.shape, self.comm.size, process_grid, layout.ranks_per_node
+        )
+        self.width, (self.subcomm, self.links) = (
+            layout.width,
+            layout.arranged(self.comm, self.process_grid),
+        )
         self.shape = three_sizes(grid.shape)
         self.ranges = x, y, z = ranges_of(Pencil(self.subcomm, self.shape, Axis.Y))
 
@@ -52,7 +49,9 @@ class Decomposition:
         if self.grid.dimensions == 2:
             return nx
         share, depth = largest_share(self.shape, self.process_grid), math.ceil(nz / ranks)
-        points = exchange.chunk_points(share, ranks) if ranks > 1 else PYTHON_BATCH_POINTS
+        points = (
+            self.links[1].chunk_points(share, in_slabs=True) if ranks > 1 else PYTHON_BATCH_POINTS
+        )
         planes = max(1, points // (depth * ny))
         # Only whole tiles, where a last short one would be a large share of them.
         fewest = self.width // math.gcd(depth, self.width)
@@ -60,14 +59,11 @@ class Decomposition:
 
     def transposed(self, ny: int) -> dict[Axis, Pencils]:
         """The pencils along x and z of an array like the field, but with `ny` points along y."""
-        (x, _, z), (nx, _, nz), (rows, columns) = self.ranges, self.shape, self.subcomm
+        (x, _, z), (nx, _, nz), (rows, columns) = self.ranges, self.shape, self.links
         pencils = {Axis.X: TransposedPencils(Axis.X, nx, z, ny, self._slabs, self.width, rows)}
         if self.grid.dimensions == 3:
             pencils[Axis.Z] = TransposedPencils(Axis.Z, nz, x, ny, self._slabs, self.width, columns)
         return dict(pencils)
-
-    def in_one_pass(self, sweeps: Sequence[Sweep]) -> Callable[[], None]:
-        return in_one_pass(sweeps, len(self._slabs))
 
     def line_positions(self, along: Axis, axis: Axis) -> Real:
         """The coordinate on `axis` of each of this rank's lanes along `along`."""
@@ -80,26 +76,3 @@ class Decomposition:
 
 def ranges_of(pencil: Pencil) -> list[range]:
     return [range(a, a + n) for a, n in zip(pencil.substart, pencil.subshape, strict=True)]
-
-
-def _free(comm: MPI.Comm, key: int, attached: _Attached) -> None:
-    for subcomm in attached.subcomms.values():
-        subcomm.destroy()
-
-
-_KEY = MPI.Comm.Create_keyval(delete_fn=_free)
-
-
-def _attached(comm: Comm, process_grid: tuple[int, int]) -> tuple[int, Subcomm]:
-    """The lanes of a tile, which all ranks must agree on, and the rows and columns of ranks.
-
-    They are kept on `comm` and freed with it, so none leak.
-    """
-    attached: _Attached | None = comm.Get_attr(_KEY)  # type: ignore[assignment]
-    if attached is None:
-        comm.Set_attr(_KEY, attached := _Attached(comm.allreduce(native_width(), op=min), {}))
-    if process_grid not in attached.subcomms:
-        cartesian = comm.Create_cart(process_grid, reorder=False)
-        attached.subcomms[process_grid] = Subcomm(cartesian)
-        cartesian.Free()
-    return attached.width, attached.subcomms[process_grid]

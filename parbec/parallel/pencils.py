@@ -4,25 +4,28 @@ An array always lives on y-pencils, stored [x, z, y], so y lines are contiguous.
 have their neighbours in y as the lanes, and are completed by a global transpose.
 """
 
-import functools
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from mpi4py import MPI
 
 from parbec.arrays import Integer, Real
 from parbec.kernels.moves import columns_of_lanes, move_across, move_along
 from parbec.kernels.program import Operation, Step, Tiles
 from parbec.kernels.transform import transform_of
-from parbec.parallel.exchange import Exchange
+from parbec.parallel.deal import Deal
+from parbec.parallel.links import Link
 from parbec.parallel.process_grid import split
+from parbec.parallel.transpose import Transpose
 from parbec.physics.grid import Axis
 
 PYTHON_BATCH_POINTS = 16384  # enough to be worth a call from Python, and still in the second cache
 _ROW_BYTES = 512  # read in one run from each row, where rows lie pages apart
+
+# Collective: runs a program on the tiles of one slab, and yields wherever it would wait.
+Runner = Callable[[Step, int], Iterable[bool]]
 
 
 class Move(NamedTuple):
@@ -41,7 +44,9 @@ class Pencils(ABC):
 
     indices: dict[Axis, Integer]
     used: np.ndarray
+    slabs: int
     batch = 1
+    depth = 1  # slabs that may be under way at once
 
     def __init__(self, axis: Axis, length: int, width: int) -> None:
         self.axis, self.length, self.width = axis, length, width
@@ -65,11 +70,8 @@ class Pencils(ABC):
         return values.reshape(-1, self.width, values.shape[1]).transpose(0, 2, 1)
 
     @abstractmethod
-    def operations(self, move: Move) -> list[Operation]: ...
-
-    @abstractmethod
-    def runner(self, program: Step, moves: Sequence[Move]) -> Callable[[int], None]:
-        """Collective when called: runs the program on the tiles of one slab."""
+    def prepared(self, moves: Sequence[Move]) -> tuple[list[list[Operation]], Runner]:
+        """The operations for each of a sweep's moves, and what runs that sweep."""
 
 
 class HomePencils(Pencils):
@@ -81,20 +83,23 @@ class HomePencils(Pencils):
         ends = np.repeat([slab.stop * len(z) for slab in slabs], list(map(len, firsts)))
         first = np.concatenate(firsts)
         self._places = np.stack([first, np.minimum(width, ends - first)], axis=1)
-        self._runs = _runs(list(map(len, firsts)))
+        self._runs, self.slabs = _runs(list(map(len, firsts))), len(slabs)
         self.used = (np.arange(width) < self._places[:, 1:]).ravel()
         self.rows = np.minimum(first[:, None] + np.arange(width), ends[:, None] - 1).ravel()
         self.indices = {Axis.X: x.start + self.rows // len(z), Axis.Z: z.start + self.rows % len(z)}
 
-    def operations(self, move: Move) -> list[Operation]:
-        return [move_along(move.tiles, move.cell, self._places, move.mode)]
+    def prepared(self, moves: Sequence[Move]) -> tuple[list[list[Operation]], Runner]:
+        return [
+            [move_along(tiles, cell, self._places, mode)] for tiles, cell, mode in moves
+        ], self._run
 
-    def runner(self, program: Step, moves: Sequence[Move]) -> Callable[[int], None]:
-        return lambda slab: program(self._runs[slab].start, len(self._runs[slab]))
+    def _run(self, program: Step, slab: int) -> Iterable[bool]:
+        program(self._runs[slab].start, len(self._runs[slab]))
+        return ()
 
 
 class TransposedPencils(Pencils):
-    """Lines along x or z. The ranks of `comm` each hold a stretch of them, and share out the tiles.
+    """Lines along x or z. The ranks of `link` each hold a stretch of them, and share out the tiles.
 
     `across` is this rank's range on the other of those two axes. Lines along z come in `slabs`.
     """
@@ -107,11 +112,11 @@ class TransposedPencils(Pencils):
         ny: int,
         slabs: list[range],
         width: int,
-        comm: MPI.Comm,
+        link: Link,
     ) -> None:
         super().__init__(axis, length, width)
-        stretches = split(length, comm.size)
-        own = stretches[comm.rank]
+        stretches = split(length, link.comm.size)
+        own = stretches[link.comm.rank]
         if axis == Axis.X:  # the array is one plane of these lines
             columns, slabs = len(across) * ny, [range(1)]
             strides = 0, columns
@@ -127,9 +132,9 @@ class TransposedPencils(Pencils):
         )
         places = np.stack([plane, column, np.minimum(width, columns - column), 0 * plane], axis=1)
         runs = _runs([len(slab) * len(starts) for slab in slabs])
-        self._exchange = Exchange(comm, places, runs, stretches, strides, width)
-        self._places = mine = self._exchange.own_places
-        self._piece = np.array([0, own.start, len(own), *strides])
+        self._deal = Deal(link, places, runs if axis == Axis.Z else None, stretches, strides, width)
+        self.slabs, self.depth, mine = len(self._deal.chunks), link.depth, self._deal.own_places
+        self._piece = np.array([own.start, len(own), *strides])
 
         lanes = columns_of_lanes(width)
         self.used = (lanes < mine[:, 2:3]).ravel()
@@ -137,26 +142,22 @@ class TransposedPencils(Pencils):
         other = Axis.Z if axis == Axis.X else Axis.X
         self.indices = {other: across.start + line.ravel() // ny, Axis.Y: line.ravel() % ny}
 
-    def operations(self, move: Move) -> list[Operation]:
-        """This rank's own stretch is never sent: the tiles take it from where it lies."""
-        tiles, cell, mode = move
-        own = move_across(
-            self.width,
-            tiles.values,
-            tiles.size,
-            cell,
-            self._places,
-            self._piece,
-            self._piece.size,
-            mode=mode,
-            packed=False,
-        )
-        return [own, *self._exchange.relays(tiles, mode)]
-
-    def runner(self, program: Step, moves: Sequence[Move]) -> Callable[[int], None]:
-        return functools.partial(
-            self._exchange.run, program, *self._exchange.transfers(moves, self.batch)
-        )
+    def prepared(self, moves: Sequence[Move]) -> tuple[list[list[Operation]], Runner]:
+        """This rank's own stretch never travels: the tiles take it from where it lies."""
+        transpose, operations = Transpose(self._deal, moves, self.batch), []
+        for tiles, cell, mode in moves:
+            own = move_across(
+                tiles.width,
+                tiles.values,
+                tiles.size,
+                cell,
+                self._deal.own_places,
+                self._piece,
+                mode=mode,
+                packed=False,
+            )
+            operations.append([own, *transpose.relays(tiles, mode)])
+        return operations, transpose.run
 
 
 def _runs(sizes: list[int]) -> list[range]:

@@ -4,12 +4,15 @@ import itertools
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from parbec.errors import InputError
 from parbec.physics.functions import entries, whole_number
 
 # In units of one point's share of a step: moving a point there and back, and one message.
 _TRANSPOSE_COST = 0.4
 _MESSAGE_COST = 100
+_NETWORK_COST = 4  # on top of that, for a point that goes to another node
 
 
 def split(count: int, parts: int, start: int = 0) -> list[range]:
@@ -33,14 +36,46 @@ def largest_share(shape: Sequence[int], process_grid: Sequence[int]) -> int:
     return math.ceil(nx / process_grid[0]) * ny * math.ceil(nz / process_grid[1])
 
 
+def network_bytes(
+    shape: Sequence[int], process_grid: Sequence[int], ranks_per_node: int
+) -> tuple[float, float]:
+    """Those that cross between nodes as one component goes to x-pencils and back; and to z."""
+    first, second = process_grid
+    places = np.arange(first * second).reshape(second, first)
+
+    def leaving(groups: np.ndarray) -> float:
+        """The share of a transpose within each row of `groups` that goes to another node."""
+        nodes = groups // ranks_per_node
+        together = np.unique(
+            nodes + places.size * np.arange(len(groups))[:, None], return_counts=True
+        )[1]
+        return 1 - float((together**2).sum()) / (groups.size * groups.shape[1])
+
+    return 32 * math.prod(shape) * leaving(places), 32 * math.prod(shape) * leaving(places.T)
+
+
 def choose_process_grid(
-    shape: Sequence[int], ranks: int, requested: Sequence[int] | None = None
+    shape: Sequence[int],
+    ranks: int,
+    requested: Sequence[int] | None = None,
+    ranks_per_node: int | None = None,
 ) -> tuple[int, int]:
-    """P0 splits x (or y, on x-pencils) and P1 splits z (or y, on z-pencils)."""
+    """P0 ranks split x, and share out the x lines. P1 do the same for z."""
     fitting = _fitting(shape, ranks)
     if not fitting:
         raise InputError(_too_many_ranks(shape, ranks))
-    best = min(fitting, key=lambda candidate: _cost(shape, candidate))
+
+    def cost(candidate: tuple[int, int]) -> tuple[bool, float]:
+        if (ranks_per_node or ranks) >= ranks:
+            return False, _cost(shape, candidate)
+        assert ranks_per_node
+        along_x, along_z = network_bytes(shape, candidate, ranks_per_node)
+        crossing = (along_x + along_z / 2) / 32 / ranks  # one visit along z serves two steps
+        return bool(ranks_per_node % candidate[0]), _cost(
+            shape, candidate
+        ) + _NETWORK_COST * crossing
+
+    best = min(fitting, key=cost)
     if requested is None:
         return best
 

@@ -1,5 +1,6 @@
 """A case in a few lines, for `check` and the head of the log."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +10,7 @@ from parbec.physics.grid import describe
 from parbec.running.preflight import PROGRAM_BYTES, Plan
 
 
-def description(case: Case, plan: Plan, *, evolving: bool) -> Iterator[str]:
+def description(case: Case, plan: Plan, *, evolving: bool, on_nodes: bool = False) -> Iterator[str]:
     spec = case.spec
     if case.scales:
         yield f"scales: {case.scales}; the values below are in these units"
@@ -22,6 +23,13 @@ def description(case: Case, plan: Plan, *, evolving: bool) -> Iterator[str]:
     first, second = plan.process_grid
     memory = readable_size(plan.array_bytes_per_rank + PROGRAM_BYTES)
     yield f"process grid: {first} x {second}; memory per rank: about {memory}"
+    if on_nodes or first * second > plan.ranks_per_node:
+        node = readable_size(plan.ranks_per_node * (plan.array_bytes_per_rank + PROGRAM_BYTES))
+        each = plan.network_bytes / math.prod(case.grid.shape)
+        yield (
+            f"nodes: {plan.ranks_per_node} rank(s) each; memory per node: about {node}; network: "
+            f"{readable_size(plan.network_bytes)} a step, {each:.3g} bytes a point"
+        )
     yield (
         f"output: {plan.snapshots} snapshot(s) of {readable_size(plan.field_bytes)}, "
         f"{plan.rows} row(s) of observables, at most {readable_size(plan.output_bytes)} in all"

@@ -77,6 +77,9 @@ class Job:
         for caution in cautions(case, solving=case.needs_ground_state(evolving=evolving)):
             log.warn(caution)
         decomposition, saved = Decomposition(case.grid, self._comm, case.process_grid), None
+        notes = {link.note for link in decomposition.links if link.note}
+        for note in set().union(*self._comm.allgather(notes)):
+            log.say(f"no shared memory is used, as {note}: the ranks of a node exchange messages")
         if self._options.resume:
             saved = load_checkpoint(case, folder, decomposition, log, evolving=evolving)
         if saved and is_finished(saved, case, folder):

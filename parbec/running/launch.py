@@ -12,7 +12,8 @@ from parbec.errors import InputError
 from parbec.io.case.case import load_case
 from parbec.io.folder import RunFolder
 from parbec.io.lock import FolderLock
-from parbec.parallel.collective import Comm, agreed, communicator, node_of, on_root
+from parbec.parallel.collective import Comm, agreed, communicator, on_root
+from parbec.parallel.layout import Layout
 from parbec.physics.functions import is_list
 from parbec.running.job import Job, Options
 from parbec.running.preflight import make_plan, require_memory
@@ -53,9 +54,10 @@ def launch(
         raise InputError("--resume and --overwrite need --output DIR to say which run is meant.")
     with noting_signals():
         case = load_case(source, settings, comm)
-        plan = make_plan(case, comm.size, evolving=options.evolving)
-        with node_of(comm) as node, agreed(comm):
-            require_memory(plan, node.size)
+        layout = Layout.of(comm)
+        plan = make_plan(case, comm.size, layout.ranks_per_node, evolving=options.evolving)
+        with agreed(comm):
+            require_memory(plan, layout.ranks_here)
         with _claimed(output, case.name, comm) as folder:
             job = Job(case, plan, folder, options, comm)
             return Outcome(folder.path, job.run()), job.warnings

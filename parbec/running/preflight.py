@@ -13,8 +13,7 @@ import psutil
 from parbec.errors import InputError
 from parbec.io.case.case import Case
 from parbec.io.files import exceeds_quota, readable_size
-from parbec.parallel.exchange import chunk_points
-from parbec.parallel.process_grid import choose_process_grid, largest_share
+from parbec.parallel.process_grid import choose_process_grid, largest_share, network_bytes
 from parbec.physics.functions import Profile
 from parbec.running.schedule import Schedule
 from parbec.solvers.ground.envelope import refuse_impossible
@@ -22,6 +21,7 @@ from parbec.solvers.schemes import SCHEMES
 
 PROGRAM_BYTES = 200 * 2**20  # the interpreter, its libraries and the cache blocks
 _GROUND_STATE_FIELDS = 16
+_BUFFER_POINTS = 2**18
 _ROW_BYTES = 400
 _CHECKPOINT_COPIES = 3  # the last, the previous, and the one being written
 
@@ -33,25 +33,29 @@ class Plan:
     field_bytes: int
     snapshots: int
     rows: int
+    ranks_per_node: int
+    network_bytes: float  # in a step
 
     @property
     def output_bytes(self) -> int:
         return (self.snapshots + _CHECKPOINT_COPIES) * self.field_bytes + self.rows * _ROW_BYTES
 
 
-def make_plan(case: Case, ranks: int, *, evolving: bool) -> Plan:
+def make_plan(case: Case, ranks: int, ranks_per_node: int, *, evolving: bool) -> Plan:
     """Refuses a case that cannot run on `ranks`, or whose formulas fail on a sample."""
-    process_grid = choose_process_grid(case.grid.shape, ranks, case.process_grid)
+    process_grid = choose_process_grid(case.grid.shape, ranks, case.process_grid, ranks_per_node)
     equation, solving = case.equation, case.needs_ground_state(evolving=evolving)
     if solving:
         refuse_impossible(case.initial_equation, case.populations)
     _sample_formulas(case, evolving)
 
+    is_local = not equation.non_local
+    copies = 2 if is_local and process_grid[1] > 1 else 1  # as kicks also act on z-pencils
     # A file is read, or interpolated, beside the field that it fills.
     fields = _GROUND_STATE_FIELDS if solving else 4 if case.spec.initial.path else 1
-    arrays = fields * equation.components + sum(term.fields for term in equation.terms)
+    arrays = fields * equation.components + copies * sum(term.fields for term in equation.terms)
     share = largest_share(case.grid.shape, process_grid)
-    buffers = sum(2 * min(share, chunk_points(share, count)) for count in process_grid if count > 1)
+    buffers = min(share, _BUFFER_POINTS) + share / 4 * (ranks > ranks_per_node)
     schedule = Schedule(case) if evolving else None
     return Plan(
         process_grid,
@@ -59,7 +63,20 @@ def make_plan(case: Case, ranks: int, *, evolving: bool) -> Plan:
         field_bytes=16 * equation.components * math.prod(case.grid.shape),
         snapshots=schedule.snapshot_count() if schedule else 1,
         rows=schedule.row_count() if schedule else 1,
+        ranks_per_node=ranks_per_node,
+        network_bytes=_network_bytes(case, process_grid, ranks_per_node),
     )
+
+
+def _network_bytes(case: Case, process_grid: tuple[int, int], ranks_per_node: int) -> float:
+    """Counted in the transposes that a step makes along each axis."""
+    equation, shape = case.equation, case.grid.shape
+    along_x, along_z = network_bytes(shape, process_grid, ranks_per_node)
+    x_visits, z_visits = (2.0, 1.5) if equation.damping else (1.0, 0.5)
+    if equation.non_local:  # each convolution moves half a spectrum once along x, twice along z
+        x_visits, z_visits = (3.5, 5.5) if equation.damping else (1.5, 2.0)
+    kicks = SCHEMES[case.spec.time.scheme].flow_count if case.spec.time else 1
+    return kicks * equation.components * (x_visits * along_x + z_visits * along_z)
 
 
 def require_memory(plan: Plan, ranks_here: int) -> None:

@@ -13,7 +13,7 @@ from parbec.operators.fourier import wavenumber
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
-from parbec.parallel.sweeps import Sweep
+from parbec.parallel.sweeps import Sweep, in_one_pass
 from parbec.physics.grid import Axis
 from parbec.solvers.schemes import Drift
 
@@ -88,4 +88,4 @@ def apply_drift(drift: Drift, field: Field) -> None:
     """Collective. For a single use, with a real shear."""
     action = DriftAction(field.decomposition, drift.axis, float)
     action.set(drift)
-    field.decomposition.in_one_pass(action.sweeps(Port(field.values)))()
+    in_one_pass(action.sweeps(Port(field.values)))()

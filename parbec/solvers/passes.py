@@ -6,9 +6,9 @@ from parbec.analysis.meter import Meter
 from parbec.kernels.lanes import Dial
 from parbec.kernels.moves import Port
 from parbec.kernels.program import Step, Tiles
-from parbec.operators.potential import Potential, Steps
+from parbec.operators.potential import Potential
 from parbec.parallel.field import Field
-from parbec.parallel.sweeps import Routine, Sweep, run
+from parbec.parallel.sweeps import Routine, Sweep, in_one_pass, run
 from parbec.physics.grid import Axis
 from parbec.solvers.drifts import DriftAction
 from parbec.solvers.kicks import KickAction
@@ -32,6 +32,11 @@ class Passes:
         self._potential, self._meter, self._rate = potential, meter, rate
         self._decomposition, self._port = field.decomposition, Port(field.values)
         self.mu = [Dial(0.0) for _ in range(field.components)]
+        # Z commutes with the drifts in the plane, so Z Y N Y Z is also Y (Z N Z) Y.
+        self.kicks_on_z = (
+            field.decomposition.process_grid[1] > 1 and not potential.equation.non_local
+        )
+        self._on_z: Potential | None = None
         omega = potential.equation.omega
         shear = None if omega.is_constant and not omega(0) else complex if rate.imag else float
         self._x, *self._drifts = (
@@ -49,7 +54,7 @@ class Passes:
 
         if summing not in self._x_routines:
             sweeps = self._x.sweeps(self._port, sums if summing else None)
-            self._x_routines[summing] = [self._decomposition.in_one_pass(sweeps)]
+            self._x_routines[summing] = [in_one_pass(sweeps)]
         self._x.set(drift)
         run(self._x_routines[summing])
 
@@ -70,20 +75,33 @@ class Passes:
         z, leading, trailing, closing_z = (
             action if drift else None for action, drift in zip(self._drifts, home[:4], strict=True)
         )
-        before, after = (action.sweeps(port) if action else [] for action in (z, closing_z))
         first = [*self._mixing(z), *_on_each(leading, potential)]
-        last: Steps = [*_on_each(trailing, potential), *self._mixing(closing_z)]
-        stores = potential.moves(port, "set")
+        last = [*_on_each(trailing, potential), *self._mixing(closing_z)]
+        if self.kicks_on_z and z and closing_z and home.kicks:
+            before, after = self._along_y(first), self._along_y(last)
+            potential = self._potential_on_z(home.kicks[0].t)
+            first, last = _on_each(z, potential), _on_each(closing_z, potential)
+        else:
+            before, after = (action.sweeps(port) if action else [] for action in (z, closing_z))
         if not home.kicks:
-            steps = [*potential.moves(port), *first, *last, *stores]
-            middle = [Sweep(potential.pencils, steps)] if first or last else []
-            return [self._decomposition.in_one_pass([*before, *middle, *after])], []
+            return [in_one_pass([*before, *self._along_y([*first, *last]), *after])], []
         kicks = [KickAction(potential, kick, self._rate, self.mu) for kick in home.kicks]
+        stores = potential.moves(port, "set")
         routine = potential.routine(
             port, *(kick.stage for kick in kicks),
             before=before, leading=first, trailing=[*last, *stores], after=after,
         )  # fmt: skip
         return routine, kicks
+
+    def _along_y(self, steps: list[Step]) -> list[Sweep]:
+        loads, stores = (self._potential.moves(self._port, mode) for mode in ("take", "set"))
+        return [Sweep(self._potential.pencils, [*loads, *steps, *stores])] if steps else []
+
+    def _potential_on_z(self, t: float) -> Potential:
+        self._on_z = self._on_z or Potential(
+            self._potential.equation, self._decomposition, t, Axis.Z
+        )
+        return self._on_z
 
     def _mixing(self, action: DriftAction | None) -> list[Step]:
         return (

@@ -99,7 +99,10 @@ class Propagator:
 
     def _run_x(self) -> None:
         if drift := self._x:
-            self._run_home()
+            # A pass that must visit the z-pencils anyway spares the next one its visit.
+            self._run_home(
+                closing=self._passes.kicks_on_z and bool(self._home.z and self._home.kicks)
+            )
             self._x = None
             self._passes.along_x(drift)
 

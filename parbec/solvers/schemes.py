@@ -15,6 +15,7 @@ class Drift(NamedTuple):
     """exp(-i (kinetic k^2/2 + shear u k)) along `axis`, where u is y along x and x along y.
 
     A drift along z also carries the components' mixing: both commute with the other drifts.
+    A scheme yields it ahead of them, so that the pass before them can take it in.
     """
 
     axis: Axis
@@ -30,6 +31,10 @@ class Kick(NamedTuple):
 
 
 class Scheme(Protocol):
+    @property
+    def flow_count(self) -> int:
+        """In a step, once its halves have merged with its neighbours'."""
+
     def substeps(
         self, t: float, dt: float, omega: Parameter, rate: complex
     ) -> Iterator[Drift | Kick]:
@@ -39,12 +44,14 @@ class Scheme(Protocol):
 class BaoWang:
     """The paper's X(dt/2) Y(dt/2) N(dt) Y(dt/2) X(dt/2)."""
 
+    flow_count = 1
+
     def substeps(
         self, t: float, dt: float, omega: Parameter, rate: complex
     ) -> Iterator[Drift | Kick]:
         half = rate * dt / 2
         first, second = (rate * omega.integral(start, dt / 2) for start in (t, t + dt / 2))
-        yield from (Drift(Axis.X, half, first), Drift(Axis.Y, half, -first), Drift(Axis.Z, half))
+        yield from (Drift(Axis.Z, half), Drift(Axis.X, half, first), Drift(Axis.Y, half, -first))
         yield Kick(t + dt / 2, dt)
         yield from (Drift(Axis.Z, half), Drift(Axis.Y, half, -second), Drift(Axis.X, half, second))
 
@@ -55,6 +62,10 @@ class Composition:
 
     kicks: tuple[float, ...]
     flows: tuple[float, ...]
+
+    @property
+    def flow_count(self) -> int:
+        return len(self.flows)
 
     def substeps(
         self, t: float, dt: float, omega: Parameter, rate: complex
@@ -83,7 +94,7 @@ def exact_flow(duration: complex, angle: complex) -> Iterator[Drift]:
         )
     outer = Drift(Axis.Y, duration / (1 + cmath.cos(angle)), -cmath.tan(angle / 2))
     middle = Drift(Axis.X, duration * cmath.cos(angle), cmath.sin(angle))
-    yield from (outer, middle, outer, Drift(Axis.Z, duration))
+    yield from (Drift(Axis.Z, duration), outer, middle, outer)
 
 
 def _palindrome(*half: float, middle: int) -> tuple[float, ...]:

@@ -11,6 +11,7 @@ import numpy as np
 import psutil
 from mpi4py import MPI
 
+from parbec.arrays import Real
 from parbec.operators.potential import Potential
 from parbec.parallel.collective import Comm, total
 from parbec.parallel.decomposition import Decomposition
@@ -25,6 +26,7 @@ from parbec.validation.installation import installation
 from parbec.validation.yardsticks import fft_floor, pfft_pair
 
 _DT = 1e-3
+_STEPS = 2  # at a time, since only every second one may visit the z-pencils
 _PLAIN = Model(beta=100, omega=0.7)
 _RICHER = {
     "two components": _PLAIN.replace(components=("a", "b"), beta=((100, 80), (80, 90))),
@@ -50,6 +52,7 @@ def benchmark(
     for action in (step, step, observe):
         action()
     peak, above_idle = total(comm, [_peak_bytes(), _peak_bytes() - idle])
+    traffic = _traffic(step, decomposition)
     splits = shares_of(lambda: _engine(_PLAIN, decomposition, scheme)[1])
 
     with contextlib.ExitStack() as stack:
@@ -66,6 +69,7 @@ def benchmark(
         ][1:]
     for turn in turns:
         turn["observables"] -= turn["step"]  # leaves the row, and the merging that it forgoes
+        turn.update({name: turn[name] / _STEPS for name in ("step", *_RICHER) if name in turn})
 
     seconds = {name: float(np.median([turn[name] for turn in turns])) for name in actions}
     pairs = [("step", name) if "fft" in name else (name, "step") for name in list(actions)[1:]]
@@ -80,6 +84,7 @@ def benchmark(
             part: seconds["step"] * float(total(comm, splits[part])) / comm.size for part in splits
         },
         "ratios": {f"{a} / {b}": float(np.median([t[a] / t[b] for t in turns])) for a, b in pairs},
+        **traffic,
         "peak_memory_bytes": int(peak),
         "fields_above_idle": float(above_idle) / (16 * math.prod(shape)),
         "installation": installation(comm),
@@ -97,6 +102,10 @@ def table(result: dict[str, Any]) -> Iterator[str]:
     for name, ratio in result["ratios"].items():
         yield f"{name:24}{ratio:10.2f}"
     yield (
+        f"a step moves {result['bytes_per_step'] / points:.2f} bytes a point between ranks, in "
+        f"{result['messages_per_step']:g} messages and through any shared windows"
+    )
+    yield (
         f"peak memory over all ranks: {result['peak_memory_bytes'] / 2**20:.0f} MiB, "
         f"{result['fields_above_idle']:.2f} fields above the idle program"
     )
@@ -105,7 +114,7 @@ def table(result: dict[str, Any]) -> Iterator[str]:
 def _engine(
     model: Model, decomposition: Decomposition, scheme: str
 ) -> tuple[Field, Callable[[], None], Callable[[], None]]:
-    """A field, one step amid others, and a row of observables followed by a step."""
+    """A field, steps amid others, and a row of observables followed by such steps."""
     equation = Equation(model, decomposition.grid.dimensions)
     shares = np.full(equation.components, 1 / equation.components)
     field, potential = (
@@ -115,7 +124,8 @@ def _engine(
     propagator = Propagator(field, potential, choose_scheme(scheme, _DT, 0))
 
     def step() -> None:
-        propagator.step(0.0, _DT)
+        for _ in range(_STEPS):
+            propagator.step(0.0, _DT)
 
     def observe() -> None:
         propagator.synchronise()
@@ -123,6 +133,19 @@ def _engine(
         step()
 
     return field, step, observe
+
+
+def _traffic(steps: Callable[[], None], decomposition: Decomposition) -> dict[str, float]:
+    """Over all ranks."""
+
+    def counts() -> Real:
+        own = [(link.bytes_moved, link.messages) for link in decomposition.links]
+        return total(decomposition.comm, own).sum(axis=0)
+
+    before = counts()
+    steps()
+    moved, messages = (counts() - before).tolist()
+    return {"bytes_per_step": moved / _STEPS, "messages_per_step": messages / _STEPS}
 
 
 def _timed(action: Callable[[], None], comm: Comm) -> float:

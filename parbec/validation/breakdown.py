@@ -1,12 +1,13 @@
 """Splits a step's time by timing the engine from outside, so that real runs pay nothing."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 from unittest.mock import patch
 
 from parbec.kernels.program import Step
-from parbec.parallel import exchange, sweeps
+from parbec.parallel import sweeps
+from parbec.parallel.transpose import Transpose
 
 _PARTS = {"butterflies": "fft", "moves": "transposes"}  # by the module of an operation's code
 
@@ -14,7 +15,8 @@ _PARTS = {"butterflies": "fft", "moves": "transposes"}  # by the module of an op
 def shares_of(build: Callable[[], Callable[[], None]]) -> dict[str, float]:
     """Collective. The fractions of this rank's time in the action that `build` makes.
 
-    `fft` includes the phases between transforms, and `kernels` the interpreter.
+    `fft` includes the phases between transforms, `kernels` the interpreter, and `waiting` the
+    messages.
     """
     spent = dict.fromkeys(("fft", "kernels", "transposes", "waiting"), 0.0)
 
@@ -30,21 +32,26 @@ def shares_of(build: Callable[[], Callable[[], None]]) -> dict[str, float]:
         parts = (_PARTS.get(getattr(step, "origin", ""), "kernels") for step in steps)
         return program(width, list(map(timed, parts, steps)), batch, python_batch)
 
-    def timed_send(self: exchange.Exchange, *buffers: Any) -> None:
-        timed("waiting", self.comm.Barrier)()
-        timed("transposes", send)(self, *buffers)
+    def timed_hand_over(self: Transpose, *arguments: Any, **options: Any) -> Iterator[bool]:
+        start = time.perf_counter()
+        for _ in hand_over(self, *arguments, **options):
+            spent["waiting"] += time.perf_counter() - start
+            yield True
+            start = time.perf_counter()
+        spent["waiting"] += time.perf_counter() - start
 
-    program, send = sweeps.program, exchange.Exchange.send
+    program, hand_over, copy = sweeps.program, Transpose._hand_over, Transpose._copy
     with (
         patch.object(sweeps, "program", timed_program),
-        patch.object(exchange.Exchange, "send", timed_send),
+        patch.object(Transpose, "_hand_over", timed_hand_over),
+        patch.object(Transpose, "_copy", timed("transposes", copy)),
     ):
         action = build()
-        for _ in range(3):
+        for _ in range(4):
             action()
         spent.update(dict.fromkeys(spent, 0.0))
         start = time.perf_counter()
-        for _ in range(3):
+        for _ in range(4):
             action()
         elapsed = time.perf_counter() - start
     spent["kernels"] += elapsed - sum(spent.values())

@@ -13,7 +13,7 @@ import parbec
 from parbec.io import hdf5
 from parbec.io.export import export_run
 from parbec.io.folder import RunFolder
-from parbec.parallel import exchange, pencils
+from parbec.parallel import links, pencils
 from parbec.solvers.ground import search
 from tests import support
 from tests.support import CASE, assert_same_run, evolved, lopsided, norm, observed, pair, stored
@@ -84,7 +84,7 @@ def test_small_blocks_and_chunks_with_ragged_ends(process_grid, monkeypatch):
     grid = parbec.Grid((13, 16 * WORLD.size + 1, 7), VOLUME.box)  # some ranks' last chunk is empty
     expected = evolved(MODELS["dipolar"], grid, lopsided(grid), 0.01, 0.02, **ALONE)
     monkeypatch.setattr(pencils, "PYTHON_BATCH_POINTS", 60)
-    monkeypatch.setattr(exchange, "MESSAGE_POINTS", 1)
+    monkeypatch.setattr(links, "MESSAGE_POINTS", 1)
     result = evolved(MODELS["dipolar"], grid, lopsided(grid), 0.01, 0.02, process_grid=process_grid)
     assert np.abs(result - expected).max() < 1e-12
 

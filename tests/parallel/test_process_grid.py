@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from mpi4py_fft.pencil import Pencil
 
 from parbec import InputError
-from parbec.parallel import exchange, pencils
+from parbec.parallel import links, pencils
 from parbec.parallel.decomposition import ranges_of
 from parbec.parallel.process_grid import choose_process_grid, largest_share, three_sizes
 from parbec.physics.grid import Axis
@@ -34,16 +34,16 @@ def test_the_pieces_tile_the_grid_or_the_message_names_counts_that_do(shape, ran
     nx, ny, nz = sizes = three_sizes(shape)
     home, along_x, along_z = np.zeros(sizes, int), np.zeros((ny, nz), int), np.zeros((nx, ny), int)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(exchange, "MESSAGE_POINTS", chunk)
+        patch.setattr(links, "MESSAGE_POINTS", chunk)
         for row, column in np.ndindex(first, second):
             rows, columns = stand_in(row, first), stand_in(column, second)
             x, y, z = ranges_of(Pencil([rows, columns], sizes, Axis.Y))
             assert 0 < len(x) * len(y) * len(z) <= largest_share(shape, (first, second))
             home[np.ix_(x, y, z)] += 1
             slabs = [range(len(x))[at : at + 3] for at in range(0, len(x), 3)]
-            lines = pencils.TransposedPencils(Axis.X, nx, z, ny, slabs, 4, rows)
+            lines = pencils.TransposedPencils(Axis.X, nx, z, ny, slabs, 4, links.Link(rows))
             np.add.at(along_x, (lines.indices[Axis.Y], lines.indices[Axis.Z]), lines.used)
-            lines = pencils.TransposedPencils(Axis.Z, nz, x, ny, slabs, 4, columns)
+            lines = pencils.TransposedPencils(Axis.Z, nz, x, ny, slabs, 4, links.Link(columns))
             np.add.at(along_z, (lines.indices[Axis.X], lines.indices[Axis.Y]), lines.used)
     assert (home == 1).all() and (along_x == 1).all() and (along_z == 1).all()
 

@@ -21,7 +21,7 @@ from parbec.operators.potential import Steps
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
-from parbec.parallel.sweeps import Routine, Sweep, run
+from parbec.parallel.sweeps import Routine, Sweep, in_one_pass, run
 from parbec.physics.grid import Axis
 from parbec.solvers.ground.problem import Problem
 
@@ -141,7 +141,7 @@ class Preconditioner:
             [across.multiply, *along[Axis.X]],
             [*across.backward, inward],
         )
-        return list(map(decomposition.in_one_pass, passes))
+        return list(map(in_one_pass, passes))
 
     def apply(self, source: Field, target: Field) -> None:
         """Collective."""
