@@ -2,7 +2,8 @@
 # Strong and weak scaling on 1, 2, 4, ... ranks, as JSON and a plot in FOLDER.
 #   jobs/scaling.sh [FOLDER [N]]                          on this machine
 #   sbatch --ntasks=256 jobs/scaling.sh [FOLDER [N]]      under Slurm, with the environment active
-# Strong scaling keeps N^3 points; weak scaling keeps N^3/2 points a rank.
+# Strong scaling keeps N^3 points; weak scaling keeps N^3/2 points a rank. The rank counts take
+# TURNS turns (5), so that a machine's changing speed falls on all alike, and the medians count.
 #SBATCH --job-name=parbec-scaling
 #SBATCH --exclusive
 #SBATCH --time=01:00:00
@@ -22,14 +23,16 @@ else
 fi
 
 bench() {
-  "${launcher[@]}" -n "$2" "$python" -m parbec bench --shape "$3" --no-yardsticks --json "$folder/$1-$2.json"
+  "${launcher[@]}" -n "$2" "$python" -m parbec bench --shape "$3" --no-yardsticks --repeats 3 --json "$folder/$1-$2-$turn.json"
 }
 
 mkdir -p "$folder"
-weak=($((n / 2)) "$n" "$n")
-for ((ranks = 1, axis = 0; ranks <= most; ranks *= 2, axis = (axis + 1) % 3)); do
-  bench strong "$ranks" "${n}x${n}x${n}"
-  bench weak "$ranks" "${weak[0]}x${weak[1]}x${weak[2]}"
-  weak[axis]=$((2 * weak[axis]))
+for turn in $(seq "${TURNS:-5}"); do
+  weak=($((n / 2)) "$n" "$n")
+  for ((ranks = 1, axis = 0; ranks <= most; ranks *= 2, axis = (axis + 1) % 3)); do
+    bench strong "$ranks" "${n}x${n}x${n}" >/dev/null
+    bench weak "$ranks" "${weak[0]}x${weak[1]}x${weak[2]}" >/dev/null
+    weak[axis]=$((2 * weak[axis]))
+  done
 done
 "${launcher[@]}" -n 1 "$python" -m parbec plot-scaling "$folder"/{strong,weak}-*.json --output "$folder/scaling.png"

@@ -1,10 +1,12 @@
 #!/usr/bin/env bash
 # Runs parbec on two hosts, made of network namespaces on this machine. Needs root and Open MPI.
-#   jobs/checks/hosts.sh short            agreement, parallel HDF5, cold caches, traffic, a killed host
-#   jobs/checks/hosts.sh full [REVISION]  also two ranks a host, the first host killed, and a slowed link
+#   jobs/checks/hosts.sh short           agreement, parallel HDF5, cold caches, traffic, a killed host
+#   jobs/checks/hosts.sh full            also two ranks a host, and the first host killed
+#   jobs/checks/hosts.sh speed REVISION  a step's time against a git revision, on slowed links
 set -euo pipefail
 source "$(dirname "${BASH_SOURCE[0]}")/../common.sh"
 extent=${1:-short} revision=${2:-HEAD}
+case $extent in short | full | speed) ;; *) sed -n '2,5s/^# //p' "$0" >&2; exit 2 ;; esac
 "$root/jobs/setup.sh" --dev
 have ip || apt_install iproute2 || true
 
@@ -25,7 +27,7 @@ finish() {
   rm -rf "$scratch"
 }
 trap finish EXIT
-fail() { say "FAILED: $*"; tail -n 20 ./*.out; exit 1; }
+fail() { tail -n 12 ./*.out; say "FAILED: $*"; exit 1; }
 
 ip netns add "${hosts[1]}"
 ip link add wire netns "${hosts[0]}" type veth peer name wire netns "${hosts[1]}"
@@ -51,6 +53,15 @@ exec "$scratch/on-0" "$mpirun" --host "$subnet.1:\$slots,$subnet.2:\$slots" --bi
 LAUNCH
 chmod +x on-0 on-1 agent launch
 export OPENBLAS_NUM_THREADS=1
+
+if [ "$extent" = speed ]; then
+  for rate in 40gbit 4gbit 1gbit; do
+    say "a 128^3 step against $revision, at $rate"
+    for n in 0 1; do "./on-$n" tc qdisc replace dev wire root tbf rate $rate burst 512k latency 20ms; done
+    MPIRUN=$scratch/launch "$root/jobs/speedup.sh" "$revision" 128^3 --ranks 2 --turns 5
+  done
+  exit
+fi
 
 case=(run fig1-3d-anisotropic --set 'grid.shape=[48, 40, 36]' --set time.dt=0.002 --set time.end=2
   --set output.observables_every=0.05 --set output.snapshot_every=0.25 --set output.checkpoint_every=0.2s)
@@ -103,9 +114,5 @@ survive 1
 if [ "$extent" = full ]; then
   agree 4
   survive 0
-  say "a 128^3 step against $revision: on an open link, and then at 4 Gbit/s"
-  MPIRUN=$scratch/launch "$root/jobs/speedup.sh" "$revision" 128^3 --ranks 2
-  for n in 0 1; do "./on-$n" tc qdisc add dev wire root tbf rate 4gbit burst 512k latency 20ms; done
-  MPIRUN=$scratch/launch "$root/jobs/speedup.sh" "$revision" 128^3 --ranks 2
 fi
 say "all checks on several hosts passed"

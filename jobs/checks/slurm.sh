@@ -93,6 +93,6 @@ grep -q 'resuming at' sweep/1/run.log || fail "the task did not resume"
 [ "$(cat sweep/*/run.log | grep -c 'output is in')" = 2 ] || fail "the sweep did not finish"
 
 say "the scaling job"
-sbatch --wait --ntasks=2 "$root/jobs/scaling.sh" scaling 32 >/dev/null
+TURNS=1 sbatch --wait --ntasks=2 "$root/jobs/scaling.sh" scaling 32 >/dev/null
 test -e scaling/scaling.png || fail "no scaling plot"
 say "all Slurm checks passed"

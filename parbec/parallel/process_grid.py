@@ -71,8 +71,9 @@ def choose_process_grid(
         assert ranks_per_node
         along_x, along_z = network_bytes(shape, candidate, ranks_per_node)
         crossing = (along_x + along_z / 2) / 32 / ranks  # one visit along z serves two steps
-        return bool(ranks_per_node % candidate[0]), _cost(
-            shape, candidate
+        leaves_node = bool(ranks_per_node % candidate[0])
+        return leaves_node, _cost(
+            shape, candidate, x_by_messages=leaves_node
         ) + _NETWORK_COST * crossing
 
     best = min(fitting, key=cost)
@@ -107,14 +108,21 @@ def _fitting(shape: Sequence[int], ranks: int) -> list[tuple[int, int]]:
     ]
 
 
-def _cost(shape: Sequence[int], process_grid: tuple[int, int]) -> float:
+def _cost(
+    shape: Sequence[int], process_grid: tuple[int, int], *, x_by_messages: bool = True
+) -> float:
+    """Beside messages along z, a shared window along x costs next to nothing."""
     (nx, ny, nz), (first, second) = three_sizes(shape), process_grid
     x_share = nx * math.ceil(ny / first) * math.ceil(nz / second)
     z_share = math.ceil(nx / first) * math.ceil(ny / second) * nz
     y_share = largest_share(shape, process_grid)
-    moved = x_share * (1 - 1 / first) + z_share * (1 - 1 / second)
+    moved = x_by_messages * x_share * (1 - 1 / first) + z_share * (1 - 1 / second)
     work = (2 * y_share + x_share + z_share) / 4
-    return work + _TRANSPOSE_COST * moved + _MESSAGE_COST * 2 * (first + second - 2)
+    return (
+        work
+        + _TRANSPOSE_COST * moved
+        + _MESSAGE_COST * 2 * (x_by_messages * (first - 1) + second - 1)
+    )
 
 
 def _too_many_ranks(shape: Sequence[int], ranks: int) -> str:

@@ -124,3 +124,12 @@ def test_ordinary_calls_work():
             row = state.observables(parbec.Model(potential=potential))
             expected = (values * np.abs(3 * psi) ** 2).sum() * PLANE.cell_volume
             assert row.potential_energy == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_droplet_with_too_little_room_is_not_taken_for_a_uniform_gas():
+    model, grid = (
+        parbec.Model(beta=-500, lhy=4000, trap=(0, 0)),
+        parbec.Grid((24, 20), [(-5, 5)] * 2),
+    )
+    with pytest.warns(parbec.ParbecWarning, match="edge of the box"):
+        parbec.ground_state(model, grid)

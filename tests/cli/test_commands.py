@@ -168,6 +168,7 @@ def test_bench_and_its_plot(cli, here):
     assert "step / pfft_pair" in cli("bench", *options, "1.json").out
     assert launched("bench", *options, "2.json", ranks=2).status == 0
     result = json.loads((here / "2.json").read_text())
+    assert result["bytes_per_step"] == 16 * 24 * 20 * 16 and result["messages_per_step"] == 0
     assert list(result["step_split_seconds"]) == ["fft", "kernels", "transposes", "waiting"]
     assert min(result["step_split_seconds"].values()) > 0 and result["installation"]["ranks"] == "2"
     assert (

@@ -10,7 +10,12 @@ from mpi4py_fft.pencil import Pencil
 from parbec import InputError
 from parbec.parallel import links, pencils
 from parbec.parallel.decomposition import ranges_of
-from parbec.parallel.process_grid import choose_process_grid, largest_share, three_sizes
+from parbec.parallel.process_grid import (
+    choose_process_grid,
+    largest_share,
+    network_bytes,
+    three_sizes,
+)
 from parbec.physics.grid import Axis
 
 
@@ -73,3 +78,49 @@ def test_slabs_where_they_are_cheaper(shape, ranks, expected):
 def test_a_requested_grid_is_checked(requested, words):
     with pytest.raises(InputError, match=words):
         choose_process_grid((16, 16, 4), 8, requested)
+
+
+@pytest.mark.parametrize(
+    ("shape", "ranks", "per_node", "expected"),
+    [
+        ((128,) * 3, 2, 1, (1, 2)),
+        ((512,) * 3, 256, 64, (64, 4)),
+        ((384, 256, 96), 96, 48, (48, 2)),
+        ((32, 256, 256), 128, 64, (32, 4)),
+        ((512, 512), 8, 4, (8, 1)),
+    ],
+)
+def test_the_transposes_of_every_step_stay_within_a_node(shape, ranks, per_node, expected):
+    assert choose_process_grid(shape, ranks, None, per_node) == expected
+
+
+@pytest.mark.parametrize(
+    ("grid", "per_node"), [((4, 3), 4), ((6, 2), 4), ((2, 6), 4), ((12, 1), 3)]
+)
+def test_network_bytes_against_a_count_of_every_pair(grid, per_node):
+    first, second = grid
+    crossing = np.zeros(2)
+    for a, b in np.ndindex(first * second, first * second):
+        if a // per_node != b // per_node:
+            crossing += (a // first == b // first) / first, (a % first == b % first) / second
+    assert network_bytes((12, 12, 12), grid, per_node) == pytest.approx(32 * 12**3 * crossing / 12)
+
+
+@pytest.mark.parametrize(
+    ("settings", "grid", "each"),
+    [
+        ([], "32 x 4", 12),
+        (["parallel.process_grid=[128, 1]"], "128 x 1", 24),
+        (["time.scheme=blanes-moan"], "32 x 4", 72),
+    ],
+)
+def test_check_reports_the_nodes_and_the_network(cli, settings, grid, each):
+    options = "--ranks", "128", "--ranks-per-node", "32", "--queued"
+    out = cli(
+        "check", "fig1-3d-round", *options, settings=["grid.shape=[128, 128, 128]", *settings]
+    ).out
+    assert (
+        f"process grid: {grid}" in out
+        and "memory per node" in out
+        and f" {each} bytes a point" in out
+    )

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import parbec
+from parbec.solvers.ground.solver import METHODS
 from tests import reference
 from tests.support import PLANE, lopsided, mesh, norm
 
@@ -202,3 +203,11 @@ def test_a_stall_is_called_a_stall(iterations):
             parbec.Model(beta=30), SMALL, tolerance=1e-18, max_iterations=iterations
         )
     assert "max_iterations" not in str(failure.value) and failure.value.residual < 1e-12
+
+
+def test_gradient_flow_converges_in_a_steep_wall():
+    model = parbec.Model(beta=60, trap=(0, 0), potential="(hypot(x, y)/4.2)^60")
+    flowed, found = (parbec.ground_state(model, SMALL, method=name) for name in METHODS)
+    assert flowed.observables(model).energy == pytest.approx(
+        found.observables(model).energy, abs=1e-11
+    )
