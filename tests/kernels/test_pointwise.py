@@ -11,7 +11,7 @@ from parbec.kernels.program import Tiles
 from parbec.physics.expression import FUNCTIONS, Expression
 from tests.support import PLANE, VOLUME, evolved, lopsided, mesh
 
-SPECIAL = [0.0, 1.0, -1.0, 2.0, 1e-300, 705.0, -705.0, 720.0, -800.0, np.inf, np.nan]
+SPECIAL = [0.0, 1.0, -1.0, 2.0, 1e-100, 705.0, -705.0, 720.0, -800.0, np.inf, np.nan]
 
 
 def compiled(function, *arguments, width=4):

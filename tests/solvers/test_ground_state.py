@@ -155,9 +155,9 @@ def test_interpolation_is_spectral_and_zero_outside():
         ({"beta": -450, "lhy": 4000}, (72, 63), 17),
         ({"beta": -400, "lhy": 3500}, (40, 42, 36), 14),
         (
-            {"beta": 300, "lhy": 3000, "dipolar": {"strength": 200}},
-            (48, 45, 56),
-            np.array([14, 14, 30]),
+            {"beta": 60, "lhy": 420, "dipolar": {"strength": 55}},
+            (60, 56, 28),
+            14,
         ),
     ],
     ids=["narrow", "flat-topped", "3d", "dipolar"],

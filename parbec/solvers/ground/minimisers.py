@@ -42,6 +42,7 @@ def conjugate_gradient(problem: Problem, psi: Field) -> Iterator[Point]:
             point, trial, length, previous = trial, point, found, current
         else:
             length, previous = 1.0, math.inf
+            problem.evaluate(point)  # which an interpolation may have misjudged
         yield point
 
 
@@ -65,7 +66,7 @@ def _descend(
         return None
     longest = _LONGEST_STEP / line.norm
     length = min(length, longest)
-    noise = _ROUND_OFF * (abs(point.energy) + scale)
+    noise = _ROUND_OFF * (abs(point.energy) + scale) + point.doubt
     slack = 0.25 if point.residual > 1e-3 else 0.01
     for attempt in range(12):
         problem.evaluate(trial, problem.step(point.psi, line, length, trial.psi))
@@ -74,11 +75,12 @@ def _descend(
         # Over so short a way the gradient is linear, and H need not be applied again.
         is_short = (length * line.norm) ** 2 * scale < _LINEAR * point.residual
         if is_short and flattening > _LEAST_FLATTENING and not attempt and not problem.has_walls:
-            length /= flattening
+            best = length / flattening
             problem.interpolate(point, trial, 1 / flattening)
-            problem.step(point.psi, line, length, trial.psi)
-            trial.energy = point.energy - length * slope / 2
-            return length
+            problem.step(point.psi, line, best, trial.psi)
+            trial.energy -= slope * (length - best) ** 2 / (2 * best)
+            trial.doubt = 0.05 * slope * best
+            return best
         if abs(flattening - 1) > slack:
             length = min(length / max(flattening, 0.05), longest)
         elif rise <= noise - 1e-4 * length * slope:

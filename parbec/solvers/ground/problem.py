@@ -27,6 +27,7 @@ class Point:
     energy: float = np.inf
     residual: float = np.inf
     frozen_slope: float = 0.0  # the part of the gradient that was taken out, along a frozen line
+    doubt: float = 0.0  # about the energy, if this point was interpolated
 
 
 class Line(NamedTuple):
@@ -72,6 +73,7 @@ class Problem:
     def evaluate(self, point: Point, own_norms: Real | None = None) -> None:
         """Normalise `point.psi` and fill in the rest."""
         self.normalise(point.psi, own_norms)
+        point.doubt = 0.0
         point.energy, overlaps = self._hamiltonian.apply(point.psi, point.gradient)
         squares, unsettled = self._remove(point.gradient, point.psi, overlaps), 0.0
         if self.has_walls:

@@ -79,6 +79,8 @@ class GroundStateSolver:
 
         def count(point: Point) -> None:
             progress.iterations += 1
+            if point.doubt and point.residual <= self._settings.tolerance:
+                self.problem.evaluate(point)  # only a true residual may end the solve
             self._stall.note(point)
             if progress.iterations % 200 == 0:
                 refuse_collapsed(self.problem, point.psi)
@@ -89,6 +91,8 @@ class GroundStateSolver:
         point = minimise(
             points, settings.tolerance, settings.max_iterations - progress.iterations, count
         )
+        if point.doubt:
+            self.problem.evaluate(point)
         refuse_collapsed(self.problem, point.psi)
         return point
 
