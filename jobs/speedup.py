@@ -65,7 +65,7 @@ def serve(name: str) -> None:
         )
     else:
         simulation = parbec.Simulation(model, state, 2e-4)
-        steps = min(400, max(10, int(2e7 / state.local.size / world.size)))
+        steps = min(400, max(10, int(4e7 / state.local.size / world.size)))
         simulation.advance(3 * 2e-4)
     report: Any = "ready"
     while True:
