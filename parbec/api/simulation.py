@@ -58,6 +58,10 @@ class Simulation:
         return self._state
 
     def observables(self) -> Observables:
+        self._stepper.forget()  # `state.local` is writable
+        return self._inspected()
+
+    def _inspected(self) -> Observables:
         stepper, guards = self._stepper, self._state._guards
         measured, self._inspected_step = stepper.measure(), stepper.step
         if math.isfinite(measured.observables.energy):
@@ -67,8 +71,9 @@ class Simulation:
     def advance(self, until: float) -> None:
         """Step to the time `until`; a shorter last step lands on it."""
         stepper, until, guards = self._stepper, self._checked(until), self._state._guards
+        stepper.forget()
         if not guards.first:
-            self.observables()
+            self._inspected()
         while True:
             stepper.advance(until, most_steps=_STEPS_UNGUARDED)
             field = stepper.field()
@@ -77,7 +82,7 @@ class Simulation:
             # Measuring costs about a step, so short advances share one as the run grows longer.
             patience = min(_STEPS_UNGUARDED, (stepper.step - self._first_step) / 2)
             is_due = stepper.step - self._inspected_step >= patience
-            if not math.isfinite(self.observables().norm if is_due else field.norms().sum()):
+            if not math.isfinite(self._inspected().norm if is_due else field.norms().sum()):
                 raise ParbecError(f"the wave function is no longer finite at t = {stepper.t:g}.")
             if stepper.position >= stepper.position_of(until):
                 return

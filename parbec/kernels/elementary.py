@@ -1,5 +1,6 @@
 """Elementary functions on vectors, to round-off. The C library's take one number at a time."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 
@@ -12,6 +13,7 @@ _LOG_2 = math.log(2), 2.3190468138462996e-17
 _SINE = [(-1) ** n / math.factorial(2 * n + 1) for n in range(1, 8)]
 _COSINE = [(-1) ** n / math.factorial(2 * n) for n in range(9)]
 _EXPREL = [1 / math.factorial(n + 1) for n in range(13)]
+_SMALL, _SHORT_EXPREL = 0.04, _EXPREL[:8]
 
 
 def _series(coefficients: Sequence[float], x: Value) -> Value:
@@ -37,21 +39,50 @@ def _clipped(x: Value, lowest: float, highest: float) -> Value:
     return (x < lowest).select(lowest, x)
 
 
+def _if_small(
+    x: Value,
+    limit: float,
+    short: Callable[[Value], Sequence[Value]],
+    general: Callable[[Value], Sequence[Value]],
+) -> list[Value]:
+    """A time step's phases and gains are mostly small in every lane, and a short series will do."""
+    code, bits = x.code, f"i{x.code.width}"
+    large = code.intrinsic("fabs", x).compare("ugt", limit).as_bits(bits)
+    places = [code.scratch(code.vector) for _ in range(2)]
+    for relation, function in (("eq", short), ("ne", general)):
+        with code.when(code.value("i1", f"icmp {relation} {large}, 0")):
+            results = function(x)
+            for place, result in zip(places, results, strict=False):
+                place.store(result)
+    return [place.load() for place in places[: len(results)]]
+
+
+@functools.lru_cache(16)  # a sine and a cosine of one angle share it
 def cis(angle: Value) -> Pair:
     """exp(i angle)."""
+    return Pair(*_if_small(angle, 0.25, lambda small: _cosine_and_sine(small, 6), _any_cis))
+
+
+def _cosine_and_sine(x: Value, order: int) -> tuple[Value, Value]:
+    square = x * x
+    return _series(_COSINE[: order + 1], square), x * square * _series(
+        _SINE[: order - 1], square
+    ) + x
+
+
+def _any_cis(angle: Value) -> tuple[Value, Value]:
     code = angle.code
     quarters, rest = _reduced(angle, _HALF_PI)
     # Past 1e14 an angle has no digits left, but the factor must still have modulus 1.
     rest = _clipped(rest, -0.8, 0.8)
-    square = rest * rest
-    sine, cosine = rest * square * _series(_SINE, square) + rest, _series(_COSINE, square)
+    cosine, sine = _cosine_and_sine(rest, 8)
     is_odd = quarters.apply("shl", 63) < 0
 
     def signed(value: Value, turns: Value) -> Value:
         sign = turns.apply("shl", 62).apply("and", -(2**63))
         return value.as_bits(code.words).apply("xor", sign).as_bits(code.vector)
 
-    return Pair(
+    return (
         signed(is_odd.select(sine, cosine), quarters + 1),
         signed(is_odd.select(cosine, sine), quarters),
     )
@@ -67,14 +98,26 @@ def _exponential(x: Value) -> tuple[Value, Value, Value]:
 
 def exp(x: Value) -> Value:
     """What would be subnormal, and so very slow, is 0."""
-    scale, rest, series = _exponential(x)
-    return (x < -707.0).select(0.0, (rest * series + 1.0) * 2.0 * scale)
+
+    def general(x: Value) -> list[Value]:
+        scale, rest, series = _exponential(x)
+        return [(x < -707.0).select(0.0, (rest * series + 1.0) * 2.0 * scale)]
+
+    return _if_small(x, _SMALL, lambda x: [_series([1.0, *_SHORT_EXPREL], x)], general)[0]
 
 
 def exprel(x: Value) -> Value:
     """(exp(x) - 1)/x."""
-    scale, rest, series = _exponential(x)
-    return scale.compare("oeq", 0.5).select(series, ((rest * series + 1.0) * 2.0 * scale - 1.0) / x)
+
+    def general(x: Value) -> list[Value]:
+        scale, rest, series = _exponential(x)
+        return [
+            scale.compare("oeq", 0.5).select(
+                series, ((rest * series + 1.0) * 2.0 * scale - 1.0) / x
+            )
+        ]
+
+    return _if_small(x, _SMALL, lambda x: [_series(_SHORT_EXPREL, x)], general)[0]
 
 
 def _tanh(x: Value) -> Value:
@@ -147,7 +190,6 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "exprel": exprel,
     "cosh": _cosh,
     "tanh": _tanh,
-    # The optimiser keeps one copy of what a sine and a cosine share.
     "cos": lambda x: cis(x).real,
     "sin": lambda x: cis(x).imag,
     "tan": lambda x: cis(x).imag / cis(x).real,

@@ -1,9 +1,11 @@
 """Runs a scheme's substeps in as few passes over memory as possible."""
 
+import dataclasses
+
 import numpy as np
 
 from parbec.analysis.meter import Meter
-from parbec.analysis.observables import Measurement
+from parbec.analysis.observables import Measurement, Observables
 from parbec.operators.potential import Potential
 from parbec.parallel.field import Field
 from parbec.physics.grid import Axis
@@ -36,9 +38,19 @@ class Propagator:
             self._queue_step(t, dt)
 
     def synchronise(self) -> None:
-        self._measured = None  # as the caller may now change the field
         self._run_home(closing=True)
         self._run_x()
+
+    def forget(self) -> None:
+        """Call if the field may have been changed from outside."""
+        self._measured = None
+
+    def measure(self, t: float) -> Measurement:
+        self.synchronise()
+        if self._measured is None or self._equation.drives:
+            return self.meter.measure(t)
+        row = Observables({**self._measured.observables, "t": t})
+        return dataclasses.replace(self._measured, observables=row)
 
     def _queue_step(self, t: float, dt: float) -> None:
         for substep in list(self._scheme.substeps(t, dt, self._equation.omega, self._rate)):

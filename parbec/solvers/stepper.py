@@ -97,6 +97,9 @@ class Stepper:
         self._propagator.synchronise()
         return self._field
 
+    def forget(self) -> None:
+        """Call if the field may have been changed from outside."""
+        self._propagator.forget()
+
     def measure(self) -> Measurement:
-        self._propagator.synchronise()
-        return self._propagator.meter.measure(self.t)
+        return self._propagator.measure(self.t)

@@ -128,8 +128,7 @@ def _engine(
             propagator.step(0.0, _DT)
 
     def observe() -> None:
-        propagator.synchronise()
-        propagator.meter.measure(0.0)
+        propagator.measure(0.0)
         step()
 
     return field, step, observe

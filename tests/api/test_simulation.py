@@ -109,3 +109,16 @@ def test_three_thousand_simulations_leak_nothing():
 
     before, after = resources_after(100), resources_after(3000)
     assert after[0] - before[0] < 10 and after[1] - before[1] < 5e6
+
+
+def test_a_damped_run_sees_a_change_to_its_live_state():
+    model = MODEL.replace(damping=0.2)
+    simulation = parbec.Simulation(model, parbec.State.from_array(PLANE, lopsided(PLANE)), 0.01)
+    simulation.advance(0.03)
+    simulation.state.local *= 2
+    fresh = parbec.Simulation(model, simulation.state, 0.01)
+    for each in (simulation, fresh):
+        each.advance(0.06)
+    assert np.abs(simulation.state.gather() - fresh.state.gather()).max() < 1e-14
+    simulation.state.local *= 2
+    assert simulation.observables().norm == pytest.approx(16)

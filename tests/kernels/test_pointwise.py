@@ -24,7 +24,7 @@ def compiled(function, *arguments, width=4):
 
 
 @pytest.mark.parametrize("width", compiler.WIDTHS)
-@pytest.mark.parametrize("size", [1e-9, 1, 10, 1e4, 1e8, 1e12])
+@pytest.mark.parametrize("size", [1e-9, 0.25, 1, 10, 1e4, 1e8, 1e12])
 def test_phases_are_exact_to_round_off(size, width):
     angles = np.r_[
         np.random.default_rng(0).uniform(-size, size, 20001), np.arange(-9, 10) * np.pi / 4
@@ -47,7 +47,7 @@ OPERATORS = ["x % y", "x**y", "x^7", "x^-2", "x^1.5", "2^x", "x^0", "-x/y", "(x 
 @pytest.mark.parametrize("text", [*CALLS, *OPERATORS])
 def test_every_function_of_a_formula(text):
     random, formula = np.random.default_rng(1), Expression(text, "xyz", "test")
-    scales = np.repeat([1e-8, 0.5, 3, 40], 200)
+    scales = np.repeat([1e-8, 0.015, 0.5, 3, 40], 160)
     x, y, z = (np.r_[scales * random.normal(size=800), random.permutation(SPECIAL)] for _ in "xyz")
     result = compiled(lambda x, y, z: formula({"x": x, "y": y, "z": z}), x, y, z)
     np.testing.assert_allclose(result, formula({"x": x, "y": y, "z": z}), rtol=2e-15, atol=1e-300)
