@@ -57,7 +57,7 @@ class Meter:
             if axis != Axis.Y
         }
         self._factors = [Dial(1 + 0j) for _ in range(count)]
-        self._routines: dict[bool, Routine] = {}
+        self._routines: dict[tuple[bool, int], Routine] = {}
         self._velocities = {axis: frame_velocity(decomposition, axis) for axis, _ in pencils}
 
     def spectral_sums(self, axis: Axis, component: int, tiles: Tiles) -> list[Step]:
@@ -83,30 +83,54 @@ class Meter:
         cell = self._field.grid.cell_volume / self._decomposition.shape[Axis.X]
         return total(self._field.comm, cell * self._power[Axis.X].sum(axis=(1, 2)))
 
-    def finish(self, t: float, factors: Complex | None = None) -> Measurement:
-        """After such a sweep. The same pass first multiplies each component by its factor."""
-        potential, scaling = self._potential, factors is not None
-        potential.clock.set(t)
+    def finish(
+        self, t: float, factors: Complex | None = None, then: Wave | None = None
+    ) -> Measurement:
+        """After such a sweep. The same pass first multiplies each component by its factor.
+
+        Where every term is local, it can `then` multiply the spectrum along z, which it has anyway.
+        """
+        self._potential.clock.set(t)
         if factors is not None:
             for dial, factor in zip(self._factors, factors, strict=True):
                 dial.set(factor)
             self._power[Axis.X] *= np.abs(factors[:, None, None]) ** 2
             self._momenta[Axis.X] *= np.abs(factors[:, None]) ** 2
-        if scaling not in self._routines:
-            waves = zip(potential.tiles, potential.psi, self._factors, strict=True)
-            scaled = {tiles: psi * Wave.of(factor) for tiles, psi, factor in waves}
-            stores = potential.moves(self._port, "set") if scaling else []
-            self._routines[scaling] = potential.routine(
-                self._port, Stage(lambda at: [*stores, *self._local_sums(at)]),
-                leading=[pointwise(potential.tiles[0], scaled)] if scaling else [],
-                after=self._across.get(Axis.Z, []),
-            )  # fmt: skip
         try:
-            run(self._routines[scaling])
+            if (form := (factors is not None, id(then))) not in self._routines:
+                self._routines[form] = self._routine(factors is not None, then)
+            run(self._routines[form])
             return self._assembled(t)
         finally:
             for sums in (self._along_y, *self._power.values()):
                 sums.fill(0)
+
+    def _routine(self, scaling: bool, then: Wave | None) -> Routine:
+        potential, factors = self._potential, list(map(Wave.of, self._factors))
+        scaled = {
+            tiles: Wave.within(tiles) * f for tiles, f in zip(potential.tiles, factors, strict=True)
+        }
+        leading = [pointwise(potential.tiles[0], scaled)] if scaling else []
+        stores = potential.moves(self._port, "set") if scaling and not then else []
+        after = self._across.get(Axis.Z, [])
+        if then:  # the sweep along z then stores the factors too
+            pencils = self._decomposition.pencils[Axis.Z]
+            tiles, after = pencils.tiles(), []
+            for j, (cell, factor) in enumerate(zip(self._port, factors, strict=True)):
+                spectrum = Wave.within(tiles) * factor
+                sums = pointwise(
+                    tiles,
+                    {tiles: spectrum * then},
+                    point_sums=[(self._power[Axis.Z][j], spectrum.density)],
+                )
+                steps: list[Step] = [
+                    *pencils.transform.forward(tiles),
+                    sums,
+                    *pencils.transform.backward(tiles),
+                ]
+                after.append(Sweep(pencils, [Move(tiles, cell), *steps, Move(tiles, cell, "set")]))
+        summing = Stage(lambda at: [*stores, *self._local_sums(at)])
+        return potential.routine(self._port, summing, leading=leading, after=after)
 
     def _local_sums(self, at: Moment) -> list[Step]:
         psi = self._potential.psi

@@ -22,7 +22,7 @@ from parbec.parallel.transpose import Transpose
 from parbec.physics.grid import Axis
 
 PYTHON_BATCH_POINTS = 16384  # enough to be worth a call from Python, and still in the second cache
-_ROW_BYTES = 512  # read in one run from each row, where rows lie pages apart
+_ROW_BYTES = {Axis.X: 512, Axis.Z: 256}  # read in one run from each row
 
 # Collective: runs a program on the tiles of one slab, and yields wherever it would wait.
 Runner = Callable[[Step, int], Iterable[bool]]
@@ -123,7 +123,7 @@ class TransposedPencils(Pencils):
         else:
             columns, strides = ny, (len(own) * ny, ny)
         self.batch = max(
-            1, min(_ROW_BYTES // 16 // width, 2 * PYTHON_BATCH_POINTS // length // width)
+            1, min(_ROW_BYTES[axis] // 16 // width, 2 * PYTHON_BATCH_POINTS // length // width)
         )
         starts = np.arange(0, columns, width)
         plane, column = (

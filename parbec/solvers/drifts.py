@@ -1,5 +1,6 @@
 """The kinetic and rotation substeps, and the mixing of components, as steps on tiles."""
 
+import functools
 from collections.abc import Callable
 from operator import itemgetter
 
@@ -35,16 +36,23 @@ class DriftAction:
             self._shear.set(drift.shear)
         self._drift = drift
 
+    @functools.cached_property
+    def kinetic_factor(self) -> Wave:
+        k, length = (
+            wavenumber(self._decomposition, self._axis),
+            self._decomposition.shape[self._axis],
+        )
+        return Wave.of(np.exp(self._kinetic * (-0.5j * k**2)) / length)
+
     def steps(self, tiles: Tiles) -> list[Step]:
         decomposition, axis = self._decomposition, self._axis
         pencils, shear = decomposition.pencils[axis], None
-        kinetic = np.exp(self._kinetic * (-0.5j * wavenumber(decomposition, axis) ** 2))
         if self._shear_type and axis != Axis.Z:
             partner = decomposition.line_positions(axis, Axis.Y if axis == Axis.X else Axis.X)
             per_harmonic = by_line(2 * np.pi / decomposition.grid.lengths[axis] * partner)
             parts = Wave.of(self._shear) * per_harmonic
             shear = parts if self._shear_type is complex else parts.real
-        return pencils.transform.filter(tiles, Wave.of(kinetic / pencils.length), shear)
+        return pencils.transform.filter(tiles, self.kinetic_factor, shear)
 
     def sweeps(
         self, cells: Port, then: Callable[[int, Tiles], list[Step]] | None = None

@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 from parbec.analysis.meter import Meter
+from parbec.analysis.observables import Measurement
+from parbec.arrays import Complex
 from parbec.kernels.lanes import Dial
 from parbec.kernels.moves import Port
 from parbec.kernels.program import Step, Tiles
@@ -57,6 +59,21 @@ class Passes:
             self._x_routines[summing] = [in_one_pass(sweeps)]
         self._x.set(drift)
         run(self._x_routines[summing])
+
+    def correct(self, t: float, factors: Complex, following: list[Drift | Kick]) -> Measurement:
+        """Scales and measures the field, and takes on the first of `following` if that is cheap."""
+        drift, equation = following[0], self._potential.equation
+        is_plain = equation.mixing is None and not (equation.non_local or self.kicks_on_z)
+        if not (
+            is_plain
+            and equation.dimensions == 3
+            and isinstance(drift, Drift)
+            and drift.axis == Axis.Z
+        ):
+            return self._meter.finish(t, factors)
+        del following[0]
+        self._drifts[0].set(drift)
+        return self._meter.finish(t, factors, self._drifts[0].kinetic_factor)
 
     def at_home(self, home: HomePass) -> None:
         form = *map(bool, home[:4]), len(home.kicks)

@@ -6,6 +6,7 @@ import numpy as np
 
 from parbec.analysis.meter import Meter
 from parbec.analysis.observables import Measurement, Observables
+from parbec.arrays import Complex
 from parbec.operators.potential import Potential
 from parbec.parallel.field import Field
 from parbec.physics.grid import Axis
@@ -24,22 +25,27 @@ class Propagator:
         self._equation, self._scheme = potential.equation, scheme
         self._may_jump, self._groups = self._equation.may_jump, self._equation.conserved_groups
         self._rate = 1 / (1 + 1j * self._equation.damping)
-        self.meter = Meter(field, potential)
-        self._passes = Passes(field, potential, self.meter, self._rate)
+        self._meter = Meter(field, potential)
+        self._passes = Passes(field, potential, self._meter, self._rate)
         self._measured: Measurement | None = None  # at the end of the last damped step
+        self._correction: tuple[float, Complex] | None = None  # of its norm, yet to be applied
         self._home = HomePass()
         self._x: Drift | None = None  # follows the home pass
         self._z: Drift | None = None  # commutes with all but kicks
 
     def step(self, t: float, dt: float) -> None:
+        substeps = list(self._scheme.substeps(t, dt, self._equation.omega, self._rate))
         if self._equation.damping:
-            self._damped_step(t, dt)
+            self._damped_step(substeps, *just_inside(t, t + dt))
         else:
-            self._queue_step(t, dt)
+            self._queue(substeps)
 
     def synchronise(self) -> None:
         self._run_home(closing=True)
         self._run_x()
+        if self._correction:
+            correction, self._correction = self._correction, None
+            self._measured = self._meter.finish(*correction)
 
     def forget(self) -> None:
         """Call if the field may have been changed from outside."""
@@ -48,40 +54,41 @@ class Propagator:
     def measure(self, t: float) -> Measurement:
         self.synchronise()
         if self._measured is None or self._equation.drives:
-            return self.meter.measure(t)
+            return self._meter.measure(t)
         row = Observables({**self._measured.observables, "t": t})
         return dataclasses.replace(self._measured, observables=row)
 
-    def _queue_step(self, t: float, dt: float) -> None:
-        for substep in list(self._scheme.substeps(t, dt, self._equation.omega, self._rate)):
+    def _queue(self, substeps: list[Drift | Kick]) -> None:
+        for substep in substeps:
             if isinstance(substep, Kick):
                 self._queue_kick(substep)
             else:
                 self._queue_drift(substep)
 
-    def _damped_step(self, t: float, dt: float) -> None:
+    def _damped_step(self, substeps: list[Drift | Kick], first: float, last: float) -> None:
         """Step with mu frozen, then correct for the change of mu, which the norm reveals.
 
         The last pass along x sums the norm, and the pass that corrects it completes the next mu.
         """
-        groups, (first, last) = self._groups, just_inside(t, t + dt)
-        start = (self._measured or self.meter.measure(first)).by_component
+        if self._correction:
+            self._measured = self._passes.correct(first, self._correction[1], substeps)
+        groups, start = self._groups, (self._measured or self._meter.measure(first)).by_component
+        self._measured = self._correction = None
         norms = groups @ start["norm"]
         empty = norms == 0
         for dial, mu in zip(
             self._passes.mu, groups @ start["chemical_potential"] / (norms + empty), strict=True
         ):
             dial.set(mu)
-        self._queue_step(t, dt)
+        self._queue(substeps)
         self._run_home(closing=True)
         if drift := self._x:
             self._x = None
             self._passes.along_x(drift, summing=True)
         else:
-            self.meter.sum_along_x()
-        shortfall = np.log((norms + empty) / (groups @ self.meter.norms_along_x() + empty)) / 2
-        factors = np.exp(shortfall * (1 + 1j / self._equation.damping))
-        self._measured = self.meter.finish(last, factors)
+            self._meter.sum_along_x()
+        shortfall = np.log((norms + empty) / (groups @ self._meter.norms_along_x() + empty)) / 2
+        self._correction = last, np.exp(shortfall * (1 + 1j / self._equation.damping))
 
     def _queue_drift(self, drift: Drift) -> None:
         if drift.axis == Axis.Z:
