@@ -1,23 +1,36 @@
-"""Prints the table in docs/performance.md: a model of a 1024^3 step, not a measurement."""
+"""Prints the two tables of the model in docs/performance.md."""
 
 import math
 
-from parbec.parallel.pencils import CHUNK_POINTS_PER_RANK
-from parbec.parallel.process_grid import choose_process_grid, largest_share
+from parbec.parallel.links import MESSAGE_POINTS
+from parbec.parallel.process_grid import choose_process_grid, largest_share, network_bytes
 
-SHAPE = (1024, 1024, 1024)
-SECONDS_PER_POINT = 80e-9
+HIDDEN_SHARE = 1 / 2  # of the work: the pass that visits z, which messages overlap
 LATENCY = 2e-6
-BYTES_PER_SECOND = 25e9 / 64  # a node's link, shared by its ranks
 
-print("| Ranks | Process grid | Work, s | Bandwidth, s | Latency, s | Efficiency |")
-print("|---|---|---|---|---|---|")
+
+def step(
+    shape: tuple[int, ...], ranks: int, per_node: int, work_a_point: float, link_rate: float
+) -> tuple[tuple[int, int], float, float, float]:
+    """The process grid, and the seconds of work, of a node's link, and of the whole step."""
+    grid = choose_process_grid(shape, ranks, None, per_node)
+    points = largest_share(shape, grid)
+    along_x, along_z = network_bytes(shape, grid, per_node)
+    sent = (along_x + along_z / 2) / math.ceil(ranks / per_node)
+    # A message has MESSAGE_POINTS points, unless the rank has less than that for each partner.
+    message = 16 * min(MESSAGE_POINTS, points / max(grid))
+    link = sent / link_rate + LATENCY * sent / per_node / message
+    work = work_a_point * points
+    return grid, work, link, work + max(0, link - HIDDEN_SHARE * work)
+
+
+print("| Link | Model, ms |\n|---|---|")
+for gigabits in (4, 1):
+    *_, seconds = step((128,) * 3, 2, 1, 42e-9, gigabits * 1e9 / 8)
+    print(f"| {gigabits} Gbit/s | {seconds * 1e3:.0f} |")
+
+print("\n| Ranks | Nodes | Process grid | Work, ms | Link, ms | Efficiency |\n" + "|---" * 6 + "|")
 for ranks in (64, 256, 1024, 4096, 16384):
-    grid = choose_process_grid(SHAPE, ranks)
-    points = largest_share(SHAPE, grid)
-    work = SECONDS_PER_POINT * points
-    moving = sum(2 * 16 * points * (1 - 1 / p) / BYTES_PER_SECOND for p in grid)
-    calls = sum(2 * (p - 1) * math.ceil(points / (CHUNK_POINTS_PER_RANK * p)) for p in grid)
-    times = (work, moving, LATENCY * calls)
-    cells = " | ".join(f"{seconds:.2g}" for seconds in times)
-    print(f"| {ranks:,} | {grid[0]} x {grid[1]} | {cells} | {work / sum(times):.0%} |")
+    grid, work, link, seconds = step((1024,) * 3, ranks, 64, 30e-9, 25e9)
+    cells = f"{grid[0]} x {grid[1]} | {work * 1e3:.3g} | {link * 1e3:.3g} | {work / seconds:.0%}"
+    print(f"| {ranks:,} | {ranks // 64} | {cells} |")
