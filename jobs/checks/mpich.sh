@@ -4,7 +4,7 @@ set -euo pipefail
 source "$(dirname "${BASH_SOURCE[0]}")/../common.sh"
 
 # Open MPI first: it has the higher priority, and so stays the plain `mpirun`.
-"$root/jobs/setup.sh"
+PARBEC_VENV= "$root/jobs/setup.sh"
 have mpicc.mpich || apt_install mpich libmpich-dev
 export MPICC=mpicc.mpich MPIRUN=mpirun.mpich PARBEC_VENV=${PARBEC_VENV:-$root/.venv-mpich}
 "$root/jobs/setup.sh" --dev
