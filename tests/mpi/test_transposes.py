@@ -110,23 +110,31 @@ def test_too_little_shared_memory_is_said_and_no_failure(tmp_path_factory, monke
     assert (folder / "run/run.log").read_text().count("/dev/shm has 1 MiB free") == 1
 
 
+def small_window():
+    return MPI.Win.Allocate_shared(8, comm=WORLD)
+
+
+def highest_handle(make):
+    """It rises with the number alive. Many are made, as MPICH reuses freed places in any order."""
+    probes = [make() for _ in range(40)]
+    highest = max(probe.py2f() & 0xFFFF for probe in probes)
+    for probe in probes:
+        probe.Free()
+    return highest
+
+
 def test_no_window_or_communicator_leaks():
     def resources_after(count):
         for number in range(count):
             own = WORLD.Dup() if number % 2 else None
-            grid, model = parbec.Grid((16, 12), ((-5, 5), (-5, 5 + number / 1000))), parbec.Model()
+            grid, model = parbec.Grid((16, 12), ((-5, 5), (-5, 5 + number / 1e6))), parbec.Model()
             parbec.Simulation(model, parbec.State.gaussian(model, grid, comm=own), 0.01).advance(
                 0.01
             )
             if own:
                 own.Free()
         gc.collect()
-        probes = WORLD.Dup(), MPI.Win.Allocate_shared(8, comm=WORLD)
-        handles = [
-            probe.py2f() & 0xFFFF for probe in probes
-        ]  # the lowest free places in MPI's tables
-        for probe in probes:
-            probe.Free()
+        handles = [highest_handle(WORLD.Dup), highest_handle(small_window)]
         return np.array([*handles, len(psutil.Process().memory_maps(grouped=False)) // 4])
 
     before = resources_after(4)
