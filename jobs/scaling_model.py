@@ -3,7 +3,7 @@
 import math
 
 from parbec.parallel.links import MESSAGE_POINTS
-from parbec.parallel.process_grid import choose_process_grid, largest_share, network_bytes
+from parbec.parallel.process_grid import choose_process_grid, largest_share, plain_step_bytes
 
 HIDDEN_SHARE = 1 / 2  # of the work: the pass that visits z, which messages overlap
 LATENCY = 2e-6
@@ -15,8 +15,7 @@ def step(
     """The process grid, and the seconds of work, of a node's link, and of the whole step."""
     grid = choose_process_grid(shape, ranks, None, per_node)
     points = largest_share(shape, grid)
-    along_x, along_z = network_bytes(shape, grid, per_node)
-    sent = (along_x + along_z / 2) / math.ceil(ranks / per_node)
+    sent = plain_step_bytes(shape, grid, per_node) / math.ceil(ranks / per_node)
     # A message has MESSAGE_POINTS points, unless the rank has less than that for each partner.
     message = 16 * min(MESSAGE_POINTS, points / max(grid))
     link = sent / link_rate + LATENCY * sent / per_node / message

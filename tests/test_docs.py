@@ -24,7 +24,7 @@ def snippets(path):
     return re.findall(r"^```(python|toml|sh)\n(.*?)^```", path.read_text(), re.S | re.M)
 
 
-@pytest.mark.parametrize("path", filter(snippets, PAGES), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", [*filter(snippets, PAGES)], ids=lambda path: path.name)
 def test_snippets_run_in_order(path, cli, here):
     matplotlib.use("agg")
     names = {}

@@ -54,6 +54,14 @@ def network_bytes(
     return 32 * math.prod(shape) * leaving(places), 32 * math.prod(shape) * leaving(places.T)
 
 
+def plain_step_bytes(
+    shape: Sequence[int], process_grid: Sequence[int], ranks_per_node: int
+) -> float:
+    """Those that cross between nodes in a plain step, where one visit along z serves two."""
+    along_x, along_z = network_bytes(shape, process_grid, ranks_per_node)
+    return along_x + along_z / 2
+
+
 def choose_process_grid(
     shape: Sequence[int],
     ranks: int,
@@ -65,16 +73,15 @@ def choose_process_grid(
     if not fitting:
         raise InputError(_too_many_ranks(shape, ranks))
 
+    per_node = ranks_per_node or ranks
+
     def cost(candidate: tuple[int, int]) -> tuple[bool, float]:
-        if (ranks_per_node or ranks) >= ranks:
+        if per_node >= ranks:
             return False, _cost(shape, candidate)
-        assert ranks_per_node
-        along_x, along_z = network_bytes(shape, candidate, ranks_per_node)
-        crossing = (along_x + along_z / 2) / 32 / ranks  # one visit along z serves two steps
-        leaves_node = bool(ranks_per_node % candidate[0])
-        return leaves_node, _cost(
-            shape, candidate, x_by_messages=leaves_node
-        ) + _NETWORK_COST * crossing
+        crossing = plain_step_bytes(shape, candidate, per_node) / 32 / ranks
+        leaves_node = bool(per_node % candidate[0])
+        within = _cost(shape, candidate, x_by_messages=leaves_node)
+        return leaves_node, within + _NETWORK_COST * crossing
 
     best = min(fitting, key=cost)
     if requested is None:

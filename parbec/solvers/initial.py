@@ -119,10 +119,15 @@ def imprint(field: Field, vortices: Sequence[Vortex], core: float, only: int | N
 
     def windings(x: Real, y: Real, z: Real) -> Complex:
         columns, place = np.unique(x, return_inverse=True)  # many lines share an x
-        factor = np.ones((len(columns), y.size), dtype=complex)
-        for vortex in vortices:
+        factor, squares = np.ones((len(columns), y.size), dtype=complex), np.ones(())
+        singles = [vortex for vortex in vortices for _ in range(abs(vortex.charge))]
+        for count, vortex in enumerate(singles, 1):
             dx, dy = columns[:, None] - vortex.x, np.sign(vortex.charge) * (y - vortex.y)
-            factor *= ((dx + 1j * dy) / np.sqrt(dx**2 + dy**2 + core**2)) ** abs(vortex.charge)
+            factor *= dx + 1j * dy
+            squares = squares * (dx**2 + (dy**2 + core**2))
+            if count % 8 == 0 or count == len(singles):  # roots are slow, but products overflow
+                factor *= 1 / np.sqrt(squares)
+                squares = np.ones(())
         return factor[place.ravel()]
 
     multiply(field, windings, only)

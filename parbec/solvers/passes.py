@@ -60,8 +60,12 @@ class Passes:
         self._x.set(drift)
         run(self._x_routines[summing])
 
-    def correct(self, t: float, factors: Complex, following: list[Drift | Kick]) -> Measurement:
-        """Scales and measures the field, and takes on the first of `following` if that is cheap."""
+    def correct(
+        self, t: float, factors: Complex, following: list[Drift | Kick]
+    ) -> tuple[Measurement, list[Drift | Kick]]:
+        """Scales and measures the field. Returns the rest of `following`, having taken on its
+        first substep if that is cheap.
+        """
         drift, equation = following[0], self._potential.equation
         is_plain = equation.mixing is None and not (equation.non_local or self.kicks_on_z)
         if not (
@@ -70,10 +74,9 @@ class Passes:
             and isinstance(drift, Drift)
             and drift.axis == Axis.Z
         ):
-            return self._meter.finish(t, factors)
-        del following[0]
+            return self._meter.finish(t, factors), following
         self._drifts[0].set(drift)
-        return self._meter.finish(t, factors, self._drifts[0].kinetic_factor)
+        return self._meter.finish(t, factors, self._drifts[0].kinetic_factor), following[1:]
 
     def at_home(self, home: HomePass) -> None:
         form = *map(bool, home[:4]), len(home.kicks)

@@ -71,7 +71,7 @@ class Propagator:
         The last pass along x sums the norm, and the pass that corrects it completes the next mu.
         """
         if self._correction:
-            self._measured = self._passes.correct(first, self._correction[1], substeps)
+            self._measured, substeps = self._passes.correct(first, self._correction[1], substeps)
         groups, start = self._groups, (self._measured or self._meter.measure(first)).by_component
         self._measured = self._correction = None
         norms = groups @ start["norm"]

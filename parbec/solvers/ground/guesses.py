@@ -140,7 +140,8 @@ def _relax(places: Complex, axis_ratio: float, steps: int) -> Complex:
     """Let point vortices repel each other in a well that holds them at a density of 1/pi."""
     stiffness = 2 / (1 + axis_ratio)
     for _ in range(min(steps, 30_000_000 // len(places) ** 2)):
-        apart = places[:, None] - places
-        push = (apart / (apart.real**2 + apart.imag**2 + 0.05)).sum(axis=1)
+        dx, dy = (u[:, None] - u for u in (places.real, places.imag))
+        weights = 1 / (dx**2 + dy**2 + 0.05)
+        push = np.einsum("ij,ij->i", dx, weights) + 1j * np.einsum("ij,ij->i", dy, weights)
         places = places + 0.4 * (push - stiffness * (places.real + 1j * axis_ratio * places.imag))
     return places

@@ -10,15 +10,13 @@ from mpi4py import MPI
 
 from parbec.analysis.meter import measure
 from parbec.analysis.observables import Measurement
-from parbec.analysis.spread import bandwidth, extent
 from parbec.arrays import Real
 from parbec.operators.potential import Potential
 from parbec.operators.resample import resample
-from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
-from parbec.parallel.process_grid import quick_size
-from parbec.physics.grid import Axis, Grid
+from parbec.physics.grid import Grid
 from parbec.physics.model import Equation, Model
+from parbec.solvers.ground.coarse import ONE_RANK_POINTS, aligned_grid, coarse_grid, spread_like
 from parbec.solvers.ground.envelope import envelope_problem, find_envelope
 from parbec.solvers.ground.guesses import Cloud, Guess, Guesses
 from parbec.solvers.ground.minimisers import conjugate_gradient, minimise
@@ -28,10 +26,9 @@ from parbec.solvers.ground.turning import conjugate_gradient_with_turns
 # For each trial's label, its energy and vortex count. It is all that a checkpoint needs to hold.
 Trials = dict[str, tuple[float, int]]
 
-_ONE_RANK_POINTS = 2**17  # up to here, ranks try different guesses instead of sharing one
-_QUICK_POINTS = 2**15
+_POINTS_A_RANK = 2**13  # with fewer, sharing a grid gains nothing
 _SETTLED = 3e-4  # a residual at which the energy is good to about seven digits
-_POLISHED = 1e-6
+_POLISHED = 2e-7
 _TIE = 1e-7  # a relative difference too small to prefer a later guess
 _OPTIMISM = 8  # how many times its latest gain a trial may still hope for
 
@@ -46,14 +43,9 @@ class Search:
         self._target, self._trials, self._watch = target, trials, watch
         equation = Equation(model, target.grid.dimensions)
         grid = coarse_grid(target.decomposition, equation, envelope)
-        self._alone = math.prod(grid.shape) <= _ONE_RANK_POINTS
-        if self._alone:
-            decomposition = Decomposition(grid, MPI.COMM_SELF)
-        else:
-            process_grid = target.decomposition.process_grid
-            fewest = (process_grid[0], max(process_grid), process_grid[1])
-            grid = Grid([max(pair) for pair in zip(grid.shape, fewest, strict=False)], grid.box)
-            decomposition = Decomposition(grid, target.comm, process_grid[: grid.dimensions - 1])
+        # While the grid is small, ranks try different guesses instead of sharing one.
+        decomposition = spread_like(target.decomposition, grid, ONE_RANK_POINTS)
+        self._alone = decomposition.comm == MPI.COMM_SELF
 
         smooth = envelope_problem(model, decomposition, populations)
         shape = find_envelope(smooth, 1e-4).psi
@@ -88,23 +80,31 @@ class Search:
             if rival[1] < energy - _TIE * abs(energy):
                 best, energy, count = rival
 
-        winner = self._polished(best)
-        resample(winner.read, winner.grid, self._target)
+        # The softest modes settle far more cheaply on small grids than on the user's.
+        psi = self._guesses.build(best)
+        psi = self._relaxed(psi, psi.grid, _SETTLED, 6)
+        psi = self._relaxed(psi, aligned_grid(psi.grid, self._target.grid), _POLISHED, 40)
+        resample(psi.read, psi.grid, self._target)
 
-    def _polished(self, guess: Guess) -> Field:
-        """The softest modes settle far more cheaply here than on the user's grid."""
-        comm, psi = self._target.comm, self._guesses.build(guess)
-        # Ranks that each polished a copy could drift apart by round-off, so one does it for all.
-        works = comm.rank == 0 or not self._alone
-        points, settled = conjugate_gradient_with_turns(self._problem, psi), False
-        for _ in range(25):
-            if works:
-                point = minimise(points, _POLISHED, self._unit, lambda _: self._watch_if_together())
-                psi, settled = point.psi, not point.residual > _POLISHED
+    def _relaxed(self, start: Field, grid: Grid, tolerance: float, runs: int) -> Field:
+        """`start` on `grid`, after at most so many short runs of iterations."""
+        comm, coarse = self._target.comm, self._problem
+        fewest = min(ONE_RANK_POINTS, _POINTS_A_RANK * comm.size) if start.comm != comm else 0
+        psi = Field(spread_like(self._target.decomposition, grid, fewest), start.components)
+        resample(start.read, start.grid, psi)
+        together = psi.comm == comm
+        potential = Potential(coarse.potential.equation, psi.decomposition)
+        points = conjugate_gradient_with_turns(Problem(potential, coarse.populations), psi)
+        settled = False
+        for _ in range(runs):
+            # Ranks that each relaxed a copy could drift apart by round-off, so one does it for all.
+            if together or comm.rank == 0:
+                point = minimise(points, tolerance, self._unit, lambda _: self._watch_if(together))
+                psi, settled = point.psi, not point.residual > tolerance
             self._watch()
             if comm.bcast(settled):
                 break
-        if self._alone:
+        if not together:
             comm.Bcast(psi.values)
         return psi
 
@@ -117,7 +117,7 @@ class Search:
         waiting = [guess for guess, label in labels.items() if label not in self._trials]
         teams, team = (comm.size, comm.rank) if self._alone else (1, 0)
         # Several at a time while they are quick, as some take longer than others.
-        batch = teams * max(1, _QUICK_POINTS // math.prod(self._problem.decomposition.shape))
+        batch = teams * max(1, ONE_RANK_POINTS // math.prod(self._problem.decomposition.shape))
         for at in range(0, len(waiting), batch):
             mine = waiting[at : at + batch][team::teams]
             results = {labels[guess]: self._try(guess, iterations, to_beat) for guess in mine}
@@ -132,7 +132,7 @@ class Search:
         energies: deque[float] = deque(maxlen=self._unit // 3 + 1)
         points = conjugate_gradient(self._problem, self._guesses.build(guess))
         for point in itertools.islice(points, iterations):
-            self._watch_if_together()
+            self._watch_if(not self._alone)
             energies.append(point.energy)
             hope = _OPTIMISM * (energies[0] - point.energy)
             hopeless = len(energies) == energies.maxlen and point.energy - hope > to_beat
@@ -141,29 +141,6 @@ class Search:
         energy = point.energy if math.isfinite(point.energy) else math.inf
         return energy, self._guesses.count(point.psi)
 
-    def _watch_if_together(self) -> None:
-        if not self._alone:
+    def _watch_if(self, together: bool) -> None:
+        if together:
             self._watch()
-
-
-def coarse_grid(fine: Decomposition, equation: Equation, envelope: Measurement) -> Grid:
-    """A box that just holds the cloud, with points that just resolve its flow and its cores."""
-    grid, omega = fine.grid, abs(equation.omega(0))
-    radii = Cloud.of(envelope, grid).radii
-    healing = math.sqrt(3 * abs(envelope.observables.interaction_energy))
-    shape, box = [], []
-    for axis in fine.axes:
-        spacing, (lower, upper) = grid.spacing[axis], grid.box[axis]
-        k = bandwidth(envelope, grid, axis, 1e-7)
-        if axis != Axis.Z:
-            k = max(k, omega * radii[1 - axis] + 2.2 * healing + 1.5 * math.sqrt(omega))
-        start, stop = extent(envelope, grid, axis, 1e-6)
-        margin = spacing * math.ceil(0.01 * (stop - start) / spacing + 1)
-        start, stop = max(lower, start - margin), min(upper, stop + margin)
-        if equation.non_local:  # whose range, and distance from its images, the box sets
-            start, stop = lower, upper
-        points = quick_size((stop - start) * k / np.pi)
-        # Never finer than the user's own grid, whose points are then kept.
-        shape.append(max(2, min(points, round((stop - start) / spacing))))
-        box.append((start, stop))
-    return Grid(shape, box)
