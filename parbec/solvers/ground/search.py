@@ -20,7 +20,8 @@ from parbec.solvers.ground.coarse import ONE_RANK_POINTS, aligned_grid, coarse_g
 from parbec.solvers.ground.envelope import envelope_problem, find_envelope
 from parbec.solvers.ground.guesses import Cloud, Guess, Guesses
 from parbec.solvers.ground.minimisers import conjugate_gradient, minimise
-from parbec.solvers.ground.problem import Problem
+from parbec.solvers.ground.problem import Point, Problem
+from parbec.solvers.ground.stalling import Stall
 from parbec.solvers.ground.turning import conjugate_gradient_with_turns
 
 # For each trial's label, its energy and vortex count. It is all that a checkpoint needs to hold.
@@ -83,7 +84,7 @@ class Search:
         # The softest modes settle far more cheaply on small grids than on the user's.
         psi = self._guesses.build(best)
         psi = self._relaxed(psi, psi.grid, _SETTLED, 6)
-        psi = self._relaxed(psi, aligned_grid(psi.grid, self._target.grid), _POLISHED, 40)
+        psi = self._relaxed(psi, aligned_grid(psi.grid, self._target.grid), _POLISHED, 120)
         resample(psi.read, psi.grid, self._target)
 
     def _relaxed(self, start: Field, grid: Grid, tolerance: float, runs: int) -> Field:
@@ -95,12 +96,17 @@ class Search:
         together = psi.comm == comm
         potential = Potential(coarse.potential.equation, psi.decomposition)
         points = conjugate_gradient_with_turns(Problem(potential, coarse.populations), psi)
-        settled = False
+        settled, stall = False, Stall()
+
+        def watch(point: Point) -> None:
+            stall.note(point)
+            self._watch_if(together)
+
         for _ in range(runs):
             # Ranks that each relaxed a copy could drift apart by round-off, so one does it for all.
             if together or comm.rank == 0:
-                point = minimise(points, tolerance, self._unit, lambda _: self._watch_if(together))
-                psi, settled = point.psi, not point.residual > tolerance
+                point = minimise(points, tolerance, self._unit, watch)
+                psi, settled = point.psi, stall.is_certain or not point.residual > tolerance
             self._watch()
             if comm.bcast(settled):
                 break
