@@ -8,8 +8,8 @@ import matplotlib
 import pytest
 
 import parbec
+from parbec.cases.schema import all_keys
 from parbec.cli.main import parbec as program
-from parbec.io.case.schema import all_keys
 from parbec.physics.expression import FUNCTIONS
 from tests.support import ROOT
 
@@ -77,7 +77,7 @@ def test_solvers_and_checks_name_no_optional_term():
     for path in (
         *ROOT.glob("parbec/solvers/**/*.py"),
         *ROOT.glob("parbec/checking/*.py"),
-        ROOT / "parbec/running/preflight.py",
+        ROOT / "parbec/planning/preflight.py",
     ):
         for node in ast.walk(ast.parse(path.read_text())):
             assert not names.search(getattr(node, "attr", "") or getattr(node, "id", "")), path

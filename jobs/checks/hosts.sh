@@ -58,7 +58,7 @@ if [ "$extent" = speed ]; then
   for rate in 40gbit 4gbit 1gbit; do
     say "a 128^3 step against $revision, at $rate"
     for n in 0 1; do "./on-$n" tc qdisc replace dev wire root tbf rate $rate burst 512k latency 20ms; done
-    MPIRUN=$scratch/launch "$root/jobs/speedup.sh" "$revision" 128^3 --ranks 2 --turns 5
+    MPIRUN=$scratch/launch "$root/jobs/checks/speedup.sh" "$revision" 128^3 --ranks 2 --turns 5
   done
   exit
 fi

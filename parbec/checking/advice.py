@@ -8,18 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from parbec.arrays import Real
+from parbec.cases.case import Case
+from parbec.cases.starting import disturb, stated_state
 from parbec.checking.excursion import Excursion, excursion
 from parbec.checking.needs import Needs, NoAdvice
 from parbec.checking.pilot import Sketch, adapt, breadth, moved, stationary
 from parbec.checking.rehearsal import Rehearsal, resonant_step, with_room_for
 from parbec.errors import InputError
-from parbec.io.case.case import Case
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.physics.drives import Drive
 from parbec.physics.grid import Grid
 from parbec.physics.model import Equation
-from parbec.running.starting import disturb, stated_state
 from parbec.solvers.ground.envelope import refuse_impossible
 from parbec.solvers.lookahead import events_of
 

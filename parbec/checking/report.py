@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
+from parbec.cases.case import Case, load_case
+from parbec.cases.cautions import cautions, too_thick
+from parbec.cases.starting import open_initial_file
 from parbec.checking.advice import Advice, advise
 from parbec.checking.needs import Needs, NoAdvice
 from parbec.checking.pilot import breadth
 from parbec.checking.rehearsal import with_room_for
-from parbec.io.case.case import Case, load_case
-from parbec.io.case.cautions import cautions, too_thick
 from parbec.io.foreign.array import ForeignArray
 from parbec.physics.grid import Grid
-from parbec.running.describing import description
-from parbec.running.preflight import make_plan, require_disk, require_memory, usable_cores
-from parbec.running.starting import open_initial_file
+from parbec.planning.describing import description
+from parbec.planning.preflight import make_plan, require_disk, require_memory, usable_cores
 
 # How far a case may fall short of the advice, which errs on the safe side, without a warning.
 _SHORT_OF_SEEN, _SHORT_OF_ESTIMATE = (0.9, 0.8), (0.6, 0.4)  # shares of the box and of k

@@ -2,23 +2,23 @@
 
 from typing import NamedTuple
 
+from parbec.cases.case import HEADER, Case
+from parbec.cases.cautions import cautions
+from parbec.cases.durations import seconds
+from parbec.cases.starting import disturb, given_guess, given_state
 from parbec.errors import InputError, ParbecError
-from parbec.io.case.case import HEADER, Case
-from parbec.io.case.cautions import cautions
-from parbec.io.case.durations import seconds
 from parbec.io.folder import RunFolder
 from parbec.io.hdf5 import is_parallel
 from parbec.kernels.compiler import on_first_compilation
 from parbec.parallel.collective import Comm, on_root
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
-from parbec.running.describing import description
+from parbec.planning.describing import description
+from parbec.planning.preflight import Plan, require_disk
 from parbec.running.log import Log
-from parbec.running.preflight import Plan, require_disk
 from parbec.running.record import Ledger, Recorder
 from parbec.running.resuming import Checkpoint, is_finished, load_checkpoint
 from parbec.running.stages import Stages, Stopped
-from parbec.running.starting import disturb, given_guess, given_state
 from parbec.running.stopping import StopConditions, time_limit_note
 from parbec.solvers.ground.solver import GroundStateSolver
 from parbec.solvers.stepper import Stepper

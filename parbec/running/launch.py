@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from parbec.api.warning import warn
+from parbec.cases.case import load_case
 from parbec.errors import InputError
-from parbec.io.case.case import load_case
 from parbec.io.folder import RunFolder
 from parbec.io.lock import FolderLock
 from parbec.parallel.collective import Comm, agreed, communicator, on_root
 from parbec.parallel.layout import Layout
 from parbec.physics.functions import is_list
+from parbec.planning.preflight import make_plan, require_memory
 from parbec.running.job import Job, Options
-from parbec.running.preflight import make_plan, require_memory
 from parbec.running.signals import noting_signals
 
 PathLike = str | os.PathLike[str]

@@ -7,8 +7,8 @@ from typing import Any
 
 from parbec.analysis.guards import Guards, require_finite
 from parbec.analysis.observables import Measurement
-from parbec.io.case.case import Case
-from parbec.io.case.cautions import too_thick
+from parbec.cases.case import Case
+from parbec.cases.cautions import too_thick
 from parbec.io.folder import RunFolder
 from parbec.io.snapshot import Labels, write_snapshot
 from parbec.parallel.collective import Comm, on_root

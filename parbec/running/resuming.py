@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from parbec.cases.case import Case, parse_case
 from parbec.errors import DamagedFileError, InputError, ParbecError, shorten
-from parbec.io.case.case import Case, parse_case
 from parbec.io.folder import RunFolder
 from parbec.io.snapshot import Snapshot
 from parbec.parallel.collective import on_root

@@ -4,12 +4,12 @@ import dataclasses
 import time
 
 from parbec.analysis.meter import measure
+from parbec.cases.case import Case
+from parbec.cases.schedule import Schedule
 from parbec.errors import ParbecError
-from parbec.io.case.case import Case
 from parbec.parallel.field import Field
 from parbec.running.log import Log
 from parbec.running.record import Recorder
-from parbec.running.schedule import Schedule
 from parbec.running.stopping import StopConditions
 from parbec.solvers.ground.problem import Point
 from parbec.solvers.ground.solver import GroundStateSolver, Progress

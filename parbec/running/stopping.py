@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from mpi4py import MPI
 
-from parbec.io.case.durations import readable, seconds
+from parbec.cases.durations import readable, seconds
 from parbec.io.folder import RunFolder
 from parbec.parallel.collective import Comm, total
 from parbec.running import signals

@@ -97,7 +97,7 @@ def test_check_reports_a_case_too_large_for_one_machine(cli, monkeypatch):
     )
     monkeypatch.setattr("parbec.checking.report.usable_cores", lambda: 2)
     monkeypatch.setattr("parbec.checking.rehearsal._WORK", 0)
-    monkeypatch.setattr("parbec.running.preflight.exceeds_quota", lambda *_: False)
+    monkeypatch.setattr("parbec.planning.preflight.exceeds_quota", lambda *_: False)
     result = cli(
         "check", "fig1-3d-round", "--ranks", "4096", settings=["grid.shape=[2048, 2048, 2048]"]
     )

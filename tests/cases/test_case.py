@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from parbec import InputError
-from parbec.io.case.case import parse_case
-from parbec.io.case.durations import seconds
+from parbec.cases.case import parse_case
+from parbec.cases.durations import seconds
 from tests.support import CASE
 
 
@@ -166,7 +166,7 @@ VALUES = [
 
 @pytest.mark.parametrize("value", VALUES)
 def test_any_type_for_any_key_is_taken_or_refused_clearly(value):
-    from parbec.io.case.schema import all_keys
+    from parbec.cases.schema import all_keys
 
     refused = 0
     for key in filter(lambda key: "." in key, all_keys()):

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from parbec.io.case.case import Case
+from parbec.cases.case import Case
 from parbec.io.files import readable_size
 from parbec.physics.grid import describe
-from parbec.running.preflight import PROGRAM_BYTES, Plan
+from parbec.planning.preflight import PROGRAM_BYTES, Plan
 
 
 def description(case: Case, plan: Plan, *, evolving: bool, on_nodes: bool = False) -> Iterator[str]:

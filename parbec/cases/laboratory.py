@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from parbec.cases.schema import AtomsSection, validate
 from parbec.errors import InputError, shorten
-from parbec.io.case.schema import AtomsSection, validate
 from parbec.physics.terms import TERMS
 from parbec.physics.units import FORMULA_UNITS, Scales, has_unit, in_si, mass_of
 

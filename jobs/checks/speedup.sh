@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # Times a git revision against the working tree, in turns, and prints the median speed-ups:
-#   jobs/speedup.sh REVISION [LOAD...] [--ranks P] [--turns N]
+#   jobs/checks/speedup.sh REVISION [LOAD...] [--ranks P] [--turns N]
 set -euo pipefail
-source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
+source "$(dirname "${BASH_SOURCE[0]}")/../common.sh"
 "$root/jobs/setup.sh"
 
 # The first release needs Numba, which stays out of the environment.
@@ -11,4 +11,4 @@ if ! "$python" -c 'import numba' 2>/dev/null; then
   export PARBEC_REVISION_PACKAGES=$venv/numba
 fi
 export OPENBLAS_NUM_THREADS=1 MPIRUN=$mpirun
-exec "$python" "$root/jobs/speedup.py" "$@"
+exec "$python" "$root/jobs/checks/speedup.py" "$@"

@@ -1,6 +1,6 @@
 """At which steps a run writes a row or a snapshot. Positions count steps from t = 0."""
 
-from parbec.io.case.case import Case
+from parbec.cases.case import Case
 from parbec.solvers.stepper import steps_in, whole_steps
 
 

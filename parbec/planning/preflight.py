@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from parbec.cases.case import Case
+from parbec.cases.schedule import Schedule
 from parbec.errors import InputError
-from parbec.io.case.case import Case
 from parbec.io.files import exceeds_quota, readable_size
 from parbec.parallel.process_grid import choose_process_grid, largest_share, network_bytes
 from parbec.physics.functions import Profile
-from parbec.running.schedule import Schedule
 from parbec.solvers.ground.envelope import refuse_impossible
 from parbec.solvers.schemes import SCHEMES
 

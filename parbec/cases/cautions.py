@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from parbec.io.case.case import Case
+from parbec.cases.case import Case
 from parbec.physics.units import BOHR_RADIUS, dipolar_length, in_si
 from parbec.solvers.ground.populations import overridden_by_mixing
 

@@ -1,4 +1,4 @@
-"""Times a git revision against the working tree, in turns: see jobs/speedup.sh."""
+"""Times a git revision against the working tree, in turns: see jobs/checks/speedup.sh."""
 
 import argparse
 import json
@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 CUBE = [128] * 3
 PLAIN = {"beta": 100, "omega": 0.7}
 BEAM = "5*exp(-((x - 2*cos(t))^2 + (y - 2*sin(t))^2)/0.5)"

@@ -1,20 +1,26 @@
 """From a case's [initial] section to a field."""
 
 from pathlib import Path
+from typing import Protocol
 
+from parbec.cases.case import Case
 from parbec.errors import DamagedFileError, InputError
-from parbec.io.case.case import Case
 from parbec.io.foreign.array import ForeignArray, is_snapshot
 from parbec.io.snapshot import Snapshot
 from parbec.parallel.collective import on_root
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
-from parbec.running.log import Log
 from parbec.solvers import initial
 from parbec.solvers.ground.populations import reset_to_equal
 
 _RESCALED = 1e-9
 _NOT_ONE = 0.01
+
+
+class Voice(Protocol):
+    def say(self, message: str) -> None: ...
+
+    def warn(self, message: str) -> None: ...
 
 
 def open_initial_file(case: Case) -> Snapshot | ForeignArray:
@@ -40,7 +46,7 @@ def open_initial_file(case: Case) -> Snapshot | ForeignArray:
     return snapshot
 
 
-def given_state(case: Case, decomposition: Decomposition, log: Log) -> Field:
+def given_state(case: Case, decomposition: Decomposition, log: Voice) -> Field:
     """Collective. The state that [initial] spells out or names."""
     if not case.spec.initial.path:
         return stated_state(case, decomposition)
@@ -68,7 +74,7 @@ def stated_state(case: Case, decomposition: Decomposition) -> Field:
     return initial.gaussian(decomposition, [g(0) for g in equation.trap], case.populations)
 
 
-def given_guess(case: Case, decomposition: Decomposition, log: Log) -> Field:
+def given_guess(case: Case, decomposition: Decomposition, log: Voice) -> Field:
     """Collective. For a ground state; not normalised."""
     if case.psi:
         field = initial.from_profiles(decomposition, case.psi)
@@ -87,7 +93,7 @@ def disturb(case: Case, field: Field, *, with_noise: bool = True) -> None:
     initial.disturb(field, vortices, core, (spec.noise or 0.0) * with_noise, spec.seed or 0)
 
 
-def _from_file(case: Case, decomposition: Decomposition, log: Log) -> tuple[Field, bool]:
+def _from_file(case: Case, decomposition: Decomposition, log: Voice) -> tuple[Field, bool]:
     """Also whether another program wrote it."""
     source = on_root(decomposition.comm, lambda: open_initial_file(case))
     if isinstance(source, ForeignArray) and source.caution:

@@ -9,12 +9,12 @@ from typing import Any
 
 import tomli_w
 
+from parbec.cases.durations import seconds
+from parbec.cases.laboratory import find, keys_with_units, make_dimensionless, put
+from parbec.cases.schema import InitialSection, Schema, TimeSection, validate
+from parbec.cases.text import MAX_FILE_BYTES, apply_setting, read_table
 from parbec.errors import InputError, suggestion
 from parbec.examples import example_names, example_text
-from parbec.io.case.durations import seconds
-from parbec.io.case.laboratory import find, keys_with_units, make_dimensionless, put
-from parbec.io.case.schema import InitialSection, Schema, TimeSection, validate
-from parbec.io.case.text import MAX_FILE_BYTES, apply_setting, read_table
 from parbec.parallel.collective import Comm, on_root
 from parbec.physics.expression import Expression
 from parbec.physics.grid import Grid
