@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Runs a case to its end, requeueing itself whenever time runs out. A real failure ends the chain.
 #   sbatch --ntasks=64 --time=12:00:00 jobs/slurm.sh run case.toml --output runs/mine [--set ...]
+#   sbatch --ntasks=64 --time=12:00:00 jobs/slurm.sh mine.py --output runs/mine
 # Submit it with the environment active. PARBEC_PYTHON and PARBEC_LAUNCHER override the defaults.
 #SBATCH --job-name=parbec
 #SBATCH --requeue
@@ -31,7 +32,9 @@ done
 # A STOP file carries the warning signal to parbec, whatever the launcher, even during start-up.
 interrupted=
 trap 'interrupted=yes; mkdir -p "$folder" && touch "$folder/STOP"' USR1
-"${launcher[@]}" "$python" -m parbec "$@" --resume &
+program=(-m parbec)
+[[ $1 != *.py ]] || program=()
+"${launcher[@]}" "$python" ${program[@]+"${program[@]}"} "$@" --resume &
 job=$!
 # A trapped signal ends `wait` early.
 while kill -0 "$job" 2>/dev/null; do wait "$job"; done

@@ -13,8 +13,9 @@ if TYPE_CHECKING:
     from parbec.analysis.observables import Observables
     from parbec.api.analysis import find_vortices, kinetic_spectrum
     from parbec.api.ground import ConvergenceError, ground_state
+    from parbec.api.loop import Frame
     from parbec.api.results import open_run
-    from parbec.api.simulation import Frame, Simulation
+    from parbec.api.simulation import Simulation
     from parbec.api.state import State
     from parbec.physics.grid import Grid
     from parbec.physics.model import Model
@@ -45,7 +46,8 @@ _HOMES = {
     "api.analysis": ["find_vortices", "kinetic_spectrum"],
     "api.ground": ["ConvergenceError", "ground_state"],
     "api.results": ["open_run"],
-    "api.simulation": ["Frame", "Simulation"],
+    "api.loop": ["Frame"],
+    "api.simulation": ["Simulation"],
     "api.state": ["State"],
     "physics.grid": ["Grid"],
     "physics.model": ["Model"],

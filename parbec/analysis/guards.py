@@ -1,7 +1,7 @@
 """Signs that a run's numbers are not to be trusted, each with what to change."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from parbec.analysis.observables import Measurement
 from parbec.analysis.spread import bulk, edge_density, fills, spectral_tail
 from parbec.errors import InputError, ParbecError
+from parbec.physics.display import shown
 from parbec.physics.grid import Axis, Grid, axes_of
 from parbec.physics.model import Equation
 
@@ -21,8 +22,9 @@ def require_finite(measured: Measurement) -> None:
     row = measured.observables
     if not all(map(math.isfinite, row.values())):
         raise ParbecError(
-            f"the wave function is no longer finite at t = {row.t:g}, so the run stops; the last "
-            "good checkpoint is kept. Look for a term that grows without bound."
+            f"the wave function is no longer finite at t = {shown().time(row.t)}, so the run "
+            "stops; "
+            "any checkpoint is from before that. Look for a term that grows without bound."
         )
 
 
@@ -34,6 +36,7 @@ class Guards:
     noise: float = 0.0  # added on purpose, and white on any grid
     warned: list[str] = field(default_factory=list)
     first: dict[str, float] = field(default_factory=dict)
+    others: Mapping[str, Callable[[Mapping[str, float]], str | None]] = field(default_factory=dict)
 
     def inspect(
         self, measured: Measurement, equation: Equation, *, drift: bool = True
@@ -41,16 +44,18 @@ class Guards:
         """The new warnings."""
         if not self.first:
             self.first.update(measured.observables)
-        t = measured.observables.t
+        t = shown().time(measured.observables.t)
         found = self._suspicions(measured, equation, drift and equation.is_conservative)
-        return self.unsaid({guard: f"at t = {t:g} {text}" for guard, text in found if text})
+        warnings = {guard: f"at t = {t} {text}" for guard, text in found if text}
+        others = ((guard, test(measured.observables)) for guard, test in self.others.items())
+        return self.unsaid(warnings | {guard: text for guard, text in others if text})
 
     def inspect_steps(self, too_quick: Mapping[str, float]) -> list[str]:
         """The new warnings about terms that the time step cannot follow."""
         return self.unsaid(
             {
-                f"quick {key}": f"near t = {t:g} {key} changes faster than the time step can "
-                "follow. Shorten time.dt."
+                f"quick {key}": f"near t = {shown().time(t)} {key} changes faster than the "
+                "time step can follow. Shorten time.dt."
                 for key, t in too_quick.items()
             }
         )
@@ -139,6 +144,7 @@ def _drift(measured: Measurement, first: Mapping[str, float]) -> str | None:
         return None
     energy = measured.observables.energy
     return (
-        f"the energy has drifted from {first['energy']:.6g} to {energy:.6g}. "
+        f"the energy has drifted from {shown().energy(first['energy'])} to "
+        f"{shown().energy(energy)}. "
         'Shorten time.dt; time.scheme = "blanes-moan" allows the longest.'
     )

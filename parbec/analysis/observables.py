@@ -1,5 +1,6 @@
 """Norm, energies, angular momentum and moments."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ import numpy as np
 from parbec.arrays import Real
 from parbec.physics.grid import Grid
 from parbec.physics.model import Equation
+from parbec.physics.terms import TERMS
 from parbec.physics.terms.term import Term
 
 
@@ -47,6 +49,12 @@ class Measurement:
     in_spectrum: list[Real]
     observables: Observables
     self_energy: float  # of all the terms that depend on the density
+
+
+def is_standard_column(name: str) -> bool:
+    energies = "|".join(["kinetic", "rotation", *(term.column for term in TERMS if term.column)])
+    names = f"t|norm|energy|chemical_potential|lz|[xyz]2|centre_[xyz]|({energies})_energy"
+    return bool(re.fullmatch(names, name))
 
 
 def measurement_of(

@@ -45,8 +45,11 @@ def spectral_tail(measured: Measurement, grid: Grid, axis: int) -> float:
 
 
 def fills(measured: Measurement, axis: int) -> bool:
+    return is_spread(measured.in_space[axis].sum(axis=0))
+
+
+def is_spread(planes: Real) -> bool:
     """Whether the gas is spread over the whole axis: no quarter of it is nearly empty."""
-    planes = measured.in_space[axis].sum(axis=0)
     quarter = max(1, len(planes) // 4)
     sums = np.cumsum(np.concatenate([[0], planes, planes[:quarter]]))
     return bool((sums[quarter:] - sums[:-quarter]).min() > 0.2 * quarter * planes.mean())

@@ -2,6 +2,7 @@
 
 import functools
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +11,17 @@ from parbec.analysis.flow import Spectrum, kinetic_energy_spectrum
 from parbec.analysis.vortices.crossings import find_crossings
 from parbec.analysis.vortices.linking import vortex_lines, vortex_points
 from parbec.analysis.vortices.survey import CLOUD_THRESHOLD, Planes
+from parbec.analysis.vortices.tracking import Sighting, Tracks, tracks_of
 from parbec.api.state import State
+from parbec.api.warning import warn
 from parbec.arrays import Complex, Real
 from parbec.errors import InputError
 from parbec.io.files import as_path
+from parbec.io.folder import RunFolder
 from parbec.io.snapshot import Snapshot, component_index
-from parbec.parallel.collective import Comm, communicator, on_root, once
+from parbec.parallel.collective import Comm, communicator, on_root
 from parbec.parallel.field import Field
+from parbec.physics.display import Display
 from parbec.physics.grid import Grid
 
 Source = State | str | os.PathLike[str]
@@ -28,12 +33,15 @@ def find_vortices(
 ) -> Real:  # fmt: skip
     """Collective. Rows of (x, y, charge) in 2D, and of (line, x, y, z) in 3D.
 
+    For a 2D run folder they are (t, track, x, y, charge).
     Each hole that density above `threshold` times the peak encloses gives its net charge. Rank 0
     does the work: it reads a snapshot slab by slab, but it gathers a `State`.
     """
     if not isinstance(source, State):
-        search = functools.partial(_vortices_at, as_path(source), component, threshold)
-        return once(search) if comm is None else on_root(communicator(comm), search)
+        search = functools.partial(vortices_at, as_path(source), component, threshold)
+        rows, warnings = on_root(comm := communicator(comm), search)
+        warn(warnings, comm)
+        return rows
     source._require_communicator(comm)
     index, whole = component_index(source._labels.names, component), source._field.gather(0)
 
@@ -46,8 +54,41 @@ def find_vortices(
     )
 
 
-def _vortices_at(path: Path, component: str | None, threshold: float) -> Real:
-    return vortices_in(Snapshot(path), component, threshold)
+def vortices_at(path: Path, component: str | None, threshold: float) -> tuple[Real, list[str]]:
+    """Those of a snapshot or a run folder, and any warnings."""
+    if not path.is_dir():
+        return vortices_in(Snapshot(path), component, threshold), []
+    rows, doubtful = tracks_in(folder := RunFolder(path), component, threshold)
+    if not doubtful:
+        return rows, []
+    time = Display.of(Snapshot(folder.snapshots()[0]).scales).time
+    return rows, [
+        f"at {len(doubtful)} time(s) from t = {time(doubtful[0])} on, vortices moved about as far "
+        "as "
+        "they are apart, so their tracks may be swapped. Shorten output.snapshot_every."
+    ]
+
+
+def tracks_in(
+    folder: RunFolder, component: str | None, threshold: float = CLOUD_THRESHOLD
+) -> Tracks:
+    snapshots = [Snapshot(path) for path in folder.require_snapshots()]
+    if (grid := snapshots[0].grid).dimensions != 2:
+        raise InputError(f"{folder.path} is a 3D run. Tracks need 2D; name one of its snapshots.")
+    columns = folder.read_observables()
+
+    def sightings() -> Iterator[Sighting]:
+        for snapshot in snapshots:
+            at = np.abs(columns["t"] - snapshot.t).argmin()
+            row = {name: values[at] for name, values in columns.items()}
+            # About the speed of sound, with the flow's own and that of the turning frame.
+            square = 4 * abs(row["interaction_energy"]) + 2 * row["kinetic_energy"]
+            omega = abs(row["rotation_energy"] / (row["lz"] or 1))
+            square += 3 * omega**2 * (row["x2"] + row["y2"])
+            speed = float(np.sqrt(square / (row["norm"] or 1)))
+            yield Sighting(snapshot.t, vortices_in(snapshot, component, threshold), speed)
+
+    return tracks_of(sightings(), grid)
 
 
 def vortices_in(

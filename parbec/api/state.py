@@ -28,6 +28,7 @@ from parbec.physics.grid import Grid
 from parbec.physics.model import Equation, Model
 from parbec.physics.terms.setting import component_names
 from parbec.solvers import initial
+from parbec.solvers.imprint import checked_vortices, net_charge_fault
 
 Ranks = Sequence[int] | None
 _SAME_RANKS = (MPI.IDENT, MPI.CONGRUENT)
@@ -165,8 +166,11 @@ class State:
         """A copy of equal norm with vortices (x, y, charge), whose cores have about this radius."""
         if not is_list(vortices) or not core > 0:
             raise InputError("give a list of (x, y, charge) and a positive core.")
-        twin = self.copy()
-        initial.disturb(twin._field, initial.checked_vortices(vortices), core)
+        twin, checked = self.copy(), checked_vortices(vortices)
+        periodic = initial.periodic_axes(twin._field)
+        if fault := net_charge_fault(checked, periodic):
+            warn([f"the phase jumps at the edge of the box: {fault}"], twin._field.comm)
+        initial.add_vortices(twin._field, checked, core, [] if fault else periodic)
         return twin
 
     def with_noise(self, amplitude: float, *, seed: int = 0) -> "State":
@@ -175,7 +179,7 @@ class State:
         amplitude, seed = number(amplitude, "amplitude"), whole_number(seed, "seed")
         if seed < 0:
             raise InputError(f"seed = {seed} must not be negative.")
-        initial.disturb(twin._field, noise=amplitude, seed=seed)
+        initial.add_noise(twin._field, amplitude, seed)
         twin._guards.noise += abs(amplitude)
         return twin
 

@@ -1,22 +1,23 @@
 """A whole case: read, checked, and able to write itself out in full."""
 
 import contextlib
-import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
+from parbec.analysis.observables import is_standard_column
 from parbec.cases.durations import seconds
-from parbec.cases.laboratory import find, keys_with_units, make_dimensionless, put
+from parbec.cases.files import NamedArray, described_keys, resolved
+from parbec.cases.laboratory import Conversion
 from parbec.cases.schema import InitialSection, Schema, TimeSection, validate
-from parbec.cases.text import MAX_FILE_BYTES, apply_setting, read_table
-from parbec.errors import InputError, suggestion
-from parbec.examples import example_names, example_text
-from parbec.parallel.collective import Comm, on_root
+from parbec.cases.tables import CALLABLE, as_text, flattened, from_text, mapped
+from parbec.errors import InputError, shorten
+from parbec.physics.display import messages_in, shown
 from parbec.physics.expression import Expression
+from parbec.physics.functions import Profile, WithArrays
 from parbec.physics.grid import Grid
 from parbec.physics.model import Equation, Model, conservative
 from parbec.solvers.ground.solver import Settings
@@ -29,28 +30,49 @@ _STEPS_BETWEEN_ROWS = 20
 
 
 class Case:
-    """`spec` holds every key in dimensionless form. Relative paths start at `folder`."""
+    """`spec` holds every key in dimensionless form. Relative paths start at `folder`.
+
+    No file is read here, so a run's stored case can be made after its inputs have gone.
+    """
 
     def __init__(self, written: dict[str, Any], name: str, folder: Path) -> None:
-        self.name, self._written = name, written
-        table, self.scales = make_dimensionless(written)
-        self.spec = spec = _with_defaults(validate(Schema, table), folder)
-        self.grid = Grid(spec.grid.shape, spec.grid.box)
-        self.model = Model(**spec.model.model_dump(exclude_none=True))
-        self.equation = Equation(self.model, self.grid.dimensions)
+        self.name, self._written = name, mapped(written, from_text)
+        self.conversion = Conversion(self._written)
+        self.scales = self.conversion.scales
+        self.spec = spec = _with_defaults(validate(Schema, self.conversion.table), folder)
+        self.fingerprints = dict(spec.fingerprints or {})
+        self.grid = grid = Grid(spec.grid.shape, spec.grid.box)
+        entries = (spec.arrays or {}).items()
+        self.arrays = {name: NamedArray(name, entry, grid, self.scales) for name, entry in entries}
+        self.model = Model(**self._bound(spec.model.model_dump(exclude_none=True)))
+        self.equation = Equation(self.model, grid.dimensions)
         changes = spec.initial.model.model_dump(exclude_none=True) if spec.initial.model else {}
         with _reworded("model.", "initial.model."):
-            self.initial_model = conservative(self.model).replace(**changes)
-            self.initial_equation = Equation(self.initial_model, self.grid.dimensions)
-        self.psi = self.equation.setting.profiles(spec.initial.psi, "initial.psi")
+            self.initial_model = conservative(self.model).replace(**self._bound(changes))
+            self.initial_equation = Equation(self.initial_model, grid.dimensions)
+        self.psi = self.equation.setting.profiles(self._bound(spec.initial.psi), "initial.psi")
+        self.integrals = {
+            name: Profile(self._bound(value), "xyz"[: grid.dimensions], f"output.integrals.{name}")
+            for name, value in (spec.output.integrals or {}).items()
+        }
         self.populations = checked_populations(spec.initial.populations, self.equation.components)
         self.settings = Settings(**spec.ground_state.model_dump())
         self.process_grid = spec.parallel.process_grid if spec.parallel else None
         self.checkpoint_seconds = seconds(spec.output.checkpoint_every, "output.checkpoint_every")
         self._check_initial(spec.initial)
+        self._check_integrals()
         if spec.time:
-            self._check_time(spec.time)
-        self.text = HEADER + "\n" + _one_line_lists(tomli_w.dumps(self._in_full()))
+            with messages_in(self.scales):
+                self._check_time(spec.time)
+
+    @property
+    def text(self) -> str:
+        """With defaults filled in, and laboratory quantities as the user wrote them."""
+        table = self.spec.model_dump(exclude_none=True, exclude={"fingerprints"})
+        table = mapped(self.conversion.as_written(table, self._written), as_text)
+        if self.fingerprints:
+            table["fingerprints"] = self.fingerprints
+        return HEADER + "\n" + _one_line_lists(tomli_w.dumps(table))
 
     @property
     def time(self) -> TimeSection:
@@ -64,20 +86,37 @@ class Case:
     def physics(self, *, evolving: bool) -> dict[str, Any]:
         """The dotted keys that a resumed run must share, spelt one way."""
         sections = ["grid", "model", "initial", *["time"] * evolving]
-        keys = dict(_flattened(self.spec.model_dump(include=set(sections), exclude_none=True)))
+        table = self.spec.model_dump(exclude_none=True)
+        table["initial"].pop("atoms", None)  # its effect is in initial.model
+        table = {section: table[section] for section in sections if section in table}
+        table["output"] = {"integrals": self.spec.output.integrals or {}}
+        table["arrays"] = {
+            name: entry.model_dump(exclude={"path"}, exclude_none=True)
+            for name, entry in (self.spec.arrays or {}).items()
+        }
+        keys = dict(flattened(mapped(table, self._canonical)))
         keys.pop("time.end", None)
         if self.scales:
             keys["atoms (the scales)"] = list(self.scales)
         return keys
 
-    def _in_full(self) -> dict[str, Any]:
-        """Defaults filled in, and laboratory quantities as the user wrote them."""
-        table = self.spec.model_dump(exclude_none=True)
-        for key in keys_with_units(self._written):
-            put(table, key, find(self._written, key))
-        if find(table, "atoms.scattering_length") is not None:
-            del table["model"]["beta"]
-        return table
+    def _canonical(self, value: Any, key: str) -> Any:
+        is_formula = key.startswith(("model.", "initial.model.", "initial.psi", "output."))
+        if not isinstance(value, str) or not is_formula or key == "model.components":
+            return CALLABLE if callable(value) else value
+        formula = Expression(value, [*"xyzt", *self.arrays], key)
+        return formula.text if formula.names else formula({}).item()
+
+    def _bound(self, values: Any) -> Any:
+        """With the arrays, in each formula that names one."""
+        profiles = {name: array.profile for name, array in self.arrays.items()}
+
+        def bind(value: Any, key: str) -> Any:
+            words = re.findall(r"\w+", value.lower()) if isinstance(value, str) else ()
+            is_bound = key != "components" and profiles.keys() & {*words}
+            return WithArrays(value, profiles) if is_bound else value
+
+        return mapped(values, bind)
 
     def _check_initial(self, initial: InitialSection) -> None:
         if self.psi and initial.path:
@@ -91,15 +130,25 @@ class Case:
                     f'initial.{key} is not used by initial.kind = "{initial.kind}". Remove it, or '
                     f'set kind = "{kind}".'
                 )
-        if (initial.dataset or initial.axes) and not initial.path:
-            raise InputError("initial.dataset and initial.axes describe a file: give initial.path.")
-        if initial.populations and initial.kind == "file":
+        for key in described_keys(initial) if not initial.path else ():
+            raise InputError(f"initial.{key} describes a file: give initial.path.")
+        if initial.populations and initial.kind == "file" and not initial.normalise:
             raise InputError(
-                "initial.populations does not apply: a file is taken as it is. To use the file as "
-                'a guess, set initial.kind = "ground-state".'
+                "initial.populations does not apply: a file is taken as it is. Set "
+                'initial.normalise = true, or to use the file as a guess, kind = "ground-state".'
             )
+        if initial.normalise is False and initial.kind != "file":
+            raise InputError("initial.normalise = false is for a file: any other state has norm 1.")
         if (initial.noise or 0) < 0 or (initial.seed or 0) < 0:
             raise InputError("initial.noise and initial.seed must not be negative.")
+
+    def _check_integrals(self) -> None:
+        for name in self.integrals:
+            if not re.fullmatch(r"\w+", name) or is_standard_column(name):
+                raise InputError(
+                    f"output.integrals cannot have the name {shorten(name)}. Use letters, digits "
+                    "and _, and no name that observables.csv has already."
+                )
 
     def _check_time(self, time: TimeSection) -> None:
         choose_scheme(time.scheme, time.dt, self.equation.damping)
@@ -107,44 +156,14 @@ class Case:
         times = [("output.snapshot_times", t) for t in output.snapshot_times or ()]
         for key, t in [("time.end", time.end), *times]:
             if steps_in(t, time.dt) < 0:
-                raise InputError(f"{key} has {t:g}, but time.dt = {time.dt:g} has the other sign.")
+                raise InputError(
+                    f"{key} has {shown().time(t)}, but time.dt = {shown().time(time.dt)} has the "
+                    "other sign."
+                )
         for key in ("observables_every", "snapshot_every"):
             every = getattr(output, key)
             if every is not None and (every == 0 or every < 0 < time.dt):
-                raise InputError(f"output.{key} = {every:g} must be positive.")
-
-
-def load_case(source: str | os.PathLike[str], settings: Sequence[str], comm: Comm) -> Case:
-    """Collective. `source` is a file or a built-in example; rank 0 reads it for all."""
-    name = os.fspath(source)
-    data, folder = on_root(comm, lambda: _read(name))
-    return parse_case(data, name, folder, settings)
-
-
-def parse_case(data: bytes, name: str, folder: Path, settings: Sequence[str] = ()) -> Case:
-    try:
-        table = read_table(data)
-        for setting in settings:
-            apply_setting(table, setting)
-        return Case(table, name, folder)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-
-
-def _read(name: str) -> tuple[bytes, Path]:
-    path = Path(name)
-    if not path.is_file() and name.lower() in example_names():
-        return example_text(name).encode(), Path.cwd()
-    try:
-        with path.open("rb") as file:
-            return file.read(MAX_FILE_BYTES + 1), path.absolute().parent
-    except FileNotFoundError:
-        hint = suggestion(name, example_names()) if path.suffix == "" else ""
-        raise InputError(
-            f"{name} is neither a file nor a built-in example. {hint}".strip()
-        ) from None
-    except OSError as error:
-        raise InputError(f"cannot read the case file {name}: {error.strerror}.") from None
+                raise InputError(f"output.{key} = {shown().time(every)} must be positive.")
 
 
 def _one_line_lists(toml: str) -> str:
@@ -162,15 +181,17 @@ def _with_defaults(spec: Schema, folder: Path) -> Schema:
     if "kind" not in spec.initial.model_fields_set and (spec.initial.psi or spec.initial.path):
         changes["initial"]["kind"] = "file" if spec.initial.path else "expression"
     if spec.initial.path:
-        changes["initial"]["path"] = os.path.realpath(
-            folder / os.path.expanduser(spec.initial.path)  # noqa: PTH111
-        )
+        changes["initial"]["path"] = resolved(spec.initial.path, folder)
     if spec.initial.noise and spec.initial.seed is None:
         changes["initial"]["seed"] = 0
     if spec.time and spec.output.observables_every is None:
         changes["output"]["observables_every"] = _STEPS_BETWEEN_ROWS * abs(spec.time.dt)
     sections = {name: getattr(spec, name).model_copy(update=new) for name, new in changes.items()}
-    return spec.model_copy(update=sections)
+    arrays = spec.arrays and {
+        name: entry.model_copy(update={"path": resolved(entry.path, folder)})
+        for name, entry in spec.arrays.items()
+    }
+    return spec.model_copy(update={**sections, "arrays": arrays})
 
 
 @contextlib.contextmanager
@@ -179,21 +200,3 @@ def _reworded(old: str, new: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(str(error).replace(old, new, 1)) from None
-
-
-def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for name, value in table.items():
-        if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{name}.")
-        else:
-            is_formula = name == "psi" or ("model." in prefix and name != "components")
-            yield prefix + name, _canonical(value) if is_formula else value
-
-
-def _canonical(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_canonical(item) for item in value]
-    if not isinstance(value, str):
-        return value
-    formula = Expression(value, "xyzt", "")
-    return formula.text if formula.names else formula({}).item()

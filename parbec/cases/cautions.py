@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterator, Mapping
 
-import numpy as np
-
 from parbec.cases.case import Case
-from parbec.physics.units import BOHR_RADIUS, dipolar_length, in_si
+from parbec.cases.tables import leaves
+from parbec.physics.functions import Parameter
+from parbec.physics.species import dipolar_length
+from parbec.physics.units import BOHR_RADIUS
 from parbec.solvers.ground.populations import overridden_by_mixing
 
 
@@ -18,36 +19,46 @@ def cautions(case: Case, *, solving: bool) -> Iterator[str]:
         and (text := overridden_by_mixing(case.initial_equation))
     ):
         yield f"initial.{text} To start from them, set initial.model.coupling to zeros."
-    atoms, scales = case.spec.atoms, case.scales
-    if not atoms or not scales:
+    for key in case.conversion.unused:
+        yield f"no formula uses {key}. Is its name spelt as they have it?"
+    for array in case.arrays.values():
+        yield from array.cautions
+    atoms, scales, interactions = case.spec.atoms, case.scales, case.conversion.interactions
+    if not atoms or not scales or not interactions:
         return
     if (length := dipolar_length(atoms.species or "")) and not case.model.dipolar:
-        way_out = "Dipoles need a 3D grid and a single component."
+        way_out, a_dd = "Dipoles need a 3D grid and a single component.", length / BOHR_RADIUS
         if case.grid.dimensions == 3 and case.equation.components == 1:
             strength = f" = {3 * atoms.number * length / scales.length:.5g}" if atoms.number else ""
             way_out = (
-                f"Set model.dipolar.strength = 3 N a_dd/l{strength}, and model.lhy for droplets; "
-                "a strength of 0 leaves them out on purpose."
+                f'Set atoms.dipolar_length = "{a_dd:.1f} a0", for a model.dipolar.strength of '
+                f"3 N a_dd/l{strength}, and atoms.lhy = true for droplets; a length of 0 leaves "
+                "the dipoles out on purpose."
             )
         yield (
-            f"{atoms.species} is magnetic (a_dd = {length / BOHR_RADIUS:.0f} a0), but "
+            f"{atoms.species} is magnetic (a_dd = {a_dd:.0f} a0), but "
             f"atoms.species sets only the mass: the model has no dipolar term. {way_out}"
         )
-    for text in np.ravel(atoms.scattering_length or []).tolist():
-        if abs(length := in_si(text, "length", "atoms.scattering_length")) > scales.length / 2:
+    lengths = zip(
+        leaves(atoms.scattering_length), leaves(interactions.scattering_length), strict=True
+    )
+    for text, formula in lengths:
+        if formula and abs(length := Parameter(formula, "atoms.scattering_length")(0.0)) > 0.5:
             yield (
-                f"atoms.scattering_length = {text!r} is {length / BOHR_RADIUS:.3g} a0, no shorter "
-                f"than the trap's own length, so the gas is not dilute. Is the unit right?"
+                f"atoms.scattering_length = {text!r} is {length * scales.length / BOHR_RADIUS:.3g} "
+                "a0, no shorter than the trap's own length, so the gas is not dilute. Is the unit "
+                "right?"
             )
             break
 
 
 def too_thick(case: Case, row: Mapping[str, float]) -> str | None:
     """A 2D gas is taken to sit in the ground state along z, which needs mu below that spacing."""
-    atoms, scales = case.spec.atoms, case.scales
-    if not atoms or not scales or atoms.axial_frequency is None or not row["norm"]:
+    scales, interactions = case.scales, case.conversion.interactions
+    if not scales or not interactions or not (axial := interactions.axial_frequency):
         return None
-    axial = in_si(atoms.axial_frequency, "frequency", "atoms.axial_frequency") * scales.time
+    if not row["norm"]:
+        return None
     # Without the external potential, to which any constant may be added.
     if (mu := (row["chemical_potential"] - row["potential_energy"]) / row["norm"]) <= axial:
         return None

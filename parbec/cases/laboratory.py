@@ -1,142 +1,153 @@
 """Rewrites a case's laboratory quantities as the dimensionless numbers that the solver takes."""
 
-import copy
-import math
 import re
-from collections.abc import Iterator
 from typing import Any
 
-from parbec.cases.schema import AtomsSection, validate
+from parbec.cases.atoms import Interactions, scales_of
+from parbec.cases.formulas import RAMPS, RESERVED, Formulas
+from parbec.cases.schema import AtomsSection, EarlierAtomsSection, all_keys, validate
+from parbec.cases.tables import find, flattened, leaves, mapped, put
 from parbec.errors import InputError, shorten
+from parbec.physics.expression import Expression
+from parbec.physics.functions import number
 from parbec.physics.terms import TERMS
-from parbec.physics.units import FORMULA_UNITS, Scales, has_unit, in_si, mass_of
+from parbec.physics.units import FREQUENCY, LENGTH, NUMBER, TIME, Dimension, Scales
 
-_IN_MODEL = {"omega": "frequency"} | {
+_IN_MODEL = {"omega": FREQUENCY} | {
     f"{term.key}.{part}".rstrip("."): kind for term in TERMS for part, kind in term.units.items()
 }
-KINDS = {
-    "grid.box": "length",
-    "initial.vortices": "length",
-    **{
-        f"{model}.{key}": kind
-        for model in ("model", "initial.model")
-        for key, kind in _IN_MODEL.items()
-    },
-    **dict.fromkeys(("time.dt", "time.end", "output.observables_every"), "time"),
-    **dict.fromkeys(("output.snapshot_every", "output.snapshot_times"), "time"),
+_TEXTS = (
+    *("path", "dataset", "imaginary", "axes", "columns", "points", "kind", "components", "method"),
+    *("scheme", "checkpoint_every", "species", "mass", "reference_frequency", "axial_frequency"),
+    *("scattering_length", "dipolar_length"),
+)
+# Every key that takes a formula, with its dimension. None allows any.
+_DIMENSIONS: dict[str, Dimension | None] = {
+    **{key: NUMBER for key in all_keys() if key.rpartition(".")[2] not in _TEXTS},
+    **{f"{at}model.{key}": kind for at in ("", "initial.") for key, kind in _IN_MODEL.items()},
+    **{f"{at}.{key}": LENGTH for at in ("initial", "arrays.*") for key in ("box", "length_unit")},
+    **dict.fromkeys(("grid.box", "initial.vortices.x", "initial.vortices.y"), LENGTH),
+    **dict.fromkeys(("time.dt", "time.end", "output.observables_every"), TIME),
+    **dict.fromkeys(("output.snapshot_every", "output.snapshot_times"), TIME),
+    **dict.fromkeys(("initial.psi", "output.integrals.*"), None),
 }
 
 
-def find(table: Any, key: str) -> Any:
-    for part in key.split("."):
-        table = table.get(part) if isinstance(table, dict) else None
-    return table
+class Conversion:
+    """`table` is `written` without units and constants, and with the keys `derived` from atoms."""
 
+    def __init__(self, written: dict[str, Any]) -> None:
+        self._constants, self._arrays = _named(written, "constants"), _named(written, "arrays")
+        for name in self._constants.keys() & self._arrays.keys():
+            raise InputError(f"{name} is the name of both a constant and an array.")
+        self._readers: list[Formulas] = []
+        self.scales: Scales | None = None
+        self.interactions: Interactions | None = None
+        self.derived: list[str] = []
+        if "atoms" in written:
+            # atoms.number is a pure number, so any scales will do for it.
+            rough = self._rewritten(written["atoms"], self._reader(Scales(1, 1)), "atoms")
+            self.scales = scales_of(validate(AtomsSection, rough, "atoms."), written, self._reader)
+        self.formulas = self._reader(self.scales)
+        self.table: dict[str, Any] = self._rewritten(written, self.formulas)
+        if isinstance(shape := find(written, "grid.shape"), list):
+            self._add_interactions(len(shape))
+        for name in self._constants:
+            self.formulas.constant(name)
+        used = set().union(*(reader.used for reader in self._readers))
+        self.unused = [
+            f"{section}.{name}"
+            for section, names in (("constants", self._constants), ("arrays", self._arrays))
+            for name in names
+            if name not in used
+        ]
 
-def put(table: dict[str, Any], key: str, value: Any) -> None:
-    section, _, name = key.rpartition(".")
-    find(table, section)[name] = value
+    def _reader(self, scales: Scales | None) -> Formulas:
+        self._readers.append(Formulas(self._constants, self._arrays, scales))
+        return self._readers[-1]
 
+    def _rewritten(self, table: Any, formulas: Formulas, section: str = "") -> Any:
+        with_unit, without = set(), {}
 
-def keys_with_units(table: dict[str, Any]) -> list[str]:
-    return [key for key in KINDS if any(map(has_unit, _leaves(find(table, key))))]
+        def rewrite(value: Any, key: str) -> Any:
+            pattern = re.sub(r"^(arrays|output\.integrals)\.[^.]+", r"\1.*", key)
+            if pattern not in _DIMENSIONS:
+                return value
+            wanted, has_unit, result = _DIMENSIONS[pattern], False, value
+            if isinstance(value, str):
+                result, _, has_unit, _ = formulas.rewritten(value, wanted, key)
+                if result != value and not Expression(result, [*"xyzt", *self._arrays], key).names:
+                    result = number(result, key) if key != "initial.psi" else result
+            group = re.sub(r"(?<=vortices)\.[xy]$", "", key)
+            if has_unit:
+                with_unit.add(group)
+            elif wanted not in (None, NUMBER) and result not in (0, "0", "0.0"):
+                without[group] = value
+            return result
 
+        result = mapped(table, rewrite, section)
+        for key in sorted(with_unit & without.keys()):
+            is_ramp = re.search(r"\bt\b", str(without[key]).lower())
+            way_out = RAMPS if is_ramp else "Give it a unit too."
+            raise InputError(f"{key} mixes {shorten(without[key])} with values in units. {way_out}")
+        return result
 
-def make_dimensionless(written: dict[str, Any]) -> tuple[dict[str, Any], Scales | None]:
-    keys = keys_with_units(written)
-    if "atoms" not in written:
-        if keys:
-            raise InputError(
-                f"{keys[0]} = {shorten(find(written, keys[0]))} seems to have a unit, which needs "
-                "an [atoms] section with the species. In a formula, write products with *."
-            )
-        return written, None
-
-    atoms = validate(AtomsSection, written["atoms"], "atoms.")
-    scales = Scales.of(_mass(atoms), _reference_frequency(atoms, written))
-    table = copy.deepcopy(written)
-    for key in keys:
-        put(table, key, _converted(find(table, key), KINDS[key], key, scales))
-    if (atoms.number, atoms.scattering_length, atoms.axial_frequency) != (None, None, None):
-        model, shape = table.setdefault("model", {}), find(table, "grid.shape")
-        if isinstance(model, dict) and isinstance(shape, list):
-            if "beta" in model:
+    def _add_interactions(self, dimensions: int) -> None:
+        table, earlier = self.table, find(self.table, "initial.atoms")
+        if "atoms" not in table:
+            if earlier is not None:
                 raise InputError(
-                    "the interaction is given both as model.beta and in [atoms]. Remove one."
+                    "[initial.atoms] holds what differs from [atoms], which is missing."
                 )
-            model["beta"] = _beta(atoms, scales, len(shape))
-    return table, scales
+            return
+        atoms = validate(AtomsSection, table["atoms"], "atoms.")
+        self.interactions = Interactions(atoms, "atoms", self.formulas, dimensions)
+        later = dict(self.interactions.coefficients())
+        before = {}
+        if earlier is not None:
+            changes = validate(EarlierAtomsSection, earlier, "initial.atoms.")
+            atoms = atoms.model_copy(update=changes.model_dump(exclude_none=True))
+            first = dict(
+                Interactions(atoms, "initial.atoms", self.formulas, dimensions).coefficients()
+            )
+            before = {k: v for k, v in ({"lhy": 0} | first).items() if v != later.get(k, 0)}
+        # initial.model.dipolar replaces the whole of model.dipolar.
+        strength, own = "dipolar.strength", find(table, "initial.model.dipolar")
+        if isinstance(own, dict) and "strength" not in own and strength in later:
+            before.setdefault(strength, later[strength])
+        elif own is None and strength in before and isinstance(find(table, "model.dipolar"), dict):
+            for key, value in table["model"]["dipolar"].items():
+                before.setdefault(f"dipolar.{key}", value)
+
+        for at, coefficients in (("", later), ("initial.", before)):
+            for name, value in coefficients.items():
+                if find(table, key := f"{at}model.{name}") is not None:
+                    raise InputError(
+                        f"the interaction is given both as {key} and in [{at}atoms]. Remove one."
+                    )
+                put(table, key, value)
+                self.derived.append(key)
+
+    def as_written(self, full: dict[str, Any], written: dict[str, Any]) -> dict[str, Any]:
+        """`full`, which has the defaults too, with what was rewritten as the user gave it."""
+        converted = dict(flattened(self.table))
+        for key, value in flattened(written):
+            if list(leaves(value)) != list(leaves(converted.get(key, value))):
+                put(full, key, value)
+        for key in self.derived:
+            while find(written, outer := key.rpartition(".")[0]) is None and "." in outer:
+                key = outer  # a table that only the atoms brought in
+            (find(full, outer) or {}).pop(key.rpartition(".")[2], None)
+        return full
 
 
-def _leaves(value: Any) -> Iterator[Any]:
-    if isinstance(value, list | dict):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _leaves(item)
-    else:
-        yield value
-
-
-def _converted(value: Any, kind: str, key: str, scales: Scales) -> Any:
-    if isinstance(value, list):
-        return [_converted(item, kind, key, scales) for item in value]
-    if isinstance(value, dict):
-        places = {name: _converted(value[name], kind, key, scales) for name in value.keys() & "xy"}
-        return value | places
-    if value == 0:
-        return value
-    if not has_unit(value):
-        is_ramp = kind == "frequency" and re.search(r"\bt\b", str(value).lower())
-        way_out = FORMULA_UNITS if is_ramp else "Give it a unit too."
-        raise InputError(f"{key} mixes {shorten(value)} with values in units. {way_out}")
-    return scales.dimensionless(value, kind, key)
-
-
-def _positive(text: Any, kind: str, key: str) -> float:
-    if (value := in_si(text, kind, key)) <= 0:
-        raise InputError(f"{key} = {shorten(text)} must be positive.")
-    return value
-
-
-def _mass(atoms: AtomsSection) -> float:
-    if (atoms.species is None) == (atoms.mass is None):
-        raise InputError("give one of atoms.species and atoms.mass, and not both.")
-    if atoms.species is not None:
-        return mass_of(atoms.species, "atoms.species")
-    return _positive(atoms.mass, "mass", "atoms.mass")
-
-
-def _reference_frequency(atoms: AtomsSection, table: dict[str, Any]) -> float:
-    """As given, or the weakest frequency of the trap in which the cloud starts."""
-    if atoms.reference_frequency is not None:
-        return _positive(atoms.reference_frequency, "frequency", "atoms.reference_frequency")
-    for key in ("initial.model.trap", "model.trap"):
-        given = [in_si(g, "frequency", key) for g in _leaves(find(table, key)) if has_unit(g)]
-        if positive := [frequency for frequency in given if frequency > 0]:
-            return min(positive)
-    raise InputError(
-        '[atoms] needs a frequency to set the scales: give model.trap in units, such as "50 Hz", '
-        "or atoms.reference_frequency."
-    )
-
-
-def _beta(atoms: AtomsSection, scales: Scales, dimensions: int) -> Any:
-    if atoms.number is None or atoms.scattering_length is None or atoms.number <= 0:
-        raise InputError(
-            "the interaction needs a positive atoms.number and atoms.scattering_length."
-        )
-    if (dimensions == 2) != (atoms.axial_frequency is not None):
-        raise InputError(
-            "atoms.axial_frequency is needed in 2D, where it sets the cloud's thickness and so "
-            "beta. In 3D leave it out: model.trap has it."
-        )
-    factor = 4 * math.pi * atoms.number
-    if dimensions == 2:
-        axial = _positive(atoms.axial_frequency, "frequency", "atoms.axial_frequency")
-        factor *= math.sqrt(axial * scales.time / (2 * math.pi))
-
-    def strength(length: Any) -> Any:
-        if isinstance(length, list):
-            return [strength(item) for item in length]
-        return factor * scales.dimensionless(length, "length", "atoms.scattering_length")
-
-    return strength(atoms.scattering_length)
+def _named(table: dict[str, Any], section: str) -> dict[str, Any]:
+    if not isinstance(entries := table.get(section, {}), dict):
+        raise InputError(f"{section} = {shorten(entries)} must be a section.")
+    for name in entries:
+        if name in RESERVED or not re.fullmatch("[a-z][a-z0-9_]*", name):
+            raise InputError(
+                f"{section} cannot have the name {shorten(name)}. Use letters, digits and _, and "
+                "no name that formulas already have; letter case does not tell names apart."
+            )
+    return entries

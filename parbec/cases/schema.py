@@ -2,9 +2,16 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, create_model
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    StrictBool,
+    ValidationError,
+    create_model,
+)
 
 from parbec.errors import InputError, shorten, suggestion
 from parbec.physics.functions import number, whole_number
@@ -64,17 +71,47 @@ class VortexEntry(Section):
     charge: Whole = 1
 
 
-class InitialSection(Section):
+class FileSection(Section):
+    path: str | None = None
+    dataset: str | list[str] | None = None
+    imaginary: str | list[str] | None = None
+    axes: str | None = None
+    columns: list[str] | None = None
+    index: Whole | None = None
+    box: list[list[Number]] | None = None
+    points: Annotated[Literal["grid", "ends", "centres"], _plain] | None = None
+    length_unit: Number | None = None
+
+
+class ArraySection(FileSection):
+    path: str
+    outside: Number | None = None
+
+
+class EarlierAtomsSection(Section):
+    number: Number | None = None
+    scattering_length: Any = None
+    dipolar_length: Any = None
+    lhy: StrictBool | None = None
+    axial_frequency: Any = None
+
+
+class AtomsSection(EarlierAtomsSection):
+    species: str | None = None
+    mass: Any = None
+    reference_frequency: Any = None
+
+
+class InitialSection(FileSection):
     kind: Annotated[Kind, _plain] = "gaussian"
     psi: Any = None
-    path: str | None = None
-    dataset: str | None = None
-    axes: str | None = None
+    normalise: StrictBool | None = None
     populations: list[Number] | None = None
     vortices: list[VortexEntry] | None = None
     noise: Number | None = None
     seed: Whole | None = None
     model: QuenchSection | None = None
+    atoms: EarlierAtomsSection | None = None
 
 
 class GroundStateSection(Section):
@@ -94,23 +131,17 @@ class OutputSection(Section):
     snapshot_every: Number | None = None
     snapshot_times: list[Number] | None = None
     checkpoint_every: Any = "15m"
+    integrals: dict[str, Any] | None = None
 
 
 class ParallelSection(Section):
     process_grid: list[Whole] | None = None
 
 
-class AtomsSection(Section):
-    species: str | None = None
-    mass: str | None = None
-    number: Number | None = None
-    scattering_length: Any = None
-    axial_frequency: str | None = None
-    reference_frequency: str | None = None
-
-
 class Schema(Section):
     atoms: AtomsSection | None = None
+    constants: dict[str, Any] | None = None
+    arrays: dict[str, ArraySection] | None = None
     grid: GridSection
     model: ModelSection = ModelSection()
     initial: InitialSection = InitialSection()
@@ -118,17 +149,19 @@ class Schema(Section):
     time: TimeSection | None = None
     output: OutputSection = OutputSection()
     parallel: ParallelSection | None = None
+    fingerprints: dict[str, str | list[float]] | None = None
 
 
 def all_keys(section: type[Section] = Schema, prefix: str = "") -> Iterator[str]:
-    """Every section and key, dotted."""
+    """Every section and key, dotted. A * stands for a name of the user's own."""
     for name, field in section.model_fields.items():
         yield prefix + name
-        kinds = [field.annotation]
+        kinds, inner = [field.annotation], f"{prefix}{name}."
         for kind in kinds:
             kinds.extend(get_args(kind))
+            inner += "*." * (get_origin(kind) is dict)
             if isinstance(kind, type) and not get_args(kind) and issubclass(kind, Section):
-                yield from all_keys(kind, f"{prefix}{name}.")
+                yield from all_keys(kind, inner)
 
 
 def validate(section: type[Section], table: Any, prefix: str = "") -> Any:
@@ -137,29 +170,33 @@ def validate(section: type[Section], table: Any, prefix: str = "") -> Any:
         return section.model_validate(table)
     except ValidationError as failure:
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
-    key = prefix + ".".join(part for part in error["loc"] if isinstance(part, str))
+    names = (part for part in error["loc"] if isinstance(part, str))
+    key = prefix + ".".join(name for name in names if name != "str" and "[" not in name)
     key, given = key.rstrip("."), shorten(error["input"])
     messages = {
         "missing": f"{key} is missing.",
         "value_error": error["msg"].removeprefix("Value error, ").replace(_HERE, key),
         "list_type": f"{key}: {given} must be a list in square brackets.",
         "model_type": f"{key} = {given} must be a section or a table in braces.",
+        "dict_type": f"{key} = {given} must be a section or a table in braces.",
+        "bool_type": f"{key} = {given} must be true or false, without quotes.",
         "string_type": f"{key}: {given} must be text in quotes.",
     }
     if error["type"] == "extra_forbidden":
         raise InputError(_unknown(key))
     if error["type"] == "literal_error":
-        raise InputError(
-            f"{key} = {given} is unknown. {suggestion(error['input'], get_args(Kind))}"
-        )
+        choices = re.findall(r"'([\w-]+)'", error["msg"])
+        raise InputError(f"{key} = {given} is unknown. {suggestion(error['input'], choices)}")
     raise InputError(messages.get(error["type"], f"{key} = {given}: {error['msg']}."))
 
 
 def _unknown(key: str) -> str:
     section, _, name = key.rpartition(".")
+    section = re.sub(r"^arrays\..+", "arrays.*", section)
     known = [other.rpartition(".") for other in all_keys()]
     homes = [home for home, _, other in known if other == name and home]
     if homes:
-        return f"{key} is not a known key there. Did you mean {homes[0]}.{name}?"
+        home = min(homes, key=lambda home: home.count("."))
+        return f"{key} is not a known key there. Did you mean {home}.{name}?"
     siblings = [other for home, _, other in known if home == section]
     return f"{key[:80]} is not a known key. {suggestion(name[:80], siblings)}"

@@ -3,18 +3,24 @@
 from pathlib import Path
 from typing import Protocol
 
+from parbec.analysis.guards import is_endless
 from parbec.cases.case import Case
+from parbec.cases.files import described_keys, request_for
 from parbec.errors import DamagedFileError, InputError
 from parbec.io.foreign.array import ForeignArray, is_snapshot
+from parbec.io.foreign.state import grid_of, load_state
 from parbec.io.snapshot import Snapshot
 from parbec.parallel.collective import on_root
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
+from parbec.physics.grid import describe
 from parbec.solvers import initial
 from parbec.solvers.ground.populations import reset_to_equal
+from parbec.solvers.imprint import Vortex, net_charge_fault
 
 _RESCALED = 1e-9
 _NOT_ONE = 0.01
+_LOST = 1e-4  # of the norm
 
 
 class Voice(Protocol):
@@ -27,9 +33,9 @@ def open_initial_file(case: Case) -> Snapshot | ForeignArray:
     """Reads and checks the header alone."""
     spec, names = case.spec.initial, case.equation.names
     path = Path(spec.path or "")
-    if spec.dataset or spec.axes or not is_snapshot(path):
-        components, length = len(names) if names else None, case.scales and case.scales.length
-        return ForeignArray(path, spec.dataset, spec.axes, case.grid, components, length)
+    if described_keys(spec) or not is_snapshot(path):
+        request = request_for(spec, "initial", case.grid, case.scales)
+        return ForeignArray(request, len(names) if names else None, is_state=True)
     snapshot = Snapshot(path)
     snapshot.require_compatible(case.grid, case.equation.components)
     if names and (stored := snapshot.names()) and stored != names:
@@ -52,12 +58,14 @@ def given_state(case: Case, decomposition: Decomposition, log: Voice) -> Field:
         return stated_state(case, decomposition)
     field, is_foreign = _from_file(case, decomposition, log)
     norm, number = field.norms().sum(), case.spec.atoms and case.spec.atoms.number
+    if case.spec.initial.normalise:
+        field.normalise(case.populations if case.spec.initial.populations else field.norms() / norm)
     # A snapshot falls short of 1 by the atoms that it has lost.
-    if number and (abs(norm - 1) if is_foreign else norm - 1) > _NOT_ONE:
+    elif number and (abs(norm - 1) if is_foreign else norm - 1) > _NOT_ONE:
         log.warn(
             f"{case.spec.initial.path} has norm {norm:.6g} and is taken as it is. Its norm and "
             f"atoms.number multiply, so this run has {norm * number:.6g} atoms, not {number:g}. "
-            "Normalise the file to 1."
+            "Normalise it to 1, with initial.normalise = true."
         )
     return field
 
@@ -88,26 +96,42 @@ def given_guess(case: Case, decomposition: Decomposition, log: Voice) -> Field:
 def disturb(case: Case, field: Field, *, with_noise: bool = True) -> None:
     """Collective. Imprint the case's vortices and noise."""
     spec = case.spec.initial
-    vortices = [initial.Vortex(v.x, v.y, v.charge) for v in spec.vortices or ()]
-    core = initial.core_size(field, case.initial_equation) if vortices else 1.0
-    initial.disturb(field, vortices, core, (spec.noise or 0.0) * with_noise, spec.seed or 0)
+    if vortices := [Vortex(v.x, v.y, v.charge) for v in spec.vortices or ()]:
+        equation, filled = case.initial_equation, initial.periodic_axes(field)
+        periodic = [axis for axis in filled if is_endless(equation, field.grid, axis, 0.0)]
+        if fault := net_charge_fault(vortices, periodic):
+            raise InputError(f"initial.vortices: {fault}")
+        core = initial.core_size(field, equation, is_uniform=len(periodic) == 2)
+        initial.add_vortices(field, vortices, core, periodic)
+    if spec.noise and with_noise:
+        initial.add_noise(field, spec.noise, spec.seed or 0)
 
 
 def _from_file(case: Case, decomposition: Decomposition, log: Voice) -> tuple[Field, bool]:
     """Also whether another program wrote it."""
     source = on_root(decomposition.comm, lambda: open_initial_file(case))
-    if isinstance(source, ForeignArray) and source.caution:
-        log.warn(source.caution)
-    field = Field(decomposition, case.equation.components)
-    try:
-        source.load_into(field)
-    except DamagedFileError as error:
-        raise InputError(
-            f'initial.path: {error} To take its array as it is, set initial.dataset = "psi".'
-        ) from None
-    how = "interpolated" if isinstance(source, Snapshot) and source.grid != case.grid else "read"
-    norm = field.norms().sum()
-    if norm == 0:
-        raise InputError(f"initial.path: {case.spec.initial.path} is zero everywhere in grid.box.")
-    log.say(f"{how} {case.spec.initial.path}, with norm {norm:.12g}")
+    field, path = Field(decomposition, case.equation.components), case.spec.initial.path
+    if isinstance(source, ForeignArray):
+        for caution in source.cautions:
+            log.warn(caution)
+        grid, own_norm = grid_of(source), load_state(source, field)
+    else:
+        try:
+            source.load_into(field)
+        except DamagedFileError as error:
+            raise InputError(
+                f'initial.path: {error} To take its array as it is, set initial.dataset = "psi".'
+            ) from None
+        grid, own_norm = source.grid, 0.0
+    if (norm := field.norms().sum()) == 0:
+        raise InputError(f"initial.path: {path} is zero everywhere in grid.box.")
+    if grid == case.grid:
+        log.say(f"read {path}, with norm {norm:.12g}")
+    else:
+        log.say(f"interpolated {path} from {describe(grid)}, with norm {norm:.12g}")
+    if own_norm and abs(norm / own_norm - 1) > _LOST:
+        log.warn(
+            f"{path} has norm {own_norm:.6g} at its own coordinates, but {norm:.6g} on this grid: "
+            "grid.box cuts it off, or grid.shape does not resolve it."
+        )
     return field, isinstance(source, ForeignArray)

@@ -1,22 +1,16 @@
 """From the bytes of a case file, as editors and word processors save them, to a table."""
 
-import codecs
 import re
 import tomllib
 from typing import Any
 
 from parbec.errors import InputError, shorten
+from parbec.io.encodings import decoded
 from parbec.physics.expression import MINUS_SIGNS
 
 MAX_FILE_BYTES = 2**20
 MAX_DEPTH = 16
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _CURLY = "\N{LEFT DOUBLE QUOTATION MARK}\N{RIGHT DOUBLE QUOTATION MARK}"
 _TOKENS = re.compile(
     r'(?P<string>"""(?s:\\.|.)*?"""|\'\'\'(?s:.)*?\'\'\'|"(?:\\.|[^"\\\n])*"|\'[^\'\n]*\')'
@@ -33,7 +27,7 @@ def read_table(data: bytes) -> dict[str, Any]:
     """The TOML table, with lower-case keys."""
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"a case file may be at most {MAX_FILE_BYTES // 2**20} MiB.")
-    text = _tidy(_decode(data))
+    text = _tidy(decoded(data))
     try:
         return _lower_keys(tomllib.loads(text))
     except (ValueError, RecursionError) as error:
@@ -60,18 +54,6 @@ def apply_setting(table: dict[str, Any], setting: str) -> None:
         if not isinstance(table, dict):
             raise InputError(f"--set {shorten(setting)}: {section} is a value, not a section.")
     table[key] = value
-
-
-def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and data[:2].count(0) == 1:  # UTF-16 without its mark
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    try:
-        # Bytes of a legacy code page are kept as they are: in a comment they do no harm.
-        text = data.decode(encoding) if encoding else data.decode("utf-8-sig", "surrogateescape")
-    except UnicodeDecodeError:
-        raise InputError(f"the file is not valid {encoding}. Save it as UTF-8.") from None
-    return re.sub(r"\r+\n|\r", "\n", text)
 
 
 def _tidy(text: str) -> str:

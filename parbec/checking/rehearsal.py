@@ -8,6 +8,7 @@ from parbec.analysis.guards import ENERGY_DRIFT, energy_drift
 from parbec.arrays import Real
 from parbec.checking.needs import Needs, NoAdvice, assess
 from parbec.checking.pilot import Sketch, alone, breadth, moved
+from parbec.physics.display import shown
 from parbec.physics.grid import Grid
 from parbec.physics.model import Equation
 from parbec.physics.terms.term import NonLocalTerm
@@ -73,7 +74,9 @@ class Rehearsal:
             stepper.advance(self._end, most_steps=_STEPS_A_LOOK)
             measured = stepper.measure()
             if not math.isfinite(measured.observables.energy):
-                raise NoAdvice(f"the wave function grows without bound near t = {stepper.t:.3g}")
+                raise NoAdvice(
+                    f"the wave function grows without bound near t = {shown().time(stepper.t, 3)}"
+                )
             needs, cramped, coarse = found = assess(measured, grid, endless)
             if not found.is_sure:  # back to the last look
                 return offered.scaled(np.where(cramped, 1.3, 1), np.where(coarse, 1.3, 1))

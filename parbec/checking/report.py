@@ -8,14 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from parbec.cases.case import Case, load_case
+from parbec.cases.case import Case
 from parbec.cases.cautions import cautions, too_thick
+from parbec.cases.loading import load_case
 from parbec.cases.starting import open_initial_file
 from parbec.checking.advice import Advice, advise
 from parbec.checking.needs import Needs, NoAdvice
 from parbec.checking.pilot import breadth
 from parbec.checking.rehearsal import with_room_for
 from parbec.io.foreign.array import ForeignArray
+from parbec.physics.display import messages_in
 from parbec.physics.grid import Grid
 from parbec.planning.describing import description
 from parbec.planning.preflight import make_plan, require_disk, require_memory, usable_cores
@@ -32,17 +34,24 @@ class Report(NamedTuple):
     verdict: str
 
 
-def check_case(
-    source: str,
-    settings: Sequence[str],
-    ranks: int | None,
-    ranks_per_node: int | None,
-    output: Path,
-    *,
-    queued: bool,
-) -> Report:
-    """Nodes are taken to be like this machine, with one rank a core, unless they are others."""
+class Machine(NamedTuple):
+    """Nodes are taken to be like this one, with one rank a core, unless the job is `queued`."""
+
+    ranks: int | None
+    ranks_per_node: int | None
+    output: Path
+    queued: bool
+
+
+def check_case(source: str, settings: Sequence[str], machine: Machine) -> Report:
     case = load_case(source, settings, MPI.COMM_SELF)
+    with messages_in(case.scales):
+        return _report(case, *machine)
+
+
+def _report(
+    case: Case, ranks: int | None, ranks_per_node: int | None, output: Path, queued: bool
+) -> Report:
     evolving = case.spec.time is not None
     ranks = ranks or int(np.prod(case.process_grid or 1))
     # Without word of the nodes, a job is taken to run on one.
@@ -51,8 +60,8 @@ def check_case(
     lines = list(description(case, plan, evolving=evolving, on_nodes=bool(ranks_per_node)))
     warnings = list(cautions(case, solving=case.needs_ground_state(evolving=evolving)))
     stored = open_initial_file(case) if case.spec.initial.path else None
-    if isinstance(stored, ForeignArray) and stored.caution:
-        warnings.append(stored.caution)
+    if isinstance(stored, ForeignArray):
+        warnings += stored.cautions
     if not queued and not ranks_per_node:
         require_memory(plan, min(ranks, usable_cores()))
     require_disk(plan, output)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from parbec.cli.shared import PATH, say, settings_option
+from parbec.cli.shared import PATH, say, settings_option, warn
 
 
 @click.command()
@@ -31,12 +31,13 @@ def check(
     """Validate CASE, and say what it needs from a rehearsal on a small grid."""
     from mpi4py import MPI
 
-    from parbec.checking.report import check_case
+    from parbec.checking.report import Machine, check_case
     from parbec.parallel.collective import once
 
     ranks = ranks or (None if queued else MPI.COMM_WORLD.size)
-    report = once(lambda: check_case(case, settings, ranks, ranks_per_node, output, queued=queued))
+    report = once(
+        lambda: check_case(case, settings, Machine(ranks, ranks_per_node, output, queued))
+    )
     say("\n".join(report.lines))
-    for warning in report.warnings if MPI.COMM_WORLD.rank == 0 else ():
-        click.echo(f"warning: {warning}", err=True)
+    warn(report.warnings)
     say(report.verdict)

@@ -10,7 +10,19 @@ from typing import NoReturn
 
 import click
 
-from parbec.cli import bench, check, examples, export, info, plot, run, spectrum, verify, vortices
+from parbec.cli import (
+    bench,
+    check,
+    examples,
+    expand,
+    export,
+    info,
+    plot,
+    run,
+    spectrum,
+    verify,
+    vortices,
+)
 from parbec.errors import InputError, ParbecError
 from parbec.examples import DEFAULT_EXAMPLE
 from parbec.version import __version__
@@ -32,6 +44,7 @@ def parbec(context: click.Context) -> int | None:
 
 
 for _command in (
+    expand.expand,
     *(run.run, run.ground_state, check.check, examples.examples, plot.plot, vortices.vortices),
     *(spectrum.spectrum, export.export, verify.verify, bench.bench, bench.plot_scaling, info.info),
 ):

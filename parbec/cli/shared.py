@@ -28,3 +28,10 @@ def say(text: str) -> None:
         except BrokenPipeError:  # as in `parbec vortices ... | head`
             with contextlib.suppress(OSError):
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def warn(warnings: list[str]) -> None:
+    from mpi4py import MPI
+
+    for warning in warnings if MPI.COMM_WORLD.rank == 0 else ():
+        click.echo(f"warning: {warning}", err=True)

@@ -61,6 +61,10 @@ class RunFolder:
         except (OSError, ValueError) as error:
             raise InputError(f"cannot read {self.observables}: {error}") from None
 
+    def column_names(self) -> list[str]:
+        with self.observables.open(encoding="utf-8") as file:
+            return file.readline().strip().split(",")
+
     def checkpoints(self) -> list[Path]:
         return [path for path in (self.checkpoint, self.previous_checkpoint) if path.exists()]
 
@@ -120,10 +124,17 @@ class RunFolder:
     def append_row(self, row: Mapping[str, float]) -> None:
         """The whole row or, on a full disk, none of it."""
         size = self.observables.stat().st_size if self.observables.exists() else 0
-        text = "" if size else ",".join(row) + "\n"
+        names = self.column_names() if size else list(row)
+        if changed := {*names} ^ {*row}:
+            raise InputError(
+                f"the rows of {self.observables} must all have the same columns, but this one "
+                f"differs in {', '.join(sorted(changed))}. Let `observe` always give the same "
+                "names."
+            )
+        text = "" if size else ",".join(names) + "\n"
         try:
             with self.observables.open("a", encoding="utf-8") as file:
-                file.write(text + ",".join(map(repr, row.values())) + "\n")
+                file.write(text + ",".join(repr(row[name]) for name in names) + "\n")
         except OSError as error:
             with contextlib.suppress(OSError):
                 os.truncate(self.observables, size)

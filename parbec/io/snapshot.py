@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import json
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -44,20 +45,10 @@ def write_snapshot(
 ) -> None:
     """Collective. `path` appears complete and verified, or not at all."""
     grid, checksum = field.grid, _checksum(field.comm, field.digest(), field.grid, labels)
-    shape = (field.components,) * bool(labels.names) + grid.shape
 
     def lay_out(file: h5py.File) -> None:
-        psi = allocate(file, "psi", shape, np.complex128)
-        axes: dict[str, Any] = {"component": list(labels.names)} if labels.names else {}
-        axes.update({"xyz"[axis]: grid.points(axis) for axis in range(grid.dimensions)})
-        for dimension, (name, values) in zip(psi.dims, axes.items(), strict=True):
-            file[name] = values
-            file[name].make_scale(name)
-            dimension.attach_scale(file[name])
-        file.attrs.update(t=labels.t, step=labels.step, case=labels.case, box=np.ravel(grid.box))
-        file.attrs.update(format_version=FORMAT_VERSION, parbec_version=__version__)
-        if labels.scales:
-            file.attrs.update(length_scale_m=labels.scales.length, time_scale_s=labels.scales.time)
+        lay_out_field(file, "psi", np.complex128, grid, labels)
+        file.attrs["format_version"] = FORMAT_VERSION
         # Fixed-length text: variable-length text lies in a heap that HDF5 does not checksum.
         file.attrs["checksum"] = np.bytes_(checksum)
         if labels.progress is not None:
@@ -68,14 +59,35 @@ def write_snapshot(
             before_publishing()
         publish(partial, path)
 
-    stored = slice(not labels.names, 1 + grid.dimensions)
-    pieces = [
-        Piece("psi", (slice(None), *region)[stored], values.reshape(values.shape[stored]))
+    with staged_file(
+        field.comm, path, 16 * field.components * math.prod(grid.shape), lay_out
+    ) as partial:
+        write_pieces(field.comm, partial, pieces_of(field, "psi", labels))
+        on_root(field.comm, lambda: finish(partial))
+
+
+def lay_out_field(file: h5py.File, name: str, kind: type, grid: Grid, labels: Labels) -> None:
+    """An empty dataset with its coordinates, and the labels."""
+    axes: dict[str, Any] = {"component": list(labels.names)} if labels.names else {}
+    axes.update({"xyz"[axis]: grid.points(axis) for axis in range(grid.dimensions)})
+    dataset = allocate(file, name, list(map(len, axes.values())), kind)
+    for dimension, (axis, values) in zip(dataset.dims, axes.items(), strict=True):
+        file[axis] = values
+        file[axis].make_scale(axis)
+        dimension.attach_scale(file[axis])
+    file.attrs.update(t=labels.t, step=labels.step, case=labels.case, box=np.ravel(grid.box))
+    file.attrs["parbec_version"] = __version__
+    if labels.scales:
+        file.attrs.update(length_scale_m=labels.scales.length, time_scale_s=labels.scales.time)
+
+
+def pieces_of(field: Field, name: str, labels: Labels) -> list[Piece]:
+    """Views of this rank's part, for that dataset."""
+    stored = slice(not labels.names, 1 + field.grid.dimensions)
+    return [
+        Piece(name, (slice(None), *region)[stored], values.reshape(values.shape[stored]))
         for region, values in field.pieces()
     ]
-    with staged_file(field.comm, path, 16 * int(np.prod(shape)), lay_out) as partial:
-        write_pieces(field.comm, partial, pieces)
-        on_root(field.comm, lambda: finish(partial))
 
 
 def _checksum(comm: Comm, digest: int, grid: Grid, labels: Labels) -> str:
@@ -105,26 +117,33 @@ def component_index(names: tuple[str, ...] | None, name: str | None) -> int:
 class Snapshot:
     """The header of a stored snapshot. Only `load` and `load_into` communicate."""
 
+    _dataset = "psi"
+
     def __init__(self, path: Path) -> None:
         self.path = path
         with self._open() as file:
-            if "format_version" not in file.attrs:
-                raise DamagedFileError(f"{path} is not a parbec snapshot.")
-            if (version := file.attrs["format_version"]) > FORMAT_VERSION:
-                raise InputError(
-                    f"{path} has format version {version}, but parbec {__version__} reads up to "
-                    f"{FORMAT_VERSION}. Upgrade parbec."
-                )
-            box, shape = file.attrs["box"].reshape(-1, 2), file["psi"].shape
+            self._read_version(file)
+            box, shape = file.attrs["box"].reshape(-1, 2), file[self._dataset].shape
             self.grid = Grid(shape[-len(box) :], box)
             self._named = len(shape) > len(box)
             self.components = shape[0] if self._named else 1
             self.t, self.step = float(file.attrs["t"]), int(file.attrs["step"])
             self.progress = json.loads(file.attrs.get("progress", "null"))
-            self._stored_checksum = file.attrs["checksum"].decode()
             self.scales = None
             if "length_scale_m" in file.attrs:
                 self.scales = Scales(file.attrs["length_scale_m"], file.attrs["time_scale_s"])
+
+    def _read_version(self, file: h5py.File) -> None:
+        if "time_of_flight" in file.attrs:
+            raise InputError(f"{self.path} comes from `expand`, and has a density but no phase.")
+        if "format_version" not in file.attrs:
+            raise DamagedFileError(f"{self.path} is not a parbec snapshot.")
+        if (version := file.attrs["format_version"]) > FORMAT_VERSION:
+            raise InputError(
+                f"{self.path} has format version {version}, but parbec {__version__} reads up to "
+                f"{FORMAT_VERSION}. Upgrade parbec."
+            )
+        self._stored_checksum = file.attrs["checksum"].decode()
 
     @contextlib.contextmanager
     def _open(self) -> Iterator[h5py.File]:
@@ -149,6 +168,10 @@ class Snapshot:
                 )
         return f"{self.path} is damaged or unreadable: {error}"
 
+    def case_text(self) -> str:
+        with self._open() as file:
+            return str(file.attrs["case"])
+
     def names(self) -> tuple[str, ...] | None:
         with self._open() as file:
             return tuple(file["component"].asstr()) if self._named else None
@@ -156,7 +179,9 @@ class Snapshot:
     def read(self, component: int, region: tuple[slice, ...]) -> Complex:
         """One component's values [x, y, z] on three slices. The checksum is not consulted."""
         with self._open() as file:
-            values = file["psi"][(component,) * self._named + region[: self.grid.dimensions]]
+            values = file[self._dataset][
+                (component,) * self._named + region[: self.grid.dimensions]
+            ]
         return np.atleast_3d(values)
 
     def planes(self, component: int, x: slice) -> Complex:

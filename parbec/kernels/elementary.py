@@ -194,6 +194,6 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "sin": lambda x: cis(x).imag,
     "tan": lambda x: cis(x).imag / cis(x).real,
     "power": _lane_by_lane("pow"),
-    **{name: _lane_by_lane(name) for name in ("log", "sinh")},
+    **{name: _lane_by_lane(name) for name in ("log", "sinh", "erf")},
     **{f"arc{name}": _lane_by_lane(f"a{name}") for name in ("sin", "cos", "tan", "tan2")},
 }

@@ -1,5 +1,6 @@
 """Convolves a real density with a kernel. Half of its spectrum along y tells all of it."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -29,9 +30,11 @@ class Convolution:
         self._spectrum = aligned_zeros((1, len(x), len(z), 2 * columns)).view(np.complex128)
         port = Port(self._spectrum)
         pencils = decomposition.transposed(columns)
-        self.across = Across.of(
-            pencils, port[0], tabulated(_table(decomposition, pencils[Axis.X], kernel, columns))
-        )
+        along_x = pencils[Axis.X]
+        table = aligned_zeros((len(along_x.used) // width, along_x.length, width))
+        self.set_kernel = functools.partial(_tabulate, table, decomposition, along_x, columns)
+        self.set_kernel(kernel)
+        self.across = Across.of(pencils, port[0], tabulated(table))
 
         half, places = home.tiles(-1, columns), np.full(columns, -1)
         places[:kept] = np.argsort(order)[:kept]
@@ -49,12 +52,13 @@ class Convolution:
         ]
 
 
-def _table(
+def _tabulate(
+    table: Real,
     decomposition: Decomposition,
     along_x: Pencils,
-    kernel: Callable[[Real, Real, Real], Real],
     columns: int,
-) -> Real:
+    kernel: Callable[[Real, Real, Real], Real],
+) -> None:
     grid, ny = decomposition.grid, decomposition.shape[Axis.Y]
     harmonics = np.arange(columns)
     # A wave counts for its mirror image too, whose half of the result is the same real part.
@@ -62,7 +66,6 @@ def _table(
     weights = weights[along_x.indices[Axis.Y]] / math.prod(grid.shape)
     ky, kz = line_wavenumbers(decomposition, along_x, grid.wavenumbers(Axis.Y)[harmonics % ny])
     kx, step = decomposition.wavenumbers(Axis.X)[None], along_x.python_batch * along_x.width
-    table = aligned_zeros((len(ky) // along_x.width, along_x.length, along_x.width))
     for at in range(0, len(ky), step):
         lanes = slice(at, at + step)
         k = kx, ky[lanes, None], kz[lanes, None]
@@ -79,4 +82,3 @@ def _table(
         table[at // along_x.width :][: along_x.python_batch] = along_x.as_table(
             values * weights[lanes, None]
         )
-    return table

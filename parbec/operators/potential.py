@@ -53,7 +53,7 @@ class Potential:
         self.tiles = [self.pencils.tiles(j) for j in range(count)]
         self.spare_tiles = [self.pencils.tiles(count + j) for j in range(count)]
         self.psi = list(map(Wave.within, self.tiles))
-        self._convolution = equation.non_local and Convolution(
+        self.convolution = equation.non_local and Convolution(
             decomposition,
             equation.non_local.kernel(decomposition.grid),
             self.pencils.tiles(2 * count),
@@ -74,7 +74,7 @@ class Potential:
 
         A non-local term splits this pass, once for each density that it must convolve.
         """
-        convolution = self._convolution
+        convolution = self.convolution
         routine: Routine = []
         moments: list[Moment] = []
         steps, changed = [*self.moves(port), *leading], bool(leading)

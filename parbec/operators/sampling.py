@@ -47,6 +47,8 @@ class Sampler:
         self._fault: InputError | None = None
         self.tables: dict[Profile, Real] = {}
         pencils = self.pencils
+        arrays = (a for p in profiles if not p.is_constant for a in p.arrays.values())
+        profiles = [*profiles, *dict.fromkeys(array for array in arrays if not array.is_complex)]
         for profile in profiles:
             count = (
                 len(pencils.used) // pencils.width if profile.is_constant else pencils.python_batch
@@ -129,9 +131,10 @@ class Moment:
         sampler = self._sampler
         if profile.is_constant:
             return tabulated(sampler.tables[profile])
-        if profile.formula:
+        if profile.formula and not any(array.is_complex for array in profile.arrays.values()):
             try:
                 place = {"x": self.x, "y": self.y, "z": self.z, "t": self._clock}
+                place |= {name: self.sample(array) for name, array in profile.arrays.items()}
                 values: Any = require_real(as_lanes(profile.formula(place)))
             except NotCompilableError:
                 pass

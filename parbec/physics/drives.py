@@ -25,6 +25,8 @@ class Drive:
             for points, stride in zip(map(grid.points, range(3)), _SCATTER, strict=True)
         )
         self._places = {"x": x[:, None], "y": np.sort(y)[None, :], "z": z[:, None]}
+        if isinstance(source, Profile):
+            self._places = source.with_arrays(self._places)
 
     def values(self, times: Real) -> Real:
         """At scattered points, and each factor of a formula that depends on time alone."""
@@ -50,9 +52,8 @@ class Drive:
                 columns.append(np.floor_divide(*operands) if is_cycle else np.sign(result.real))
 
         if formula := self._source.formula:
-            formula(
-                {**dict.fromkeys("xyz", np.zeros((1, 2))), "t": times[:, None, None]}, keep_signs
-            )
+            origin = dict.fromkeys(self._places, np.zeros((1, 2)))
+            formula({**origin, "t": times[:, None, None]}, keep_signs)
         return _table(columns, times)
 
     def _called(self, t: float) -> Any:

@@ -5,12 +5,14 @@ import inspect
 import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
 
 from parbec.arrays import Real
 from parbec.errors import InputError, shorten
+from parbec.physics.display import shown
 from parbec.physics.expression import Expression
 
 # Three-point Gauss-Legendre on [0, 1]: sixth order, above that of any scheme.
@@ -20,6 +22,8 @@ _QUADRATURE = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 1
 def number(value: Any, key: str) -> float:
     """A finite real number, from a number or a formula such as "1/640"."""
     result = Expression(value, (), key)({}) if isinstance(value, str) else value
+    if isinstance(result, WithArrays):
+        raise InputError(f"{key} = {shorten(value)} names an array, but must not vary in space.")
     if isinstance(result, np.ndarray) and result.ndim == 0:
         result = result.item()
     if isinstance(result, bool) or not isinstance(result, numbers.Real):
@@ -68,12 +72,26 @@ class Parameter:
     def __call__(self, t: float) -> float:
         if self._function is None:
             return self._value
-        return number(self._function(t), f"at t = {t:.6g}, {self.key}")
+        value = self._function(t)
+        if isinstance(value, float) and abs(value) < 1e300:
+            return float(value)
+        return number(value, f"at t = {shown().time(t)}, {self.key}")
 
     def integral(self, start: float, duration: float) -> float:
         if self._function is None:
             return self._value * duration
         return duration * math.fsum(w * self(start + node * duration) for node, w in _QUADRATURE)
+
+
+@dataclass(frozen=True)
+class WithArrays:
+    """A formula that may name these functions of x, y and z."""
+
+    text: str
+    arrays: Mapping[str, "Profile"]
+
+    def __repr__(self) -> str:
+        return repr(self.text)
 
 
 class Profile:
@@ -82,8 +100,10 @@ class Profile:
     def __init__(self, value: Any, axes: Sequence[str], key: str) -> None:
         self.key = key
         self.signed = True  # whether it may be negative
+        self.is_complex = False  # whether it is known to be, and so fits no table
         self._axes = axes
         self.formula: Expression | None = None
+        self.arrays: Mapping[str, Profile] = {}
         self.unchecked: Callable[[Mapping[str, Any]], Any]
         if isinstance(value, np.vectorize):
             # It would take the type of all values from the first, and so round them if that is 0.
@@ -93,9 +113,23 @@ class Profile:
             self.unchecked = lambda given: value(*(given[name] for name in names))
             self.is_constant = "t" not in names
         else:
-            text = value if isinstance(value, str) else repr(number(value, key))
-            self.unchecked = self.formula = formula = Expression(text, (*axes, "t"), key)
+            if not isinstance(value, WithArrays):
+                value = WithArrays(
+                    value if isinstance(value, str) else repr(number(value, key)), {}
+                )
+            self.formula = formula = Expression(value.text, (*axes, "t", *value.arrays), key)
+            self.arrays = {name: a for name, a in value.arrays.items() if name in formula.names}
+            self.unchecked = lambda given: formula(self.with_arrays(given))
             self.is_constant = "t" not in formula.names
+
+    @property
+    def tables(self) -> int:
+        """How many real fields are stored for it."""
+        return 1 if self.is_constant else len(self.arrays)
+
+    def with_arrays(self, place: Mapping[str, Any]) -> dict[str, Any]:
+        """All the values that its formula needs at these x, y and z."""
+        return {**place, **{name: array.unchecked(place) for name, array in self.arrays.items()}}
 
     def __call__(self, coordinates: Sequence[Real], t: float, *, real: bool = True) -> Any:
         """Finite values at `coordinates`, arrays for x, y and z that broadcast together."""
@@ -120,10 +154,10 @@ class Profile:
             if where.any():
                 first = tuple(np.argwhere(np.broadcast_to(where, shape))[0])
                 place = ", ".join(
-                    f"{name} = {np.broadcast_to(axis, shape)[first]:.6g}"
+                    f"{name} = {shown().length(np.broadcast_to(axis, shape)[first])}"
                     for name, axis in zip(self._axes, coordinates, strict=False)
                 )
-                raise InputError(f"{self.key} {cause} at {place}, t = {t:.6g}.")
+                raise InputError(f"{self.key} {cause} at {place}, t = {shown().time(t)}.")
         return spread.real if real else spread
 
 

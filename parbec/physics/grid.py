@@ -10,6 +10,7 @@ import numpy as np
 
 from parbec.arrays import Real
 from parbec.errors import InputError, shorten
+from parbec.physics.display import shown
 from parbec.physics.functions import entries, is_list, number, whole_number
 
 MAX_POINTS_PER_AXIS = 2**20
@@ -83,5 +84,6 @@ def axes_of(grid: Grid) -> list[Axis]:
 
 
 def describe(grid: Grid) -> str:
-    box = " x ".join(f"[{lower:g}, {upper:g}]" for lower, upper in grid.box)
-    return f"{' x '.join(map(str, grid.shape))} points on {box}"
+    factor, unit = shown().length
+    box = " x ".join(f"[{lower * factor:g}, {upper * factor:g}]" for lower, upper in grid.box)
+    return f"{' x '.join(map(str, grid.shape))} points on {box} {unit}".rstrip()

@@ -1,11 +1,14 @@
 """A case in a few lines, for `check` and the head of the log."""
 
 import math
+import re
 from collections.abc import Iterator
 from typing import Any
 
 from parbec.cases.case import Case
+from parbec.cases.tables import CALLABLE
 from parbec.io.files import readable_size
+from parbec.physics.display import shown
 from parbec.physics.grid import describe
 from parbec.planning.preflight import PROGRAM_BYTES, Plan
 
@@ -13,13 +16,15 @@ from parbec.planning.preflight import PROGRAM_BYTES, Plan
 def description(case: Case, plan: Plan, *, evolving: bool, on_nodes: bool = False) -> Iterator[str]:
     spec = case.spec
     if case.scales:
-        yield f"scales: {case.scales}; the values below are in these units"
+        yield f"scales: {case.scales}; numbers without a unit are in these"
     yield f"grid: {describe(case.grid)}"
     yield f"model: {_brief(spec.model.model_dump(exclude_none=True))}"
     if spec.initial.model:
         yield f"before t = 0: {_brief(spec.initial.model.model_dump(exclude_none=True))}"
     if evolving:
-        yield f"time: {spec.initial.kind} start, {_brief(case.time.model_dump())}"
+        dt, end = (shown().time(t, 8) for t in (case.time.dt, case.time.end))
+        steps = f"dt = {dt}, end = {end}, scheme = {case.time.scheme}"
+        yield f"time: {spec.initial.kind} start, {steps}"
     first, second = plan.process_grid
     memory = readable_size(plan.array_bytes_per_rank + PROGRAM_BYTES)
     yield f"process grid: {first} x {second}; memory per rank: about {memory}"
@@ -44,4 +49,6 @@ def _brief(value: Any) -> str:
         )
     if isinstance(value, list):
         return f"[{', '.join(map(_brief, value))}]"
-    return f"{value:.8g}" if isinstance(value, float) else str(value)
+    if isinstance(value, str):  # a formula's converted numbers have every digit
+        return re.sub(r"\d+\.\d{9,}", lambda number: f"{float(number[0]):.8g}", value)
+    return CALLABLE if callable(value) else f"{value:.8g}"

@@ -16,6 +16,8 @@ from parbec.errors import InputError
 from parbec.io.files import exceeds_quota, readable_size
 from parbec.parallel.process_grid import choose_process_grid, largest_share, network_bytes
 from parbec.physics.functions import Profile
+from parbec.physics.grid import Grid
+from parbec.physics.model import Equation
 from parbec.solvers.ground.envelope import refuse_impossible
 from parbec.solvers.schemes import SCHEMES
 
@@ -35,10 +37,11 @@ class Plan:
     rows: int
     ranks_per_node: int
     network_bytes: float  # in a step
+    checkpoints: int = _CHECKPOINT_COPIES
 
     @property
     def output_bytes(self) -> int:
-        return (self.snapshots + _CHECKPOINT_COPIES) * self.field_bytes + self.rows * _ROW_BYTES
+        return (self.snapshots + self.checkpoints) * self.field_bytes + self.rows * _ROW_BYTES
 
 
 def make_plan(case: Case, ranks: int, ranks_per_node: int, *, evolving: bool) -> Plan:
@@ -66,6 +69,15 @@ def make_plan(case: Case, ranks: int, ranks_per_node: int, *, evolving: bool) ->
         ranks_per_node=ranks_per_node,
         network_bytes=_network_bytes(case, process_grid, ranks_per_node),
     )
+
+
+def flight_plan(grid: Grid, equation: Equation, ranks: int, ranks_per_node: int) -> Plan:
+    """For `expand`, which writes one density."""
+    process_grid = choose_process_grid(grid.shape, ranks, None, ranks_per_node)
+    arrays = equation.components + sum(term.fields for term in equation.terms)
+    memory = round(16 * arrays * largest_share(grid.shape, process_grid))
+    size = 8 * equation.components * math.prod(grid.shape)
+    return Plan(process_grid, memory, size, 1, 0, ranks_per_node, 0.0, checkpoints=0)
 
 
 def _network_bytes(case: Case, process_grid: tuple[int, int], ranks_per_node: int) -> float:
@@ -136,6 +148,9 @@ def _sample_formulas(case: Case, evolving: bool) -> None:
     coordinates = np.meshgrid(*samples, indexing="ij", sparse=True)
     for profile in case.psi:
         profile(coordinates, 0.0, real=False)
+
+    for profile in case.integrals.values():
+        profile(coordinates, 0.0)
 
     moments = [(case.initial_equation, 0.0)]
     if evolving:

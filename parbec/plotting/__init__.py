@@ -3,6 +3,12 @@
 from parbec.errors import needs_plot_extra
 
 with needs_plot_extra():
-    from parbec.plotting.panels import plot_density, plot_observables, plot_phase, plot_vortices
+    from parbec.plotting.panels import (
+        plot_density,
+        plot_observables,
+        plot_phase,
+        plot_tracks,
+        plot_vortices,
+    )
 
-__all__ = ["plot_density", "plot_observables", "plot_phase", "plot_vortices"]
+__all__ = ["plot_density", "plot_observables", "plot_phase", "plot_tracks", "plot_vortices"]

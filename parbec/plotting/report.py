@@ -1,7 +1,6 @@
-"""The set of pictures that `parbec plot` draws for a run. It needs no display."""
+"""The set of pictures that `parbec plot` draws for a run or a file. It needs no display."""
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,133 +9,133 @@ from matplotlib.animation import PillowWriter
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from parbec.io.density import Density
 from parbec.io.folder import RunFolder
-from parbec.io.snapshot import Snapshot
-from parbec.plotting.panels import plot_density, plot_observables, plot_phase, plot_vortices
+from parbec.plotting import histories
+from parbec.plotting.panels import plot_density, plot_phase, plot_vortices
+from parbec.plotting.sheets import Framing, colour_bar
+from parbec.plotting.views import View
 
 MOST_PANELS = 10
+MOST_CUTS = 5
 MOST_FRAMES = 300
+_ONE_SCALE = 4  # the ratio of peaks up to which a series of panels shares its colour scale
 
 
 class Report:
-    """`zoom` limits every picture to that distance from the origin, in the axes' units."""
+    """`source` is a run folder, a snapshot, or a file from `expand`."""
 
-    def __init__(self, folder: RunFolder, target: Path, zoom: float | None) -> None:
-        self._folder, self._target, self._zoom = folder, target, zoom
-        self._snapshots = folder.require_snapshots()
-        first = Snapshot(self._snapshots[0])
-        self._names, self._axes = first.names(), "xyz"[: first.grid.dimensions]
-        self._density_label = "column density" if "z" in self._axes else "density"
+    def __init__(self, source: Path, target: Path, zoom: float | None) -> None:
+        self._folder = None if source.is_file() else RunFolder(source)
+        paths = self._folder.require_snapshots() if self._folder else [source]
+        self._views = [View(path, laboratory=True) for path in _spread(paths, MOST_FRAMES)]
+        self._target, self._framing, self._last = target, Framing(zoom), self._views[-1]
+        self._names: Sequence[str | None] = self._last.snapshot.names() or [None]
+        self._is_3d = self._last.grid.dimensions == 3
 
     def draw(self) -> Iterator[Path]:
         self._target.mkdir(parents=True, exist_ok=True)
-        yield self._save(self._observables(), "observables")
-        for name in self._names or [None]:
-            suffix = f"_{name}" if name else ""
-            yield self._save(
-                self._series(plot_density, name, self._density_label), f"density{suffix}"
-            )
-            yield self._save(self._series(plot_phase, name, "phase"), f"phase{suffix}")
-            yield self._save(self._vortices(name), f"vortices{suffix}")
-            if "z" in self._axes:
-                yield self._save(self._three_views(name), f"slices{suffix}")
-        if len(self._snapshots) > 1:
-            yield self._animation()
+        if self._folder:
+            yield self._save(histories.observables(self._folder, self._last), "observables")
+        for name in self._names:
+            for title, figure in self._figures(name):
+                yield self._save(figure, f"{title}_{name}" if name else title)
+        if len(self._views) > 1:
+            yield self._film()
+
+    def _figures(self, name: str | None) -> Iterator[tuple[str, Figure]]:
+        views, framing = self._views, self._framing
+        yield "density", self._densities(name)
+        yield "cuts", histories.cuts(_spread(views, MOST_CUTS), name, framing)
+        if self._is_3d:
+            yield "slices", self._slices(name)
+        if not isinstance(self._last.snapshot, Density):
+            yield "phase", self._phases(name)
+            yield "vortices", self._vortices(name)
+        if len(views) > 2:
+            yield "space-time", histories.space_time(views, name, framing)
+        if self._folder and len(views) > 1 and not self._is_3d:
+            yield "tracks", histories.vortex_history(self._folder, self._last, name, framing)
 
     def _save(self, figure: Figure, name: str) -> Path:
         figure.savefig(path := self._target / f"{name}.png", dpi=110)
         return path
 
-    def _panel(
-        self, draw: Callable[..., Any], axes: Axes, path: Path, label: str, **options: Any
+    def _density(
+        self, axes: Axes, view: View, name: str | None, at: float | None = None, **style: Any
     ) -> None:
-        image = draw(axes, path, **options)
-        if self._zoom:
-            axes.set(xlim=(-self._zoom, self._zoom), ylim=(-self._zoom, self._zoom))
-        axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label)
+        path, along = view.snapshot.path, "xyz"[3 - sum(view.shown)]
+        image = plot_density(
+            axes, path, component=name, along=along, at=at, laboratory=True, **style
+        )
+        self._framing.frame(axes, view)
+        is_column = self._is_3d and at is None
+        words = "column density" if is_column else "density" + f" at {along} = 0" * self._is_3d
+        measure = view.measures.density(2 if is_column else view.grid.dimensions)
+        colour_bar(
+            axes, image, measure.label(f"{words} {name or ''}".rstrip()).replace(" (", "\n(")
+        )
 
-    def _series(self, draw: Callable[..., Any], name: str | None, label: str) -> Figure:
-        paths = _spread(self._snapshots, MOST_PANELS)
-        rows = math.ceil(len(paths) / 5)
-        figure, panels = _figure(rows, math.ceil(len(paths) / rows))
-        for axes, path in zip(panels, paths, strict=False):
-            self._panel(draw, axes, path, label, component=name)
-        for axes in panels[len(paths) :]:
-            axes.set_axis_off()
+    def _densities(self, name: str | None) -> Figure:
+        views = _spread(self._views, MOST_PANELS)
+        figure, panels = self._framing.sheet_for(views, 1.0 if len(views) > 1 else 1.6)
+        peaks = _peaks(views, name)
+        for axes, view, peak in zip(panels, views, peaks, strict=True):
+            self._density(
+                axes, view, name, vmax=max(peaks) if max(peaks) < _ONE_SCALE * min(peaks) else peak
+            )
         return figure
+
+    def _phases(self, name: str | None) -> Figure:
+        views = _spread(self._views, MOST_PANELS)
+        figure, panels = self._framing.sheet_for(views, 1.0 if len(views) > 1 else 1.6)
+        for axes, view in zip(panels, views, strict=True):
+            image = plot_phase(axes, view.snapshot.path, component=name)
+            self._framing.frame(axes, view)
+            colour_bar(axes, image, "phase (rad)")
+        return figure
+
+    def _from_each_side(self) -> list[View]:
+        sides = "zyx" if self._is_3d else "z"
+        return [View(self._last.snapshot.path, along, laboratory=True) for along in sides]
 
     def _vortices(self, name: str | None) -> Figure:
-        views = "zyx" if "z" in self._axes else "z"
-        figure, panels = _figure(1, len(views), size=1.5)
-        for axes, along in zip(panels, views, strict=True):
-            self._panel(
-                plot_density,
-                axes,
-                self._snapshots[-1],
-                self._density_label,
-                component=name,
-                along=along,
-            )
+        figure, panels = self._framing.sheet_for(views := self._from_each_side(), 1.4, 3)
+        for axes, view, along in zip(panels, views, "zyx", strict=False):
+            self._density(axes, view, name)
             plot_vortices(
-                axes, self._snapshots[-1], component=name, along=along, scalex=False, scaley=False
+                axes, view.snapshot.path, component=name, along=along, scalex=False, scaley=False
             )
         return figure
 
-    def _three_views(self, name: str | None) -> Figure:
-        figure, panels = _figure(2, 3)
-        views = [(at, along) for at in (0.0, None) for along in "zyx"]
-        for axes, (at, along) in zip(panels, views, strict=True):
-            label = f"column density along {along}" if at is None else f"density at {along} = 0"
-            self._panel(
-                plot_density, axes, self._snapshots[-1], label, component=name, along=along, at=at
-            )
+    def _slices(self, name: str | None) -> Figure:
+        figure, panels = self._framing.sheet_for(views := 2 * self._from_each_side(), 1.0, 3)
+        for number, (axes, view) in enumerate(zip(panels, views, strict=True)):
+            self._density(axes, view, name, at=0.0 if number < 3 else None)
         return figure
 
-    def _observables(self) -> Figure:
-        columns = self._folder.read_observables()
-        each = ["", *(f"_{name}" for name in self._names or ())]
-        groups = [
-            [f"norm{suffix}" for suffix in each],
-            ["energy", "chemical_potential"],
-            [f"lz{suffix}" for suffix in each],
-            [f"{axis}2" for axis in self._axes],
-            [name for name, values in columns.items() if name.endswith("_energy") and values.any()],
-            [f"centre_{axis}" for axis in self._axes],
-        ]
-        figure, panels = _figure(2, 3)
-        for axes, names in zip(panels, groups, strict=True):
-            plot_observables(axes, self._folder.path, names)
-        return figure
-
-    def _animation(self) -> Path:
-        names: Sequence[str | None] = self._names or [None]
-        figure, panels = _figure(1, len(names), size=1.2)
-        writer, target = (
-            PillowWriter(fps=min(12, 1 + len(self._snapshots) // 4)),
-            self._target / "density.gif",
-        )
-        with writer.saving(figure, target, dpi=80):
-            for path in _spread(self._snapshots, MOST_FRAMES):
-                for axes, name in zip(panels, names, strict=True):
-                    axes.clear()
-                    self._panel(
-                        plot_density,
-                        axes,
-                        path,
-                        f"{self._density_label} {name or ''}",
-                        component=name,
-                    )
+    def _film(self) -> Path:
+        """Each component keeps one colour scale throughout."""
+        figure, panels = self._framing.sheet_for([self._last] * len(self._names), 1.3)
+        tops = [max(_peaks(self._views, name)) for name in self._names]
+        writer = PillowWriter(fps=min(12, 1 + len(self._views) // 4))
+        for axes, name, top in zip(panels, self._names, tops, strict=True):
+            self._density(axes, self._views[0], name, vmax=top)
+        with writer.saving(figure, target := self._target / "density.gif", dpi=80):
+            for view in self._views:
+                for axes, name in zip(panels, self._names, strict=True):
+                    axes.images[0].set_data(view.density(name, None).T)
+                    axes.set_title(view.title)
                 writer.grab_frame()
                 figure.set_layout_engine("none")  # keep the first frame's layout
         return target
 
 
-def _figure(rows: int, columns: int, size: float = 1.0) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(4.2 * columns * size, 3.3 * rows * size), layout="constrained")
-    return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+def _peaks(views: Sequence[View], name: str | None) -> list[float]:
+    return [max(view.density(name, None).max(), view.faintest(view.shown)) for view in views]
 
 
-def _spread(paths: list[Path], most: int) -> list[Path]:
+def _spread(items: Sequence[Any], most: int) -> list[Any]:
     return [
-        paths[i] for i in np.linspace(0, len(paths) - 1, min(most, len(paths))).round().astype(int)
+        items[i] for i in np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
     ]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from parbec.cases.case import HEADER, Case
 from parbec.cases.cautions import cautions
 from parbec.cases.durations import seconds
+from parbec.cases.fingerprints import fingerprints_of
 from parbec.cases.starting import disturb, given_guess, given_state
 from parbec.errors import InputError, ParbecError
 from parbec.io.folder import RunFolder
@@ -13,8 +14,10 @@ from parbec.kernels.compiler import on_first_compilation
 from parbec.parallel.collective import Comm, on_root
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
+from parbec.physics.display import shown
 from parbec.planning.describing import description
 from parbec.planning.preflight import Plan, require_disk
+from parbec.running.columns import Observer
 from parbec.running.log import Log
 from parbec.running.record import Ledger, Recorder
 from parbec.running.resuming import Checkpoint, is_finished, load_checkpoint
@@ -35,6 +38,7 @@ class Options(NamedTuple):
     overwrite: bool
     walltime: str | float | None
     started: float  # the Unix time from which `walltime` counts
+    observe: Observer | None = None
 
 
 class Job:
@@ -80,6 +84,7 @@ class Job:
         notes = {link.note for link in decomposition.links if link.note}
         for note in set().union(*self._comm.allgather(notes)):
             log.say(f"no shared memory is used, as {note}: the ranks of a node exchange messages")
+        case.fingerprints = on_root(self._comm, lambda: fingerprints_of(case, evolving=evolving))
         if self._options.resume:
             saved = load_checkpoint(case, folder, decomposition, log, evolving=evolving)
         if saved and is_finished(saved, case, folder):
@@ -89,11 +94,13 @@ class Job:
         ledger = saved.ledger if saved else Ledger(case.text, evolving)
         ledger.case = case.text
         on_root(self._comm, lambda: self._check_disk(ledger.snapshots))
-        stages = Stages(case, Recorder(case, folder, ledger, log, self._comm), self._stop, log)
+        stages = Stages(
+            case, Recorder(case, folder, ledger, self._options.observe), self._stop, log
+        )
         if not evolving:
             self._ground_state(stages, decomposition, saved)
         elif saved and ledger.ground is None:
-            log.say(f"resuming at t = {saved.t:g}")
+            log.say(f"resuming at t = {shown().time(saved.t)}")
             self._evolve(stages, saved.psi, saved.t, saved.step)
         else:
             if case.spec.initial.kind == "ground-state":
@@ -139,17 +146,19 @@ class Job:
             )
 
     def _check_folder(self) -> None:
-        folder, source, options = self._folder, self._case.spec.initial.path, self._options
+        folder, options = self._folder, self._options
         files = folder.own_files()
         if files and not (options.resume or options.overwrite):
             raise InputError(
                 f"{folder.path} already holds a run ({files[0].name}). Add --resume to continue it "
                 "or --overwrite to replace it, or choose another --output."
             )
-        if options.overwrite and any(str(path.resolve()) == source for path in files):
-            raise InputError(
-                f"--overwrite would delete initial.path, {source}. Choose another --output."
-            )
+        inputs = {f"arrays.{name}": str(a.request.path) for name, a in self._case.arrays.items()}
+        for section, source in {"initial": self._case.spec.initial.path, **inputs}.items():
+            if options.overwrite and any(str(path.resolve()) == source for path in files):
+                raise InputError(
+                    f"--overwrite would delete {section}.path, {source}. Choose another --output."
+                )
 
     def _check_disk(self, snapshots_done: int) -> None:
         folder = self._folder

@@ -3,19 +3,21 @@
 import contextlib
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from parbec.api.warning import warn
-from parbec.cases.case import load_case
+from parbec.cases.loading import Source, load_case
 from parbec.errors import InputError
 from parbec.io.folder import RunFolder
 from parbec.io.lock import FolderLock
 from parbec.parallel.collective import Comm, agreed, communicator, on_root
 from parbec.parallel.layout import Layout
+from parbec.physics.display import messages_in
 from parbec.physics.functions import is_list
 from parbec.planning.preflight import make_plan, require_memory
+from parbec.running.columns import Observer
 from parbec.running.job import Job, Options
 from parbec.running.signals import noting_signals
 
@@ -28,16 +30,25 @@ class Outcome(NamedTuple):
 
 
 def run_case(
-    case: PathLike, *, settings: Sequence[str] = (), output: PathLike | None = None,
+    case: Source, *, settings: Sequence[str] = (), output: PathLike | None = None,
     resume: bool = False, overwrite: bool = False, walltime: str | float | None = None,
-    ground_state_only: bool = False, comm: Comm | None = None,
+    ground_state_only: bool = False, observe: Observer | None = None, comm: Comm | None = None,
 ) -> Outcome:  # fmt: skip
-    """Collective. What the commands `run` and `ground-state` do, with the same options."""
-    if not isinstance(case, str | os.PathLike):
-        raise InputError(f"case must be a path or an example's name, not a {type(case).__name__}.")
+    """Collective. What the commands `run` and `ground-state` do, with the same options.
+
+    `case` may also be a dict of its tables, with callables wherever `Model` takes them.
+    `observe(frame)` is called on every rank at each row, and returns a dict of further columns.
+    """
+    if not isinstance(case, str | os.PathLike | Mapping):
+        raise InputError(
+            "case must be a path, an example's name or a dict of tables, not a "
+            f"{type(case).__name__}."
+        )
+    if observe is not None and not callable(observe):
+        raise InputError("observe must be a function of a frame, which returns a dict of columns.")
     if not is_list(settings) or not all(isinstance(setting, str) for setting in settings):
         raise InputError('settings must be a list of texts, such as ["time.end=1"].')
-    options = Options(not ground_state_only, resume, overwrite, walltime, started=time.time())
+    options = Options(not ground_state_only, resume, overwrite, walltime, time.time(), observe)
     comm = communicator(comm)
     outcome, warnings = launch(case, settings, output, options, comm)
     warn(warnings, comm)  # only now, since a filter may make them errors
@@ -45,7 +56,7 @@ def run_case(
 
 
 def launch(
-    source: PathLike, settings: Sequence[str], output: PathLike | None, options: Options, comm: Comm
+    source: Source, settings: Sequence[str], output: PathLike | None, options: Options, comm: Comm
 ) -> tuple[Outcome, list[str]]:
     """Collective. Also returns the warnings that were logged."""
     if options.resume and options.overwrite:
@@ -53,14 +64,19 @@ def launch(
     if (options.resume or options.overwrite) and output is None:
         raise InputError("--resume and --overwrite need --output DIR to say which run is meant.")
     with noting_signals():
-        case = load_case(source, settings, comm)
-        layout = Layout.of(comm)
-        plan = make_plan(case, comm.size, layout.ranks_per_node, evolving=options.evolving)
-        with agreed(comm):
-            require_memory(plan, layout.ranks_here)
-        with _claimed(output, case.name, comm) as folder:
-            job = Job(case, plan, folder, options, comm)
-            return Outcome(folder.path, job.run()), job.warnings
+        case, layout = load_case(source, settings, comm), Layout.of(comm)
+        with messages_in(case.scales):
+            plan = on_root(
+                comm,
+                lambda: make_plan(
+                    case, comm.size, layout.ranks_per_node, evolving=options.evolving
+                ),
+            )
+            with agreed(comm):
+                require_memory(plan, layout.ranks_here)
+            with _claimed(output, case.name, comm) as folder:
+                job = Job(case, plan, folder, options, comm)
+                return Outcome(folder.path, job.run()), job.warnings
 
 
 @contextlib.contextmanager

@@ -3,13 +3,16 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from parbec.cases.case import Case, parse_case
+from parbec.cases.case import Case
+from parbec.cases.fingerprints import INITIAL_FILE, differ
+from parbec.cases.loading import parse_case
 from parbec.errors import DamagedFileError, InputError, ParbecError, shorten
 from parbec.io.folder import RunFolder
 from parbec.io.snapshot import Snapshot
 from parbec.parallel.collective import on_root
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
+from parbec.physics.display import shown
 from parbec.running.log import Log
 from parbec.running.record import Ledger
 from parbec.solvers.stepper import steps_in
@@ -46,9 +49,13 @@ def load_checkpoint(
                 f"{folder.path} was written by `{'run' if ledger.evolving else 'ground-state'}`, "
                 'so resume it with that. To start from its state, use initial.kind = "file".'
             )
-        _require_same_physics(case, ledger.case, folder, evolving=evolving)
+        earlier = _require_same_physics(case, ledger.case, folder, evolving=evolving)
+        _keep_initial_file(case, earlier, log)
         if damage:
-            log.warn(f"{damage[0]} Falling back to the previous checkpoint, at t = {stored.t:g}.")
+            log.warn(
+                f"{damage[0]} Falling back to the previous checkpoint, at t = "
+                f"{shown().time(stored.t)}."
+            )
             # Or the next checkpoint would push the damaged one over the sound one.
             on_root(comm, lambda: path.replace(folder.checkpoint))  # noqa: B023
         return Checkpoint(psi, stored.t, stored.step, ledger)
@@ -71,7 +78,8 @@ def is_finished(saved: Checkpoint, case: Case, folder: RunFolder) -> bool:
     reached, end = (steps_in(t, case.time.dt) for t in (saved.t, case.time.end))
     if reached > end:
         raise InputError(
-            f"time.end = {case.time.end:g}, but {folder.path} has already reached t = {saved.t:g}. "
+            f"time.end = {shown().time(case.time.end)}, but {folder.path} has already reached t = "
+            f"{shown().time(saved.t)}. "
             "A run can be extended, but not shortened."
         )
     return reached == end and ledger.last_row_step == ledger.last_snapshot_step == saved.step
@@ -79,19 +87,39 @@ def is_finished(saved: Checkpoint, case: Case, folder: RunFolder) -> bool:
 
 def _require_same_physics(
     case: Case, stored: str | bytes, folder: RunFolder, *, evolving: bool
-) -> None:
+) -> Case:
+    """Returns the stored case."""
     data = stored.encode() if isinstance(stored, str) else stored
-    before = parse_case(data, str(folder.case), Path(folder.path).absolute()).physics(
-        evolving=evolving
-    )
-    now = case.physics(evolving=evolving)
+    earlier = parse_case(data, str(folder.case), Path(folder.path).absolute())
+    before, now = (one.physics(evolving=evolving) for one in (earlier, case))
     changes = [
         f"{key} was {shorten(before.get(key, 'not set'))}, now {shorten(now.get(key, 'not set'))}"
         for key in {**before, **now}
         if before.get(key) != now.get(key)
     ]
+    for key, mark in earlier.fingerprints.items():
+        if key != INITIAL_FILE and differ(mark, case.fingerprints.get(key, mark)):
+            is_file = isinstance(mark, str)
+            changes.append(
+                f"{'the file of ' * is_file}{key} "
+                f"{'has changed' if is_file else 'gives other values'}"
+            )
     if changes:
         raise InputError(
             f"cannot resume {folder.path} with changed physics: {'; '.join(changes)}. "
-            "Restore these keys, or choose another --output."
+            "Restore these, or choose another --output."
         )
+    return earlier
+
+
+def _keep_initial_file(case: Case, earlier: Case, log: Log) -> None:
+    """The run no longer needs it, but its record must still name the file that it began from."""
+    now = case.fingerprints.pop(INITIAL_FILE, None)
+    if mark := earlier.fingerprints.get(INITIAL_FILE):
+        case.fingerprints[INITIAL_FILE] = mark
+        if now and differ(mark, now):
+            log.warn(
+                f"initial.path, {case.spec.initial.path}, has changed since this run began. The "
+                "run "
+                "goes on from the old state; to start from the new one, choose another --output."
+            )

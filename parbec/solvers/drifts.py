@@ -28,10 +28,13 @@ class DriftAction:
     def __init__(self, decomposition: Decomposition, axis: Axis, shear: type | None) -> None:
         self._decomposition, self._axis, self._drift = decomposition, axis, Drift(axis, 0.0)
         self._kinetic, self._shear, self._shear_type = Dial(0j), Dial(0j), shear
+        self._mixing_time = Dial(0j)
 
     def set(self, drift: Drift) -> None:
         if drift.kinetic != self._drift.kinetic:
             self._kinetic.set(drift.kinetic)
+        if (time := drift.kinetic + drift.extra_mixing) != self._mixing_time.data:
+            self._mixing_time.set(time)
         if drift.shear != self._drift.shear:
             self._shear.set(drift.shear)
         self._drift = drift
@@ -82,7 +85,7 @@ class DriftAction:
         rates, modes = np.linalg.eigh(matrix)
         # Added as a change, so that the rounding of `modes` does not drift the norm.
         changes = derived(
-            lambda time: (modes * np.expm1(-1j * time * rates)) @ modes.T, self._kinetic
+            lambda time: (modes * np.expm1(-1j * time * rates)) @ modes.T, self._mixing_time
         )
         psi, results = list(map(Wave.within, components)), {}
         for j, tiles in enumerate(components):

@@ -1,26 +1,22 @@
 """Initial states given by a formula, and what can be imprinted on any state."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Sequence
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
+from parbec.analysis.spread import is_spread
 from parbec.arrays import Complex, Real
 from parbec.errors import InputError, shorten
 from parbec.operators.potential import Potential
 from parbec.parallel.collective import agreed, total
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field, local_lines
-from parbec.physics.functions import Profile, entries, number, whole_number
+from parbec.physics.functions import Profile, entries, number
 from parbec.physics.grid import Axis
 from parbec.physics.model import Equation
-
-
-class Vortex(NamedTuple):
-    x: float
-    y: float
-    charge: int = 1
+from parbec.solvers.imprint import Vortex, windings
 
 
 def checked_populations(value: Any, components: int) -> Real:
@@ -97,63 +93,57 @@ def peak_density(field: Field) -> float:
     return float(total(field.comm, peak, MPI.MAX))
 
 
-def core_size(field: Field, equation: Equation) -> float:
+def core_size(field: Field, equation: Equation, *, is_uniform: bool = False) -> float:
     """Collective. About the radius of a vortex core: a healing length, or the trap's length."""
     energy = np.abs(equation.interactions(0)).max() * peak_density(field)
-    return float(1 / np.sqrt(max(1.0, energy)))
+    widest = min(field.grid.lengths[:2]) / 8 if is_uniform else 1.0
+    return float(1 / np.sqrt(max(widest**-2, energy)))
 
 
-def checked_vortices(vortices: Sequence[Any]) -> list[Vortex]:
-    key, checked = "initial.vortices", []
-    for entry in vortices:
-        try:
-            x, y, charge = Vortex(**entry) if isinstance(entry, Mapping) else Vortex(*entry)
-        except TypeError:
-            raise InputError(f"{key} has {shorten(entry)}; each needs x, y and a charge.") from None
-        checked.append(Vortex(number(x, key), number(y, key), whole_number(charge, key)))
-    return checked
+def periodic_axes(field: Field) -> list[Axis]:
+    """Collective. Those of x and y along which the gas runs on across the edge of the box."""
+    (x, _, _), (nx, ny, _) = field.decomposition.ranges, field.decomposition.shape
+    along_x, along_y = np.zeros(nx), np.zeros(ny)
+    for index, plane in zip(x, field.values.swapaxes(0, 1), strict=True):
+        line = (np.abs(plane) ** 2).sum(axis=(0, 1))
+        along_x[index], along_y = line.sum(), along_y + line
+    profiles = {Axis.X: total(field.comm, along_x), Axis.Y: total(field.comm, along_y)}
+    return [
+        axis for axis, p in profiles.items() if is_spread(p) and p[[0, -1]].min() > 0.01 * p.mean()
+    ]
 
 
-def imprint(field: Field, vortices: Sequence[Vortex], core: float, only: int | None = None) -> None:
-    """Wind the phase about straight lines along z and empty their cores. Changes the norm."""
+def imprint(
+    field: Field, vortices: Sequence[Vortex], core: float, only: int | None = None,
+    periodic: Collection[Axis] = (),
+) -> None:  # fmt: skip
+    """Changes the norm."""
 
-    def windings(x: Real, y: Real, z: Real) -> Complex:
+    def factor(x: Real, y: Real, z: Real) -> Complex:
         columns, place = np.unique(x, return_inverse=True)  # many lines share an x
-        factor, squares = np.ones((len(columns), y.size), dtype=complex), np.ones(())
-        singles = [vortex for vortex in vortices for _ in range(abs(vortex.charge))]
-        for count, vortex in enumerate(singles, 1):
-            dx, dy = columns[:, None] - vortex.x, np.sign(vortex.charge) * (y - vortex.y)
-            factor *= dx + 1j * dy
-            squares = squares * (dx**2 + (dy**2 + core**2))
-            if count % 8 == 0 or count == len(singles):  # roots are slow, but products overflow
-                factor *= 1 / np.sqrt(squares)
-                squares = np.ones(())
-        return factor[place.ravel()]
+        return windings(columns[:, None], y, vortices, core, field.grid, periodic)[place.ravel()]
 
-    multiply(field, windings, only)
+    multiply(field, factor, only)
 
 
-def disturb(
-    field: Field,
-    vortices: Sequence[Vortex] = (),
-    core: float = 1.0,
-    noise: float = 0.0,
-    seed: int = 0,
+def add_vortices(
+    field: Field, vortices: Sequence[Vortex], core: float, periodic: Collection[Axis]
 ) -> None:
-    """Collective. Add vortices and noise, keeping each component's norm."""
-    if not vortices and not noise:
-        return
+    """Collective. Keeps each component's norm."""
     norms = field.norms()
-    imprint(field, vortices, core)
-    if noise:
-        _add_noise(field, noise, seed)
+    imprint(field, vortices, core, periodic=periodic)
     field.normalise(norms)
 
 
-def _add_noise(field: Field, amplitude: float, seed: int) -> None:
-    """Multiply by 1 + complex Gaussian noise. Each x plane has its own stream, whoever holds it."""
+def add_noise(field: Field, amplitude: float, seed: int) -> None:
+    """Collective. Multiply by 1 + complex Gaussian noise, and keep each component's norm.
+
+    Each x plane has its own stream, whoever holds it.
+    """
+    norms = field.norms()
     (_, ny, nz), ranges = field.decomposition.shape, field.decomposition.ranges
     for j, planes in enumerate(field.values):
         for index, plane in zip(ranges[Axis.X], planes, strict=True):
             noise = np.random.default_rng([seed, j, index]).normal(size=(nz, ny, 2)) @ [1, 1j]
             plane *= 1 + amplitude / np.sqrt(2) * noise[ranges[Axis.Z]]
+    field.normalise(norms)

@@ -136,4 +136,5 @@ class Propagator:
 def _merged(first: Drift | None, second: Drift) -> Drift:
     if first is None:
         return second
-    return Drift(second.axis, first.kinetic + second.kinetic, first.shear + second.shear)
+    kinetic, shear = first.kinetic + second.kinetic, first.shear + second.shear
+    return Drift(second.axis, kinetic, shear, first.extra_mixing + second.extra_mixing)

@@ -21,6 +21,7 @@ class Drift(NamedTuple):
     axis: Axis
     kinetic: complex
     shear: complex = 0.0
+    extra_mixing: float = 0.0  # the time by which the mixing outlasts `kinetic`
 
 
 class Kick(NamedTuple):
@@ -102,14 +103,15 @@ def _palindrome(*half: float, middle: int) -> tuple[float, ...]:
     return (*half, *[(1 - 2 * sum(half)) / middle] * middle, *reversed(half))
 
 
+# S6 of Blanes and Moan, J. Comput. Appl. Math. 142, 313 (2002).
+BLANES_MOAN = Composition(
+    kicks=_palindrome(0.0792036964311957, 0.353172906049774, -0.0420650803577195, middle=1),
+    flows=_palindrome(0.209515106613362, -0.143851773179818, middle=2),
+)
 SCHEMES: dict[str, Scheme] = {
     "bao-wang": BaoWang(),
     "strang": Composition(kicks=(0.5, 0.5), flows=(1.0,)),
-    # S6 of Blanes and Moan, J. Comput. Appl. Math. 142, 313 (2002).
-    "blanes-moan": Composition(
-        kicks=_palindrome(0.0792036964311957, 0.353172906049774, -0.0420650803577195, middle=1),
-        flows=_palindrome(0.209515106613362, -0.143851773179818, middle=2),
-    ),
+    "blanes-moan": BLANES_MOAN,
 }
 
 

@@ -38,7 +38,7 @@ class Stepper:
         self, field: Field, equation: Equation, dt: float, scheme: str,
         *, t: float = 0.0, step: int = 0, origin: float = 0.0,
     ) -> None:  # fmt: skip
-        self.dt, self.t, self.step = dt, t, step
+        self.equation, self.dt, self.t, self.step = equation, dt, t, step
         self._field, self._origin = field, origin
         potential = Potential(equation, field.decomposition, t)
         chosen = choose_scheme(scheme, dt, equation.damping)

@@ -101,6 +101,8 @@ def test_three_thousand_simulations_leak_nothing():
             )
             if comm:
                 comm.Free()
+            if number % 100 == 0:  # or the peak would depend on what other tests left alive
+                gc.collect()
         gc.collect()
         probe = MPI.COMM_SELF.Dup()
         handle = probe.py2f() & 0xFFFF  # the lowest free place in MPI's table of communicators

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from parbec import InputError
-from parbec.cases.case import parse_case
 from parbec.cases.durations import seconds
+from parbec.cases.loading import parse_case
 from tests.support import CASE
 
 

@@ -180,7 +180,7 @@ def test_a_communicator_of_ones_own():
 )
 def test_ground_states(terms, one_rank_points, monkeypatch):
     model, grid = ROTATING.replace(omega=0.2, **terms), parbec.Grid((15, 13, 11), VOLUME.box)
-    monkeypatch.setattr(search, "_ONE_RANK_POINTS", one_rank_points)
+    monkeypatch.setattr(search, "ONE_RANK_POINTS", one_rank_points)
     energy = parbec.ground_state(model, grid, **spread(grid)).observables(model).energy
     if WORLD.rank == 0:
         alone = parbec.ground_state(model, grid, **ALONE).observables(model).energy

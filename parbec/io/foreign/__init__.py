@@ -1,1 +1,1 @@
-"""Arrays that other programs wrote: .npy, .npz, MATLAB .mat and HDF5. Nothing is unpickled."""
+"""Fields in other programs' files: NumPy, MATLAB, HDF5, text and pictures. Nothing is unpickled."""

@@ -1,23 +1,25 @@
-"""One array in another program's file, checked against a grid and read into a field."""
+"""One field in another program's file: found, placed, and then read in parts."""
 
 import contextlib
-import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from parbec.errors import InputError, shorten, suggestion
-from parbec.io.foreign.formats import Contents, Stored, opened
+from parbec.io.foreign.axes import layout_of
+from parbec.io.foreign.choosing import chosen, last_part
+from parbec.io.foreign.contents import Contents, Request, Stored
+from parbec.io.foreign.formats import contents_of, reading
+from parbec.io.foreign.placing import Placing
 from parbec.io.hdf5 import open_file
-from parbec.parallel.collective import agreed
-from parbec.parallel.field import Field
-from parbec.parallel.process_grid import as_slice
-from parbec.physics.grid import Grid
 
-_COMPLEX_PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
+# Gives one component's values [x, y, z], on slices of some of the axes and all along the others.
+Read = Callable[[int, Mapping[str, slice]], Any]
+
+_SLAB_POINTS = 2**20
+_BLANK = 1e-4  # of the peak
 
 
 def is_snapshot(path: Path) -> bool:
@@ -27,124 +29,125 @@ def is_snapshot(path: Path) -> bool:
 
 
 class ForeignArray:
-    """`axes` names the array's axes in order, as in "zyx"; `length` is the case's, in metres."""
+    """Holds no open file, so one rank can make it for all. `runs` has each axis that it varies on.
 
-    def __init__(
-        self,
-        path: Path,
-        dataset: str | None,
-        axes: str | None,
-        grid: Grid,
-        components: int | None,
-        length: float | None,
-    ) -> None:
-        self._path = path
-        self._sizes = dict(zip("xyz", grid.shape, strict=False))
-        if components is not None:
-            self._sizes = {"c": components, **self._sizes}
-        self._axes = "".join(filter(str.isalpha, axes.lower())) if axes else "".join(self._sizes)
-        if sorted(self._axes) != sorted(self._sizes):
-            raise InputError(
-                f"initial.axes = {shorten(axes)} must name each of {', '.join(self._sizes)} once."
+    A state has every axis of the grid, and `components` if the case names any.
+    """
+
+    def __init__(self, request: Request, components: int | None = None, *, is_state: bool) -> None:
+        self.request = request
+        needed = dict(zip("xyz", request.grid.shape, strict=False))
+        with reading(request), contextlib.ExitStack() as files:
+            contents = contents_of(request, files)
+            self._parts = chosen(request, contents)
+            stored = self._checked(contents, components or 1)
+            if components and len(self._parts) == 1:
+                needed = {"c": components, **needed}
+            name = self._parts[0].real
+            self._layout = layout_of(request, contents, name, stored, needed, may_omit=not is_state)
+            self._sizes = dict(zip(*self._layout[:2], strict=True))
+            if self._sizes.get("c", components) != components:
+                raise request.refusal(f"has {self._sizes['c']} components, not {components}.")
+            self._moment, self._flipped = self._index_in_series(), set[str]()
+            read = self._reader(contents)
+            placing = Placing(
+                request, self._layout, contents.units, lambda axis: self._ends_alike(read, axis),
+                is_picture=stored.is_picture,
+            )  # fmt: skip
+        self.runs, self.is_picture = placing.runs, stored.is_picture
+        self.is_read_whole = isinstance(stored.array, np.ndarray)
+        self._flipped = {axis for axis, run in self.runs.items() if run.is_flipped}
+        self.cautions = [placing.caution] if placing.caution else []
+        if is_state and last_part(name) in ("density", "dens", "rho"):
+            self.cautions.append(
+                f"{request.path}: {name} is taken as psi itself. For a density, name the file in "
+                '[arrays], and set initial.psi = "sqrt(NAME)".'
             )
-        with opened(path) as contents:
-            self._name = self._choose(contents.names or [dataset or ""], dataset)
-            array, reverse = stored = contents.open(self._name)
-            _as_complex(np.zeros(1, array.dtype), path)
-            self._check_shape(tuple(array.shape[:: -1 if reverse else 1]))
-            self._check_scales(stored, grid)
-            self.caution = self._contradiction(contents, grid, length)
 
-    def load_into(self, field: Field) -> None:
-        """Collective. Each rank reads its own part."""
-        region = dict(
-            zip("xyz", map(as_slice, field.decomposition.ranges), strict=True), c=slice(None)
-        )
-        with agreed(field.comm), opened(self._path) as contents:
-            if field.comm.rank == 0:
-                contents.verify(self._name)
-            array, reverse = contents.open(self._name)
-            order = self._axes[:: -1 if reverse else 1]
-            values = _as_complex(array[tuple(region[axis] for axis in order)], self._path)
-            values = values.transpose([order.index(axis) for axis in self._sizes])
-            field.natural[...] = values.reshape(field.natural.shape)
-            if not np.isfinite(field.values).all():
-                raise InputError(f"{self._path} holds values that are not finite.")
+    def reader(self, files: contextlib.ExitStack, *, verify: bool = False) -> Read:
+        """It works for as long as `files` stay open."""
+        with reading(self.request):
+            contents = contents_of(self.request, files)
+            for name in self._names() if verify else ():
+                contents.verify(name)
+            return self._reader(contents)
 
-    def _check_shape(self, shape: tuple[int, ...]) -> None:
-        wanted = tuple(self._sizes[axis] for axis in self._axes)
-        if shape == wanted:
-            return
-        orders = itertools.permutations(self._sizes)
-        fitting = ["".join(o) for o in orders if tuple(self._sizes[axis] for axis in o) == shape]
-        way_out = "Only a parbec snapshot can be interpolated: make grid.shape match."
-        if fitting:
-            choices = " or ".join(f'"{order}"' for order in fitting)
-            way_out = f"If its axes are in another order, set initial.axes = {choices}."
-        raise InputError(
-            f"initial.path: {self._path} holds an array of shape {shape}, but the axes "
-            f"{', '.join(self._axes)} have sizes {wanted}. {way_out}"
-        )
+    def slabs(self, read: Read, component: int = 0) -> Iterator[Any]:
+        """All of its values, in the order of the file."""
+        spatial = [axis for axis in self._layout.axes if axis in "xyz"]
+        size = self._sizes[spatial[0]]
+        planes = max(1, _SLAB_POINTS // math.prod(self._sizes[axis] for axis in spatial[1:]))
+        for at in range(0, size, planes):
+            yield read(component, {spatial[0]: slice(at, min(at + planes, size))})
 
-    def _check_scales(self, stored: Stored, grid: Grid) -> None:
-        """An HDF5 dataset that says where its points lie must agree with the case."""
-        order = self._axes[:: -1 if stored.reversed else 1]
-        for axis, dimension in zip(order, getattr(stored.array, "dims", ()), strict=False):
-            if axis != "c" and len(dimension):
-                points = grid.points("xyz".index(axis))
-                if not np.allclose(dimension[0], points, rtol=0, atol=1e-5 * np.ptp(points)):
-                    raise InputError(
-                        f"initial.path: the {axis} coordinates in {self._path} are not those "
-                        "of grid.box. Check grid.box and initial.axes."
-                    )
+    def _names(self) -> list[str]:
+        return [name for parts in self._parts for name in parts if name is not None]
 
-    def _contradiction(self, contents: Contents, grid: Grid, length: float | None) -> str | None:
-        """Arrays named x, y and z beside psi are most likely its coordinates."""
-        folder = self._name[: self._name.rfind("/") + 1]
-        units = [1.0, *([length, length * 1e3, length * 1e6] if length else [])]
-        for number, axis in enumerate("xyz"[: grid.dimensions]):
-            names = {folder + axis, folder + axis.upper()} & {*contents.names} - {self._name}
-            if not names or (ends := _ends(contents, name := max(names))) is None:
-                continue
-            expected, slack = grid.points(number)[[0, -1]], 0.01 * grid.spacing[number]
-            if not any(np.allclose(np.divide(ends, unit), expected, 0, slack) for unit in units):
-                return (
-                    f"{self._path} has its own coordinates, and {name} runs from {ends[0]:.6g} to "
-                    f"{ends[1]:.6g}, but the points of grid.box run from {expected[0]:.6g} to "
-                    f"{expected[1]:.6g}. The array is laid on grid.box as it is: make them agree."
+    def _checked(self, contents: Contents, components: int) -> Stored:
+        if len(self._parts) not in (1, components):
+            raise self.request.refusal(
+                f"needs {components} name(s) in @dataset, not {len(self._parts)}."
+            )
+        arrays = [contents.open(name) for name in self._names()]
+        for stored in arrays:
+            if not stored.holds_numbers:
+                raise self.request.refusal(
+                    f"holds {stored.array.dtype}, not real or complex numbers. "
+                    "Pickled objects are never loaded."
                 )
-        return None
+            if stored.shape != arrays[0].shape:
+                raise self.request.refusal(f"has unequal shapes in {', '.join(self._names())}.")
+        return arrays[0]
 
-    def _choose(self, names: Sequence[str], dataset: str | None) -> str:
-        fields = [name for name in names if name.rpartition("/")[2].lower() not in ("x", "y", "z")]
-        candidates = fields or names
-        name = (dataset or (candidates[0] if len(candidates) == 1 else "psi")).lstrip("/")
-        if name not in names:
-            raise InputError(
-                f"{self._path} has no array named {name}; name one in initial.dataset. "
-                f"{suggestion(name, names[:50])}"
-            )
-        return name
+    def _index_in_series(self) -> int:
+        request, count = self.request, self._sizes.get("t", 1)
+        index = 0 if request.index is None and count == 1 else request.index
+        if index is not None and -count <= index < count:
+            return index % count
+        if "t" not in self._sizes:
+            raise request.refusal("holds no series, so @index does not apply.")
+        times = self._layout.coordinates.get("t")
+        span = "" if times is None else f", from t = {times[0]:g} to {times[-1]:g}"
+        raise request.refusal(
+            f"holds a series of {count} times{span}. Choose one with @index: 0 is the first, and "
+            "-1 the last."
+        )
 
+    def _reader(self, contents: Contents) -> Read:
+        layout, arrays = self._layout, {name: contents.open(name) for name in self._names()}
+        for name, stored in arrays.items():
+            if stored.shape != layout.shape:
+                arrays[name] = Stored(stored.read().reshape(layout.shape))
 
-def _ends(contents: Contents, name: str) -> tuple[float, float] | None:
-    """The first and the last entry of a vector or a mesh of real numbers."""
-    with contextlib.suppress(InputError):
-        array = contents.open(name).array
-        if array.dtype.kind in "iuf" and math.prod(array.shape) > 1:
-            corners = (slice(0, 1), slice(-1, None))
-            first, last = (np.ravel(array[(at,) * len(array.shape)])[0] for at in corners)
-            return float(first), float(last)
-    return None
+        def read(component: int, region: Mapping[str, slice]) -> Any:
+            single = {"c": component, "t": self._moment}
+            slices = {axis: slice(at, at + 1) for axis, at in single.items()} | dict(region)
+            for axis in self._flipped:
+                start, stop, _ = slices.get(axis, slice(None)).indices(size := self._sizes[axis])
+                slices[axis] = slice(size - stop, size - start)
+            place = [slices.get(axis, slice(None)) for axis in layout.axes]
+            real, imaginary = self._parts[component % len(self._parts)]
+            with reading(self.request):
+                values = arrays[real].read(place)
+                if imaginary is not None:
+                    values = values + 1j * arrays[imaginary].read(place)
+            if not np.isfinite(values).all():
+                raise self.request.refusal("holds values that are not finite.")
+            present = [layout.axes.index(axis) for axis in "xyz" if axis in layout.axes]
+            shape = [values.shape[layout.axes.index(a)] if a in layout.axes else 1 for a in "xyz"]
+            values = np.moveaxis(values, present, range(len(present))).reshape(shape)
+            return np.flip(values, tuple(map("xyz".index, self._flipped)))
 
+        return read
 
-def _as_complex(values: Any, path: Path) -> Any:
-    if values.dtype.kind in "iufc":
-        return values
-    for real, imaginary in _COMPLEX_PARTS:
-        if values.dtype.names == (real, imaginary) and not values.dtype.hasobject:
-            return values[real] + 1j * values[imaginary]
-    raise InputError(
-        f"initial.path: {path} holds {values.dtype}, not real or complex numbers. "
-        "Pickled objects are never loaded."
-    )
+    def _ends_alike(self, read: Read, axis: str) -> bool | None:
+        """None if the planes at both ends are blank or flat, and so tell nothing."""
+        size = self._sizes[axis]
+        first, second, last = (
+            1.0 * read(0, {axis: slice(at, at + 1)}) for at in (0, min(1, size - 1), size - 1)
+        )
+        peak = max(np.abs(1.0 * slab).max() for slab in self.slabs(read))
+        gap, slope = np.abs(last - first).max(), np.abs(second - first).max()
+        if slope > 0 and gap <= 1e-3 * slope and slope > 1e-12 * peak:
+            return True
+        return None if gap <= _BLANK * peak else False

@@ -1,120 +1,88 @@
-"""Each file format as a collection of named arrays that can be sliced."""
+"""Tells a file's format from its first bytes, and reads NumPy's and HDF5."""
 
 import contextlib
 import math
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import IO, Any, NamedTuple
+from collections.abc import Iterator
+from typing import IO, Any
 
 import h5py
 import numpy as np
 
 from parbec.errors import InputError
+from parbec.io.foreign import matlab, pictures
+from parbec.io.foreign.columns import text_contents
+from parbec.io.foreign.contents import Contents, Request, Stored
 from parbec.io.hdf5 import open_file
 
 _UNREADABLE = (OSError, ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error)
-_SAVE_PLAIN = "Save the wave function as a plain array of its own."
-
-
-class Stored(NamedTuple):
-    array: Any
-    reversed: bool  # whether its axes are in the opposite order to that which its writer saw
-
-
-class Contents(NamedTuple):
-    names: list[str]  # none, if the file is one nameless array
-    open: Callable[[str], Stored]
-    verify: Callable[[str], None] = lambda name: None
 
 
 @contextlib.contextmanager
-def opened(path: Path) -> Iterator[Contents]:
+def reading(request: Request) -> Iterator[None]:
+    """Turns a library's complaint about the file into an error that names it."""
     try:
-        with contextlib.ExitStack() as files:
-            yield _contents(path, files)
+        yield
     except InputError:
         raise
     except _UNREADABLE as error:
         cause = getattr(error, "strerror", None) or error
-        raise InputError(f"initial.path: cannot read {path}: {cause}.") from None
+        raise InputError(f"{request.section}.path: cannot read {request.path}: {cause}.") from None
 
 
-def _contents(path: Path, files: contextlib.ExitStack) -> Contents:
+def contents_of(request: Request, files: contextlib.ExitStack) -> Contents:
+    """It can be read for as long as `files` stay open."""
+    path = request.path
     with path.open("rb") as file:
-        start = file.read(10)
+        start = file.read(20)
     if start.startswith(np.lib.format.MAGIC_PREFIX):
         return Contents([], lambda _: _npy(files.enter_context(path.open("rb"))))
     if start.startswith(b"PK"):
-        return _npz(files.enter_context(zipfile.ZipFile(path)), files)
+        return _npz(request, files.enter_context(zipfile.ZipFile(path)), files)
+    if start.startswith(pictures.SIGNATURES):
+        return pictures.picture_contents(request)
     if h5py.is_hdf5(path):
-        return _hdf5(files.enter_context(open_file(path)), from_matlab=start.startswith(b"MATLAB"))
-    return _old_matlab(path, has_header=start.startswith(b"MATLAB"))
+        file = files.enter_context(open_file(path))
+        return matlab.version_7_3(request, file) if start.startswith(b"MATLAB") else _hdf5(file)
+    if start.startswith(b"MATLAB") or matlab.is_version_4(start):
+        return matlab.older(request)
+    return text_contents(request)
 
 
 def _npy(file: IO[bytes]) -> Stored:
     return Stored(stream := _NpyStream(file), stream.reversed)
 
 
-def _npz(archive: zipfile.ZipFile, files: contextlib.ExitStack) -> Contents:
+def _npz(request: Request, archive: zipfile.ZipFile, files: contextlib.ExitStack) -> Contents:
     def verify(name: str) -> None:
         """A member's CRC is tested only if it is read from end to end, with no seek."""
         with archive.open(f"{name}.npy") as member:
             while member.read(2**22):
                 pass
 
+    if not all(name.endswith(".npy") for name in archive.namelist()):
+        raise request.refusal("is an archive, but no .npz file. Save a spreadsheet as CSV.")
     names = [name.removesuffix(".npy") for name in archive.namelist()]
     return Contents(
         names, lambda name: _npy(files.enter_context(archive.open(f"{name}.npy"))), verify
     )
 
 
-def _hdf5(file: h5py.File, *, from_matlab: bool) -> Contents:
+def _hdf5(file: h5py.File) -> Contents:
     def open_array(name: str) -> Stored:
         item = file[name]
-        while isinstance(item, h5py.Dataset) and item.dtype == h5py.ref_dtype and item.size == 1:
-            item = file[item[...].item()]
-        if isinstance(item, h5py.Group) or item.dtype == h5py.ref_dtype:
-            kind = "cell array" if isinstance(item, h5py.Dataset) else "struct"
-            kind = "sparse matrix" if "MATLAB_sparse" in item.attrs else kind
-            raise InputError(f"initial.path: {name} in {file.filename} is a {kind}. {_SAVE_PLAIN}")
-        return Stored(item, from_matlab)
+        scales = [axis[0] if len(axis) else None for axis in item.dims]
+        names = ["" if scale is None else scale.name.rpartition("/")[2].lower() for scale in scales]
+        letters = ["c" if name == "component" else name for name in names]
+        if letters and set(letters) <= {*"ctxyz"}:
+            return Stored(item, False, "".join(letters), dict(zip(letters, scales, strict=True)))
+        by_place = {str(place): s for place, s in enumerate(scales) if s is not None}
+        return Stored(item, coordinates=by_place)
 
     everything: list[str] = []
     file.visit(everything.append)
-    if from_matlab:  # whose groups are variables too, and whose cells point into #refs#
-        variables = [name for name in everything if not name.startswith("#")]
-        return Contents(variables, open_array)
     return Contents([n for n in everything if isinstance(file[n], h5py.Dataset)], open_array)
-
-
-def _old_matlab(path: Path, *, has_header: bool) -> Contents:
-    import scipy.io  # slow to import, and it can only read a variable whole
-    import scipy.sparse
-
-    def open_array(name: str) -> Stored:
-        try:
-            array = scipy.io.loadmat(path, variable_names=[name], appendmat=False)[name]
-        except scipy.io.matlab.MatReadError as error:
-            raise ValueError(error) from None
-        while array.dtype == object and array.size == 1:
-            array = array.item()
-        if array.dtype.hasobject:
-            kind = "struct" if array.dtype.names else f"cell array of {array.size} entries"
-            raise InputError(f"initial.path: {name} in {path} is a {kind}. {_SAVE_PLAIN}")
-        return Stored(array.toarray() if scipy.sparse.issparse(array) else array, False)
-
-    try:
-        # Version 4 has no header to know it by, so any other file gets here too.
-        names = [name for name, _, _ in scipy.io.whosmat(path, appendmat=False)]
-    except Exception as error:
-        if has_header:
-            raise ValueError(error) from None
-        names = []
-    if not names and not has_header:
-        raise InputError(f"initial.path: {path} is not an HDF5, .npy, .npz or .mat file.")
-    return Contents(names, open_array)
 
 
 class _NpyStream:
@@ -132,9 +100,10 @@ class _NpyStream:
         self._file, self._start = file, file.tell()
 
     def __getitem__(self, region: tuple[slice, ...]) -> Any:
-        if len(region) == 1:
+        if len(region) < 2:
             self._file.seek(self._start)
-            return np.frombuffer(self._file.read(), self.dtype, self.shape[0])[region]
+            count = math.prod(self.shape)
+            return np.frombuffer(self._file.read(), self.dtype, count).reshape(self.shape)[region]
         *outer, rows, columns = region
         size = math.prod(self.shape[-2:]) * self.dtype.itemsize
         planes = np.arange(math.prod(self.shape[:-2])).reshape(self.shape[:-2])[tuple(outer)]

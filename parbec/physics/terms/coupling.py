@@ -7,11 +7,12 @@ import numpy as np
 from parbec.errors import InputError
 from parbec.physics.terms.setting import Setting, symmetric_at
 from parbec.physics.terms.term import Term
+from parbec.physics.units import FREQUENCY
 
 
 class Coupling(Term):
     key = column = "coupling"
-    units: ClassVar = {"": "frequency"}
+    units: ClassVar = {"": FREQUENCY}
 
     def __init__(self, value: Any, setting: Setting) -> None:
         rows = setting.matrix(value, "model.coupling")

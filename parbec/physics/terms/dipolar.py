@@ -1,23 +1,26 @@
 """The dipolar interaction: the density convolved with g (1 - 3 cos^2 theta)/r^3."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
 from parbec.arrays import Real
 from parbec.errors import InputError, suggestion
+from parbec.physics.display import shown
 from parbec.physics.functions import Parameter, entries, number
 from parbec.physics.grid import Axis, Grid
+from parbec.physics.terms.boxed_dipoles import boxed_kernel
 from parbec.physics.terms.setting import Setting
 from parbec.physics.terms.term import Density, NonLocalTerm, Points
+from parbec.physics.units import LENGTH
 
 
 class Dipolar(NonLocalTerm):
     key = column = "dipolar"
     degree = 1
     subkeys: ClassVar = {"strength": ..., "axis": [0, 0, 1], "cutoff": None}
-    units: ClassVar = {"cutoff": "length"}
+    units: ClassVar = {"cutoff": LENGTH}
     fields, cost = 0.9, 0.7  # half a spectrum, and its real kernel
 
     def __init__(self, value: Any, setting: Setting) -> None:
@@ -67,25 +70,34 @@ class Dipolar(NonLocalTerm):
 
         return transform
 
+    def stretched_kernel(
+        self, grid: Grid, stretch: Sequence[float]
+    ) -> Callable[[Real, Real, Real], Real]:
+        return boxed_kernel(grid, stretch, self.long_axis)
+
     def least_sides(self, widths: Real, cutoff: float | None) -> Real:
         return widths + cutoff if cutoff else np.full(3, 2 * widths.max())
 
     def warning(self, widths: Real, grid: Grid, endless: list[Axis]) -> str | None:
         radius, gap = self._radius(grid), (grid.lengths - widths).min()
+        length = shown().length
         if len(endless) == 3 or (self._strength.is_constant and not self._strength(0)):
             return None
         if endless:
             return (
                 f"the gas is endless along {'xyz'[endless[0]]}, but its dipoles act only up to "
-                f"their cut-off ({radius:.3g}). See that the result stays when the box grows."
+                f"their cut-off ({length(radius, 3)}). See that the result stays when the box "
+                "grows."
             )
         if widths.max() <= radius <= gap:
             return None
         way_out = "Widen grid.box" + (", or change model.dipolar.cutoff" if self.cutoff else "")
         return (
-            f"the box is too small for the dipolar interaction: its cut-off ({radius:.3g}) must "
-            f"exceed the cloud's diameter ({widths.max():.3g}) but not the gap to the cloud's "
-            f"periodic image ({gap:.3g}). {way_out}."
+            f"the box is too small for the dipolar interaction: its cut-off ({length(radius, 3)}) "
+            "must "
+            f"exceed the cloud's diameter ({length(widths.max(), 3)}) but not the gap to the "
+            "cloud's "
+            f"periodic image ({length(gap, 3)}). {way_out}."
         )
 
     def _radius(self, grid: Grid) -> float:

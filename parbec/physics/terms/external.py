@@ -1,21 +1,23 @@
 """The user's own potential."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from parbec.physics.functions import Profile
 from parbec.physics.terms.setting import Setting
 from parbec.physics.terms.term import Density, Points, Term
+from parbec.physics.units import ENERGY
 
 
 class External(Term):
     key = column = "potential"
+    units: ClassVar = {"": ENERGY}
 
     def __init__(self, value: Any, setting: Setting) -> None:
         self._setting = setting
         self.sources = self.landscape = setting.profiles(value, "model.potential")
-        self.fields = sum(profile.is_constant for profile in {*self.landscape}) / 2
+        self.fields = sum(profile.tables for profile in {*self.landscape}) / 2
 
     def value_at(self, t: float) -> Any:
         def frozen(profile: Profile) -> Any:

@@ -1,19 +1,21 @@
 """-i loss: the amplitude falls at this rate, and the density at twice it."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from parbec.physics.terms.setting import Setting
 from parbec.physics.terms.term import Points, Term
+from parbec.physics.units import ENERGY
 
 
 class Loss(Term):
     key, column = "loss", None
+    units: ClassVar = {"": ENERGY}
 
     def __init__(self, value: Any, setting: Setting) -> None:
         self.sources = self._rates = setting.profiles(value, "model.loss")
         for rate in self._rates:
             rate.signed = False
-        self.fields = sum(rate.is_constant for rate in {*self._rates}) / 2
+        self.fields = sum(rate.tables for rate in {*self._rates}) / 2
 
     def value_at(self, t: float) -> None:
         return None

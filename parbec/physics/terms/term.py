@@ -10,6 +10,7 @@ from parbec.kernels.lanes import Lanes, exprel
 from parbec.physics.functions import Parameter, Profile
 from parbec.physics.grid import Axis, Grid
 from parbec.physics.terms.setting import Setting, is_zero
+from parbec.physics.units import Dimension
 
 
 class Points(Protocol):
@@ -49,7 +50,7 @@ class Term(ABC):
     column: ClassVar[str | None]  # of its energy; a term without one acts only in real time
     degree: ClassVar[float] = 0
     subkeys: ClassVar[Mapping[str, Any]] = {}  # with defaults, or ..., if its value is a table
-    units: ClassVar[Mapping[str, str]] = {}  # what takes laboratory units; "" is the value itself
+    units: ClassVar[Mapping[str, Dimension]] = {}  # of its subkeys; "" is the value itself
     saturates: ClassVar[bool] = False  # whether it halts any collapse
 
     sources: Sequence[Parameter | Profile] = ()  # whatever may depend on time
@@ -95,6 +96,12 @@ class NonLocalTerm(Term):
     @abstractmethod
     def kernel(self, grid: Grid) -> Callable[[Real, Real, Real], Real]:
         """Its transform, as a function of kx, ky and kz."""
+
+    @abstractmethod
+    def stretched_kernel(
+        self, grid: Grid, stretch: Sequence[float]
+    ) -> Callable[[Real, Real, Real], Real]:
+        """The same in a stretched box, reaching half way across it along each axis."""
 
     @abstractmethod
     def least_sides(self, widths: Real, cutoff: float | None) -> Real:

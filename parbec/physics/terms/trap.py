@@ -6,11 +6,12 @@ from parbec.errors import InputError, shorten
 from parbec.physics.functions import Parameter, entries
 from parbec.physics.terms.setting import Setting
 from parbec.physics.terms.term import Density, Points, Term
+from parbec.physics.units import FREQUENCY
 
 
 class Trap(Term):
     key = column = "trap"
-    units: ClassVar = {"": "frequency"}
+    units: ClassVar = {"": FREQUENCY}
 
     def __init__(self, value: Any, setting: Setting) -> None:
         given = [1] * setting.dimensions if value is None else value

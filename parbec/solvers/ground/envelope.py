@@ -15,6 +15,7 @@ from parbec.operators.potential import Potential
 from parbec.parallel.collective import total
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field, local_lines
+from parbec.physics.display import shown
 from parbec.physics.model import Equation, Model
 from parbec.physics.terms import TERMS
 from parbec.physics.terms.term import Density, Points, Term
@@ -156,6 +157,7 @@ def _weakest(equation: Equation) -> float:
 
 def _outspinning(equation: Equation) -> str:
     return (
-        f"model.omega = {equation.omega(0):g} reaches or exceeds the weakest trap frequency in "
-        f"the plane ({_weakest(equation):g})"
+        f"model.omega = {shown().frequency(equation.omega(0))} reaches or exceeds the weakest trap "
+        "frequency in "
+        f"the plane ({shown().frequency(_weakest(equation))})"
     )

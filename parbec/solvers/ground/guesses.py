@@ -15,7 +15,8 @@ from parbec.parallel.field import Field
 from parbec.physics.grid import Axis, Grid
 from parbec.physics.model import Equation
 from parbec.solvers.ground.envelope import coupled_amplitudes
-from parbec.solvers.initial import Vortex, core_size, imprint, multiply
+from parbec.solvers.imprint import Vortex
+from parbec.solvers.initial import core_size, imprint, multiply
 
 _HEXAGONAL = np.exp(1j * np.pi / 3)
 # A triangular lattice centred on a site, a triangle and an edge.

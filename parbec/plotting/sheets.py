@@ -1,0 +1,60 @@
+"""Figures whose panels take their proportions from the box."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from parbec.plotting.views import View
+
+_LONGEST = 5.0  # a panel's sides, at most; a longer box is drawn squeezed
+_SIDE, _WIDEST = 2.9, 17.0  # inches
+_MARGINS = 1.5, 0.9
+
+
+def sheet(
+    count: int, columns: int, width: float = 4.2, height: float = 3.3
+) -> tuple[Figure, list[Axes]]:
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
+
+
+class Framing:
+    """`zoom` limits a picture to that distance from the origin, in the axes' units."""
+
+    def __init__(self, zoom: float | None) -> None:
+        self._zoom = zoom
+
+    def limits(self, lower: float, upper: float) -> tuple[float, float]:
+        if self._zoom is None or lower >= self._zoom or upper <= -self._zoom:
+            return lower, upper
+        return max(lower, -self._zoom), min(upper, self._zoom)
+
+    def sheet_for(
+        self, views: Sequence[View], size: float = 1.0, columns: int = 5
+    ) -> tuple[Figure, list[Axes]]:
+        """With a panel for each view, in at most so many columns."""
+        shapes = np.sqrt(
+            np.clip([self._proportion(view) for view in views], 1 / _LONGEST, _LONGEST)
+        )
+        width, height = _SIDE * size * np.array([shapes.max(), 1 / shapes.min()]) + _MARGINS
+        rows = math.ceil(len(views) / min(columns, max(1, round(_WIDEST / width))))
+        return sheet(len(views), math.ceil(len(views) / rows), width, height)
+
+    def frame(self, axes: Axes, view: View) -> None:
+        extent, proportion = view.extent(), self._proportion(view)
+        squeeze = proportion / np.clip(proportion, 1 / _LONGEST, _LONGEST)
+        axes.set(xlim=self.limits(*extent[:2]), ylim=self.limits(*extent[2:]), aspect=squeeze)
+
+    def _proportion(self, view: View) -> float:
+        extent = view.extent()
+        return float(np.ptp(self.limits(*extent[:2])) / np.ptp(self.limits(*extent[2:])))
+
+
+def colour_bar(axes: Axes, image: Any, label: str) -> None:
+    width = 0.05 * min(1.0, axes.get_data_ratio() * float(axes.get_aspect()))
+    axes.figure.colorbar(image, cax=axes.inset_axes((1 + 0.6 * width, 0, width, 1)), label=label)

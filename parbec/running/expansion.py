@@ -1,0 +1,134 @@
+"""What the command `expand` does: from a snapshot to the density after a time of flight."""
+
+import math
+import os
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import tomli_w
+
+from parbec.analysis.guards import ENERGY_DRIFT, Guards, require_finite
+from parbec.analysis.spread import bulk
+from parbec.cases.case import Case
+from parbec.cases.loading import parse_case
+from parbec.errors import InputError
+from parbec.io.density import write_density
+from parbec.io.snapshot import Labels, Snapshot
+from parbec.parallel.collective import Comm, agreed, on_root
+from parbec.parallel.decomposition import Decomposition
+from parbec.parallel.field import Field
+from parbec.parallel.layout import Layout
+from parbec.physics.display import messages_in, shown
+from parbec.physics.functions import number
+from parbec.physics.grid import describe
+from parbec.physics.model import Equation, conservative
+from parbec.physics.units import TIME
+from parbec.planning.preflight import flight_plan, require_disk, require_memory
+from parbec.running.log import Log
+from parbec.solvers.flight import Flight
+
+_WAY_OUT = " Here, --set can change either, and the snapshot is then interpolated."
+
+
+def expand(source: Path, duration: str, output: Path, settings: Sequence[str], comm: Comm) -> None:
+    """Collective."""
+    snapshot = on_root(comm, lambda: Snapshot(source))
+    case, log = _case_of(snapshot, settings, comm), Log(comm.rank == 0, [])
+    with messages_in(case.scales):
+        until = number(case.conversion.formulas.rewritten(duration, TIME, "--time").text, "--time")
+        if until < 0:
+            raise InputError(f"--time {duration} must not be negative.")
+        equation = _released(case, snapshot.t, log)
+        layout = Layout.of(comm)
+        plan = flight_plan(case.grid, equation, comm.size, layout.ranks_per_node)
+        with agreed(comm):
+            require_memory(plan, layout.ranks_here)
+        on_root(comm, lambda: _require_room(output, source))
+        on_root(comm, lambda: require_disk(plan, output.parent))
+        field = Field(Decomposition(case.grid, comm), equation.components)
+        snapshot.load_into(field)
+        flight = _flown(field, equation, until, log)
+        labels = Labels(snapshot.t + until, 0, equation.names, case.text, case.scales)
+        write_density(output, field, flight.grown_grid, labels, until)
+        log.say(f"{output} has the density at {describe(flight.grown_grid)}")
+
+
+def _case_of(snapshot: Snapshot, settings: Sequence[str], comm: Comm) -> Case:
+    text, names = on_root(comm, lambda: (snapshot.case_text(), snapshot.names()))
+    if not text:
+        if not any(setting.lower().startswith(("model.", "atoms.")) for setting in settings):
+            raise InputError(
+                f"{snapshot.path} was saved from Python, and has no model. Give its interactions, "
+                "as in --set model.beta=100."
+            )
+        grid = {"shape": snapshot.grid.shape, "box": snapshot.grid.box}
+        text = tomli_w.dumps({"grid": grid, "model": {"components": names} if names else {}})
+    case = parse_case(text.encode(), str(snapshot.path), Path.cwd(), settings)
+    if snapshot.scales and case.scales and not np.allclose(snapshot.scales, case.scales, 1e-9, 0):
+        raise InputError(
+            f"--set must keep the snapshot's scales ({snapshot.scales}). Set "
+            "atoms.reference_frequency to match."
+        )
+    return case
+
+
+def _released(case: Case, t: float, log: Log) -> Equation:
+    """The model without all that holds the cloud, as it stands at `t`."""
+    dimensions = case.grid.dimensions
+    free = conservative(case.model).replace(trap=[0] * dimensions, potential=None, omega=0)
+    moving = Equation(free, dimensions)
+    left_out = [term.key for term in case.equation.terms if not term.column]
+    left_out += ["damping"] * bool(case.equation.damping)
+    log.say(f"released at t = {shown().time(t)}" + "".join(f", without {key}" for key in left_out))
+    for key in dict.fromkeys(drive.key for drive in moving.drives):
+        log.say(f"{key} keeps its value at that time")
+    return Equation(moving.frozen(t), dimensions)
+
+
+def _require_room(output: Path, source: Path) -> None:
+    if output.is_dir() or (output.exists() and output.samefile(source)):
+        raise InputError(f"--output {output} must be a file, and not the snapshot itself.")
+    if not os.access(output.parent, os.W_OK):
+        raise InputError(f"cannot write to the folder {output.parent} (--output).")
+
+
+def _flown(field: Field, equation: Equation, until: float, log: Log) -> Flight:
+    started, flight = time.monotonic(), Flight(field, equation)
+    for axis in np.flatnonzero(flight.endless):
+        log.say(f"the gas is endless along {'xyz'[axis]}, so the box does not grow along it")
+    first, row = flight.energy(), flight.measured.observables
+    grid = field.grid
+    guards = Guards(grid, warned=[term.key for term in equation.terms])
+    while True:
+        require_finite(flight.measured)
+        for warning in guards.inspect(flight.measured, equation, drift=False):
+            log.warn(warning + _WAY_OUT)
+        is_wide = (2 * bulk(flight.measured, grid) > grid.lengths) & ~flight.endless
+        if equation.non_local and is_wide.any():
+            text = (
+                f"the cloud takes more than half of the box along {'xyz'[is_wide.argmax()]}, "
+                f"which model.{equation.non_local.key} needs to be free. Widen grid.box, with "
+                "--set."
+            )
+            for warning in guards.unsaid({"reach": text}):
+                log.warn(warning)
+        if flight.t == until:
+            break
+        log.progress(f"flown for {shown().time(flight.t, 4)}", flight.t / until)
+        flight.step(until)
+    log.end_progress()
+    scale = row.kinetic_energy + abs(row.energy - row.kinetic_energy)
+    drift = (flight.energy() - first) / (scale or math.inf)
+    growth = ", ".join(f"{b:.4g}" for b in flight.stretch)
+    log.say(
+        f"flown for {shown().time(until)}: {flight.steps} steps in "
+        f"{time.monotonic() - started:.1f} s; "
+        f"the box has grown by [{growth}]; relative drift of the energy {drift:.1e}"
+    )
+    if abs(drift) > ENERGY_DRIFT:
+        log.warn(
+            "the energy has drifted in flight. Widen grid.box or raise grid.shape, with --set."
+        )
+    return flight
