@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import parbec
-from parbec.plotting import plot_density, plot_observables, plot_vortices
+from parbec.plotting import plot_density, plot_observables, plot_phase, plot_tracks, plot_vortices
 
 WORK, PICTURES = map(Path, sys.argv[1:3])
 
@@ -33,7 +33,7 @@ def density(axes: Axes, snapshot: Path, reach: float, *, marked: bool = False, *
     plot_density(axes, snapshot, **view)
     if marked:
         plot_vortices(axes, snapshot, **view)
-    axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), facecolor="black")
 
 
 def strips(name: str, runs: list[str], reach: float, **view: str | bool) -> None:
@@ -77,18 +77,64 @@ def others() -> None:
     save(figure, "more-physics")
 
 
+def in_the_laboratory(
+    axes: Axes, path: Path, reach: tuple[float, float] | None = None, **view: str
+) -> None:
+    image = plot_density(axes, path, laboratory=True, **view)
+    axes.figure.colorbar(image, ax=axes, label="atoms per µm²", shrink=0.8)
+    if reach:
+        axes.set(xlim=(-reach[0], reach[0]), ylim=(-reach[1], reach[1]))
+
+
+def recipes() -> None:
+    figure, (row,) = panels(1, 4, 3.3, 2.6)
+    for axes, number in zip(row, (28, 42, -1), strict=False):
+        in_the_laboratory(axes, snapshots("nucleation")[number], (18, 18))
+    plot_observables(row[3], WORK / "nucleation", ["lz"], laboratory=True)
+    save(figure, "nucleation")
+
+    figure, ((left, right),) = panels(1, 2, 6, 2.5)
+    in_the_laboratory(left, snapshots("obstacle")[-1])
+    plot_tracks(right, WORK / "obstacle")
+    save(figure, "obstacle")
+
+    figure, (row,) = panels(1, 3, 3.8, 2.9)
+    in_the_laboratory(row[0], last := snapshots("ring-current")[-1])
+    figure.colorbar(plot_phase(row[1], last), label="phase (rad)", shrink=0.8)
+    plot_observables(row[2], WORK / "ring-current", ["lz"], laboratory=True)
+    row[2].set_ylim(0, 2.2)
+    save(figure, "ring-current")
+
+    figure, ((left, right),) = panels(1, 2, 5.5, 2.5)
+    in_the_laboratory(left, snapshots("droplets")[0], (11, 5), along="y")
+    in_the_laboratory(right, snapshots("droplets")[0], (11, 4.8))
+    save(figure, "droplets")
+
+    figure, ((left, right),) = panels(1, 2, 5.5, 2.5)
+    in_the_laboratory(left, snapshots("scissors")[0], along="y")
+    plot_observables(right, WORK / "scissors", ["xz"])
+    right.set_ylabel("µm²")
+    save(figure, "scissors")
+
+    figure, ((left, right),) = panels(1, 2, 4.8, 3.2)
+    in_the_laboratory(left, snapshots("free-flight")[0], (25, 6))
+    in_the_laboratory(right, WORK / "free-flight/flight.h5", (65, 90))
+    save(figure, "free-flight")
+
+
 PICTURES.mkdir(parents=True, exist_ok=True)
 lattice, ((only,),) = panels(1, 1, 5, 5)
 density(only, snapshots("lattice")[0], 11)
 only.set_title("beta = 100, omega = 0.99")
 save(lattice, "lattice")
 histories()
-strips("fig2", ["fig2-free-expansion"], 18)
-strips("fig3", ["fig3-trap-i", "fig3-trap-ii"], 18)
-strips("fig4", ["fig4-trap-iii", "fig4-trap-iv"], 18)
+strips("fig2", ["fig2-free-expansion"], 26)
+strips("fig3", ["fig3-trap-i", "fig3-trap-ii"], 24)
+strips("fig4", ["fig4-trap-iii", "fig4-trap-iv"], 24)
 strips("fig5", ["fig5-trap-v", "fig5-trap-vi"], 18)
 strips("fig6", [f"fig6-giant-vortex-{case}" for case in "abc"], 12)
 strips("pinned-lattice", ["pinned-lattice"], 8)
 strips("vortex-line", ["vortex-line"], 6, along="y", marked=True)
 strips("stirred-lattice", ["stirred-lattice"], 9)
+recipes()
 others()

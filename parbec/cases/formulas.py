@@ -129,7 +129,7 @@ class Formulas:
             if quantity:
                 stand_in = f"_{len(quantities)}_"
                 quantities[stand_in], spellings[stand_in] = quantity, text[token.start() : at]
-            skeleton += f" {stand_in} " if quantity else token[0]
+            skeleton += stand_in if quantity else token[0]
         return skeleton + text[at:], quantities, spellings
 
     def _with_units(self, token: re.Match[str], label: str) -> tuple[Quantity | None, int]:
@@ -177,4 +177,4 @@ class Formulas:
 
 
 def _filled(skeleton: str, texts: Mapping[str, str]) -> str:
-    return re.sub(r"\b_\d+_\b", lambda name: texts[name[0]], skeleton).replace("  ", " ").strip()
+    return re.sub(r"\b_\d+_\b", lambda name: texts[name[0]], skeleton)

@@ -37,7 +37,7 @@ class Advice(NamedTuple):
     longest_step: float
     rehearsed: float  # the share of the case
 
-    def grid(self, case: Case, cutoff: float | None) -> Grid:
+    def grid(self, case: Case, cutoff: Real | None) -> Grid:
         """With a margin, and ends that are round numbers in the case's own unit."""
         margin = _MARGIN if self.rehearsed == 1 else _WIDE_MARGIN
         wanted = self.needs.scaled(margin, margin)

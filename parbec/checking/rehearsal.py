@@ -25,7 +25,7 @@ def resonant_step(grid: Grid) -> float:
     return np.pi / float((Needs.of(grid).k ** 2).sum())
 
 
-def with_room_for(term: NonLocalTerm, needs: Needs, widths: Real, cutoff: float | None) -> Needs:
+def with_room_for(term: NonLocalTerm, needs: Needs, widths: Real, cutoff: Real | None) -> Needs:
     return needs.scaled(np.maximum(1, term.least_sides(widths, cutoff) / needs.widths), 1)
 
 

@@ -120,12 +120,11 @@ def _suggestions(case: Case, advice: Advice, grid: Grid) -> Iterator[str]:
         )
         yield f"that is an estimate from {share}, as the case is large; a run's warnings decide"
     if term := case.equation.non_local:
-        cutoff = 1.05 * advice.widths.max()
-        other = advice.grid(case, cutoff)
-        if (term.cutoff or np.inf) < advice.widths.max() or np.prod(other.shape) < 0.8 * np.prod(
-            grid.shape
-        ):
-            yield f"or, with {term.key}.cutoff = {_length(case, cutoff)}: {_grid(case, other)}"
+        other = advice.grid(case, cutoff := 1.05 * advice.widths)
+        is_short = term.cutoff is not None and (term.cutoff < advice.widths).any()
+        if is_short or np.prod(other.shape) < 0.8 * np.prod(grid.shape):
+            lengths = _listed(_length(case, length) for length in cutoff)
+            yield f"or, with {term.key}.cutoff = {lengths}: {_grid(case, other)}"
     if case.spec.initial.kind == "thomas-fermi" and time:
         yield "it is for a smooth cloud: no grid resolves the edge of a Thomas-Fermi profile"
     if (waste := np.prod(case.grid.shape, dtype=float) / np.prod(grid.shape)) > _WASTE:
@@ -138,7 +137,7 @@ def _departures(case: Case, advice: Advice, grid: Grid) -> Iterator[str]:
         seen = with_room_for(
             term, seen, 0.95 * breadth(advice.start.measured, advice.start.psi.grid), term.cutoff
         )
-        if (term.cutoff or np.inf) < 0.95 * advice.widths.max():
+        if term.cutoff is not None and (term.cutoff < 0.95 * advice.widths).any():
             yield f"model.{term.key}.cutoff is shorter than the cloud's diameter."
     least = seen.scaled(*_SHORT_OF_SEEN).joined(estimated.scaled(*_SHORT_OF_ESTIMATE))
     cramped = ((least.lower < own.lower) | (least.upper > own.upper)) & ~advice.start.endless

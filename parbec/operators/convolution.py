@@ -75,10 +75,11 @@ def _tabulate(
             for part, h in zip(k, grid.spacing, strict=True)
         ]
         values = kernel(*k)
-        both = (mirrored[0] != kx) | (mirrored[1] != k[1]) | (mirrored[2] != k[2])
-        values[both] = (
-            values[both] + kernel(*(np.broadcast_to(m, both.shape)[both] for m in mirrored))
-        ) / 2
+        rows, ends = ((mirrored[1] != k[1]) | (mirrored[2] != k[2]))[:, 0], (mirrored[0] != kx)[0]
+        others = values.copy()
+        others[rows] = kernel(mirrored[0], mirrored[1][rows], mirrored[2][rows])
+        others[:, ends] = kernel(mirrored[0][:, ends], *mirrored[1:])
+        values = (values + others) / 2
         table[at // along_x.width :][: along_x.python_batch] = along_x.as_table(
             values * weights[lanes, None]
         )

@@ -53,11 +53,10 @@ class Potential:
         self.tiles = [self.pencils.tiles(j) for j in range(count)]
         self.spare_tiles = [self.pencils.tiles(count + j) for j in range(count)]
         self.psi = list(map(Wave.within, self.tiles))
-        self.convolution = equation.non_local and Convolution(
-            decomposition,
-            equation.non_local.kernel(decomposition.grid),
-            self.pencils.tiles(2 * count),
-        )
+        self.convolution: Convolution | None = None
+        if term := equation.non_local:
+            kernel, tiles = term.kernel(decomposition.grid), self.pencils.tiles(2 * count)
+            self.convolution = Convolution(decomposition, kernel, tiles)
 
     def total(self, at: Moment, density: Density, component: int) -> Any:
         return sum(term.potential(at, density, component) for term in self.terms)

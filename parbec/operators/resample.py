@@ -1,5 +1,7 @@
 """Spectral interpolation onto another grid or box, one axis at a time, in parallel."""
 
+from collections.abc import Collection
+
 import numpy as np
 from mpi4py_fft.pencil import Pencil
 
@@ -13,8 +15,11 @@ from parbec.physics.grid import Axis, Grid
 _POINTS_AT_ONCE = 128
 
 
-def resample(read: Reader, source: Grid, target: Field) -> None:
-    """Collective. Fill `target` from values on `source`; it is zero outside the source's box."""
+def resample(read: Reader, source: Grid, target: Field, repeating: Collection[int] = ()) -> None:
+    """Collective. Fill `target` from values on `source`.
+
+    It is zero outside the source's box, except along the axes on which that is `repeating`.
+    """
     if source == target.grid:
         target.fill(read)
         return
@@ -33,12 +38,12 @@ def resample(read: Reader, source: Grid, target: Field) -> None:
                     component, tuple(map(as_slice, stored))
                 )
 
-        values = _interpolate(values, Axis.Y, source, target.grid)
+        values = _interpolate(values, Axis.Y, source, target.grid, Axis.Y in repeating)
         shape[Axis.Y] = decomposition.shape[Axis.Y]
         for axis in (Axis.X, Axis.Z)[: source.dimensions - 1]:
             home = Pencil(decomposition.subcomm, shape, Axis.Y)
             values = _transposed(values, home, home.pencil(axis))
-            values = _interpolate(values, axis, source, target.grid)
+            values = _interpolate(values, axis, source, target.grid, axis in repeating)
             shape[axis] = decomposition.shape[axis]
             home = Pencil(decomposition.subcomm, shape, Axis.Y)
             values = _transposed(values, home.pencil(axis), home)
@@ -55,21 +60,21 @@ def _transposed(values: Complex, source: Pencil, target: Pencil) -> Complex:
     return result
 
 
-def _interpolate(values: Complex, axis: Axis, source: Grid, target: Grid) -> Complex:
+def _interpolate(values: Complex, axis: Axis, source: Grid, target: Grid, repeats: bool) -> Complex:
     lines = np.ascontiguousarray(np.moveaxis(values, axis, 0)[: source.shape[axis]])
     reals = lines.reshape(len(lines), -1).view(np.float64)
     points = target.points(axis)
     result = np.empty((len(points), reals.shape[1]))
     for at in range(0, len(points), _POINTS_AT_ONCE):
         rows = slice(at, at + _POINTS_AT_ONCE)
-        result[rows] = _weights(source, axis, points[rows]) @ reals
+        result[rows] = _weights(source, axis, points[rows], repeats) @ reals
     return np.moveaxis(result.view(np.complex128).reshape(-1, *lines.shape[1:]), 0, axis)
 
 
-def _weights(source: Grid, axis: Axis, points: Real) -> Real:
+def _weights(source: Grid, axis: Axis, points: Real, repeats: bool) -> Real:
     """The trigonometric interpolant at `points`. The real part shares the Nyquist mode evenly."""
     offsets = points - source.box[axis][0]
     waves = np.exp(1j * np.outer(offsets, source.wavenumbers(axis)))
     slack = 1e-9 * source.spacing[axis]
-    inside = (offsets > -slack) & (offsets < source.lengths[axis] - slack)
+    inside = (offsets > -slack) & (offsets < source.lengths[axis] - slack) | repeats
     return np.fft.fft(waves, axis=1).real / source.shape[axis] * inside[:, None]

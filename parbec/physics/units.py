@@ -92,7 +92,7 @@ def unit_named(name: str) -> Unit:
         raise InputError(f"{shorten(name)} is an unknown unit; its letter case matters.") from None
     dimension, kinds = NUMBER, {"length": LENGTH, "time": TIME, "mass": MASS, "temperature": ENERGY}
     for kind, power in powers.items():
-        if kind.strip("[]") not in kinds or "degree_" in str(one.units):
+        if kind.strip("[]") not in kinds or power % 1 or "degree_" in str(one.units):
             raise InputError(f"{name} ({one.units}) is no unit of this equation.")
         dimension = dimension.times(kinds[kind.strip("[]")], power)
     size *= BOLTZMANN ** powers.get("[temperature]", 0)

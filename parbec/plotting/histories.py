@@ -23,13 +23,20 @@ def observables(folder: RunFolder, view: View) -> Figure:
     columns, axes_names = folder.read_observables(), "xyz"[: view.grid.dimensions]
     each = ["", *(f"_{name}" for name in view.snapshot.names() or ())]
     squares = [f"{axis}2" for axis in axes_names]
-    parts = [n for n, values in columns.items() if is_standard_column(n) and "_energy" in n and values.any()]
+    parts = [
+        n
+        for n, values in columns.items()
+        if is_standard_column(n) and "_energy" in n and values.any()
+    ]
     energy = max(np.abs(columns[name]).max() for name in ("energy", *parts)) or 1.0
     square = max(columns[name].max() for name in squares)
     groups = [
         ([f"norm{suffix}" for suffix in each], columns["norm"].max()),
         (["energy", "chemical_potential"], energy),
-        ([f"lz{suffix}" for suffix in each], max(columns["norm"].max(), np.abs(columns["lz"]).max())),
+        (
+            [f"lz{suffix}" for suffix in each],
+            max(columns["norm"].max(), np.abs(columns["lz"]).max()),
+        ),
         (squares, square),
         (parts or ["kinetic_energy"], energy),
         ([f"centre_{axis}" for axis in axes_names], np.sqrt(square)),
@@ -55,7 +62,7 @@ def _widen(axes: Axes, least: float) -> None:
 def cuts(views: Sequence[View], component: str | None, framing: Framing) -> Figure:
     """The density on lines through the place where the whole cloud's centre starts."""
     first, grid = views[0], views[0].grid
-    centre = [round(m @ np.arange(len(m)) / (m.sum() or 1)) for m in first.marginals(None)]
+    centre = [int(0.51 + m @ np.arange(len(m)) / (m.sum() or 1)) for m in first.marginals(None)]
     figure, panels = sheet(grid.dimensions, grid.dimensions, 5.2, 3.6)
     for axis, axes in enumerate(panels):
         points = grid.points(axis) * first.length.factor
@@ -63,7 +70,9 @@ def cuts(views: Sequence[View], component: str | None, framing: Framing) -> Figu
             values = view.line(component, axis, [*centre, 0][:3])
             axes.plot(points, values, color=colormaps["viridis"](shade), label=view.title)
         places = (
-            f"{'xyz'[a]} = {first.length(round(grid.points(a)[n], 9), 3)}" for a, n in enumerate(centre) if a != axis
+            f"{'xyz'[a]} = {first.length(round(grid.points(a)[n], 9), 3)}"
+            for a, n in enumerate(centre)
+            if a != axis
         )
         top = 1.05 * max(axes.dataLim.ymax, first.faintest(range(grid.dimensions)))
         axes.set(xlabel=first.length.label("xyz"[axis]), title=f"at {', '.join(places)}")
@@ -80,28 +89,40 @@ def space_time(views: Sequence[View], component: str | None, framing: Framing) -
     times = [view.snapshot.t * time.factor for view in views]
     figure, panels = sheet(grid.dimensions, grid.dimensions, 5.2, 3.9)
     for axis, axes in enumerate(panels):
-        points, values = grid.points(axis) * first.length.factor, np.array([m[axis] for m in marginals])
+        points, values = (
+            grid.points(axis) * first.length.factor,
+            np.array([m[axis] for m in marginals]),
+        )
         top = max(values.max(), first.faintest([axis]))
-        image = axes.pcolormesh(points, times, values, cmap="inferno", vmin=0, vmax=top)
+        # Ripples on a uniform gas would be lost in a scale from 0.
+        bottom = min(values.min(), (1 - _FLAT) * top) if values.min() > top / 2 else 0
+        image = axes.pcolormesh(points, times, values, cmap="inferno", vmin=bottom, vmax=top)
         axes.set(xlabel=first.length.label("xyz"[axis]), xlim=framing.limits(points[0], points[-1]))
         axes.set(ylabel=time.label("t"), ylim=(times[0], times[-1]))
         figure.colorbar(image, label=first.measures.density(1).label("line density"))
     return figure
 
 
-def vortex_history(folder: RunFolder, view: View, component: str | None, framing: Framing) -> Figure:
+def vortex_history(
+    folder: RunFolder, view: View, component: str | None, framing: Framing
+) -> Figure:
     rows, doubtful = tracks_in(folder, component)
     times = np.array([View(path).snapshot.t for path in folder.snapshots()])
     figure, (counts, paths) = framing.sheet_for([view] * 2, 1.6)
     time = view.measures.shown.time
-    for sign, name, colour, dashes in ((1, "positive", "tab:red", "-"), (-1, "negative", "tab:blue", "--")):
+    for sign, name, colour, dashes in (
+        (1, "positive", "tab:red", "-"),
+        (-1, "negative", "tab:blue", "--"),
+    ):
         number = [((rows[:, 0] == t) & (sign * rows[:, 4] > 0)).sum() for t in times]
         counts.plot(times * time.factor, number, f".{dashes}", color=colour, label=name)
-    counts.set(xlabel=time.label("t"), ylabel="vortices", ylim=(-0.2, 1.08 * counts.dataLim.ymax + 1))
+    counts.set(
+        xlabel=time.label("t"), ylabel="vortices", ylim=(-0.2, 1.08 * counts.dataLim.ymax + 1)
+    )
     counts.yaxis.set_major_locator(MaxNLocator(integer=True))
     counts.legend(fontsize="small")
     draw_tracks(paths, folder, rows, {})
     framing.frame(paths, view)
     doubt = "\nsnapshots are too far apart for all tracks to be sure" * bool(doubtful)
-    paths.set_title(f"tracks: • born, \N{{MULTIPLICATION SIGN}} gone, ○ at the end{doubt}", fontsize="medium")
+    paths.set_title(f"tracks: • born, x gone, ○ at the end{doubt}", fontsize="medium")
     return figure

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from parbec.plotting.views import View
 
 _LONGEST = 5.0  # a panel's sides, at most; a longer box is drawn squeezed
-_SIDE, _WIDEST = 2.9, 17.0  # inches
-_MARGINS = 1.5, 0.9
+_SIDE, _WIDEST = 2.7, 22.0  # inches
+_MARGINS = 2.0, 0.7
 
 
 def sheet(
@@ -42,8 +42,9 @@ class Framing:
             np.clip([self._proportion(view) for view in views], 1 / _LONGEST, _LONGEST)
         )
         width, height = _SIDE * size * np.array([shapes.max(), 1 / shapes.min()]) + _MARGINS
-        rows = math.ceil(len(views) / min(columns, max(1, round(_WIDEST / width))))
-        return sheet(len(views), math.ceil(len(views) / rows), width, height)
+        most = min(columns, max(1, round(_WIDEST / width)))
+        fullest = min(range(most, most // 2 - 1, -1), key=lambda n: -len(views) % n if n else most)
+        return sheet(len(views), min(fullest, len(views)), width, height)
 
     def frame(self, axes: Axes, view: View) -> None:
         extent, proportion = view.extent(), self._proportion(view)

@@ -47,7 +47,9 @@ def expand(source: Path, duration: str, output: Path, settings: Sequence[str], c
             require_memory(plan, layout.ranks_here)
         on_root(comm, lambda: _require_room(output, source))
         on_root(comm, lambda: require_disk(plan, output.parent))
-        field = Field(Decomposition(case.grid, comm), equation.components)
+        field = Field(
+            Decomposition(case.grid, comm, _process_grid(case, comm)), equation.components
+        )
         snapshot.load_into(field)
         flight = _flown(field, equation, until, log)
         labels = Labels(snapshot.t + until, 0, equation.names, case.text, case.scales)
@@ -72,6 +74,11 @@ def _case_of(snapshot: Snapshot, settings: Sequence[str], comm: Comm) -> Case:
             "atoms.reference_frequency to match."
         )
     return case
+
+
+def _process_grid(case: Case, comm: Comm) -> list[int] | None:
+    """That of the run, if this job has as many ranks."""
+    return case.process_grid if math.prod(case.process_grid or ()) == comm.size else None
 
 
 def _released(case: Case, t: float, log: Log) -> Equation:

@@ -27,7 +27,7 @@ from parbec.solvers.passes import HomePass, Passes
 from parbec.solvers.schemes import BLANES_MOAN, Drift, Kick
 
 _MOMENT = 8  # high enough for a faint, fast part of the cloud to count in its size
-_GROWTH, _PHASE, _SHORTEST_WAVE = 0.02, 0.15, 2.5  # the most that a step may bring of each
+_GROWTH, _PHASE, _SHORTEST_WAVE = 0.04, 0.3, 2.5  # the most that a step may bring of each
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 

@@ -76,7 +76,7 @@ def test_populations_under_a_coupling():
         (["initial.path=three.npy"], "has 1500 atoms, not 500", ["run"]),
         (["initial.path=same.npz"], None, ["check", "run"]),
         (["initial.path=micrometres.npz"], None, ["run"]),
-        (["initial.path=other.npz"], "y runs from -16 to 14.5", ["check", "run"]),
+        (["initial.path=other.npz"], "its own coordinates", ["check", "run"]),
     ],
 )
 def test_cases_that_are_hard_to_believe(cli, here, settings, words, commands):

@@ -13,7 +13,9 @@ import parbec
 from parbec.io import hdf5
 from parbec.io.export import export_run
 from parbec.io.folder import RunFolder
+from parbec.io.foreign import landscape
 from parbec.parallel import links, pencils
+from parbec.running.expansion import expand
 from parbec.solvers.ground import search
 from tests import support
 from tests.support import CASE, assert_same_run, evolved, lopsided, norm, observed, pair, stored
@@ -240,3 +242,39 @@ def test_free_and_walled_ground_states(terms):
     model = parbec.Model(trap=(0, 0), **terms)
     rows = [parbec.ground_state(model, PLANE, **where).observables(model) for where in ({}, ALONE)]
     assert (rows[0].energy, rows[0].x2) == pytest.approx((rows[1].energy, rows[1].x2), abs=1e-5)
+
+
+@pytest.mark.pencil_grid
+def test_an_experiment_from_files_and_its_flight(shared, monkeypatch):
+    monkeypatch.setattr(landscape, "_HELD_WHOLE", 0)
+    other = parbec.Grid((21, 26, 15), ((-6, 6.5), (-6, 6), (-5, 5.5)))
+    if WORLD.rank == 0:
+        np.savez(
+            shared / "f.npz",
+            psi=lopsided(other),
+            **dict(zip("xyz", map(other.points, range(3)), strict=True)),
+        )
+    WORLD.Barrier()
+    case = {
+        "grid": VOLUME,
+        "arrays": {"f": {"path": shared / "f.npz"}},
+        "model": {
+            "beta": 30,
+            "omega": 0.7,
+            "potential": "9*abs(f)*t",
+            "dipolar": {"strength": 4, "axis": (1, 2, 3)},
+        },
+        "initial": {"path": shared / "f.npz", "normalise": True, "vortices": [{"x": 1, "y": 0}]},
+        "time": {"dt": 0.02, "end": 0.1},
+        "output": {"integrals": {"xz": "x*z"}},
+    }
+    split = [f"parallel.process_grid={list(PROCESS_GRID)}"]
+    for name, comm, settings in (("many", WORLD, split), ("one", MPI.COMM_SELF, [])):
+        if comm.size > 1 or WORLD.rank == 0:
+            parbec.run_case(case, settings=settings, output=shared / name, comm=comm)
+            expand(shared / name / "snapshots/000001.h5", "0.2", shared / f"{name}.h5", [], comm)
+    if WORLD.rank == 0:
+        assert_same_run(shared / "many", shared / "one")
+        with hdf5.open_file(shared / "one.h5") as one, hdf5.open_file(shared / "many.h5") as many:
+            for name in ("density", "x", "z"):
+                np.testing.assert_allclose(many[name], one[name], rtol=0, atol=1e-11)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.integrate import quad
 
 import parbec
 from parbec.operators.hamiltonian import Hamiltonian
@@ -142,3 +143,20 @@ def test_unsupported_combinations_are_refused_by_name(terms, options, words):
     with pytest.raises(parbec.InputError, match=words):
         model = parbec.Model(**terms)
         parbec.Simulation(model, parbec.State.gaussian(model, VOLUME), **{"dt": 0.1, **options})
+
+
+def test_a_cutoff_for_each_axis_lets_a_cigar_have_a_narrow_box():
+    widths, axis = np.array([3, 0.5, 0.6]), np.array([0.3, 0.4, 1])
+    grid = parbec.Grid((48, 40, 36), [(-8.2 * w, 8 * w) for w in widths])
+    model = parbec.Model(dipolar={"strength": 1, "axis": axis, "cutoff": 7.5 * widths})
+    state = parbec.State.from_function(grid, "exp(-((x/3)^2 + (y/0.5)^2 + (z/0.6)^2)/2)")
+
+    def depolarisation(i):
+        def integrand(s):
+            return 1 / ((widths[i] ** 2 + s) * np.sqrt((widths**2 + s).prod()))
+
+        return widths.prod() / 2 * quad(integrand, 0, np.inf, epsabs=1e-13)[0]
+
+    along = sum(axis[i] ** 2 * depolarisation(i) for i in range(3)) / (axis**2).sum()
+    expected = 2 * np.pi * (along - 1 / 3) / ((2 * np.pi) ** 1.5 * widths.prod())
+    assert state.observables(model).dipolar_energy == pytest.approx(expected, rel=1e-8)

@@ -74,7 +74,7 @@ def periodic_means(places: Real, groups: Integer, shape: Integer) -> Real:
     return np.stack(means, axis=1)
 
 
-def nearest(offsets: Real, shape: Integer) -> Real:
+def nearest(offsets: Real, shape: Integer | Real) -> Real:
     """Offsets to the nearest periodic image."""
     return offsets - shape * np.rint(offsets / shape)
 

@@ -46,13 +46,22 @@ def tracks_of(sightings: Iterable[Sighting], grid: Grid) -> Tracks:
             old, new = linear_sum_assignment(gains)
             linked = gains[old, new] < 0
             old, new = old[linked], new[linked]
-            now[new, 1], moved[new] = before[old, 1], steps[old, new] / elapsed
             rivals = np.where(allowed, strays, np.inf)
             rivals[old, new] = np.inf
-            if (rivals[old].min(axis=1, initial=np.inf) < 2 * strays[old, new]).any():
+            # To pass its nearest twin, a vortex must have been seen too rarely, or be another one.
+            is_sound = strays[old, new] < _squares_to_twins(before, lengths)[old]
+            if not is_sound.all() or (rivals[old].min(axis=1) < 2 * strays[old, new]).any():
                 doubtful.append(t)
+            old, new = old[is_sound], new[is_sound]
+            now[new, 1], moved[new] = before[old, 1], steps[old, new] / elapsed
         born = now[:, 1] < 0
         now[born, 1], count = count + np.arange(born.sum()), count + int(born.sum())
         rows.append(now[np.argsort(now[:, 1])])
         before, velocities = now, moved
     return Tracks(np.concatenate(rows), doubtful)
+
+
+def _squares_to_twins(rows: Real, lengths: Real) -> Real:
+    """From each vortex to the nearest of equal charge."""
+    squares = (nearest(rows[None, :, 2:4] - rows[:, None, 2:4], lengths) ** 2).sum(axis=2)
+    return np.where((rows[:, None, 4] == rows[:, 4]) & (squares > 0), squares, np.inf).min(axis=1)

@@ -45,7 +45,7 @@ def layout_of(
         if stored.axes and stored.axes != axes and stored.coordinates:
             raise request.refusal(f'names its own axes, "{stored.axes}". Leave out @axes.')
     else:
-        places = range(len(shape)) if len(shape) == len(needed) else kept
+        places = range(len(shape)) if len(shape) == len(needed) and 1 in needed.values() else kept
         sizes = tuple(shape[place] for place in places)
         meshed = "".join(meshes.get(place, "?") for place in places)
         axes = stored.axes or (

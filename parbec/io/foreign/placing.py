@@ -36,6 +36,10 @@ class Run(NamedTuple):
     def spans(self, other: "Run") -> bool:
         return abs(self.length - other.length) < _SLACK * self.spacing
 
+    def covers(self, other: "Run") -> bool:
+        """Whether its points share out the same box, if at other places within their cells."""
+        return self.spans(other) and abs(self.start - other.start) < self.spacing
+
     def near(self, own: "Run") -> "Run":
         """Without an end point that repeats the first, and moved by round-off onto `own`'s box."""
         run = shorter if (shorter := self._replace(points=self.points - 1)).spans(own) else self
@@ -120,10 +124,7 @@ class Placing:
         assert request.scales
         for factor in (1, *(metres / request.scales.length for metres in (1, 1e-3, 1e-6))):
             runs = in_units(dict.fromkeys(given, factor))
-            if all(
-                run.spans(self._own[axis]) and abs(run.start - self._own[axis].start) < run.spacing
-                for axis, run in runs.items()
-            ):
+            if all(run.covers(self._own[axis]) for axis, run in runs.items()):
                 return runs
         way_out = 'Give their unit, as in @length_unit = "1 um".'
         if any(size != self._own[axis].points for axis, size in self._sizes.items()):

@@ -41,5 +41,10 @@ def load_state(array: ForeignArray, field: Field) -> float:
                     component, tuple(map(as_slice, field.decomposition.ranges))
                 )
         if source != field.grid:
-            resample(part, source, field)
+            repeating = [
+                n
+                for n, (a, run) in enumerate(array.runs.items())
+                if run.covers(Run.of(field.grid, a))
+            ]
+            resample(part, source, field, repeating)
     return source.cell_volume * float(total(field.comm, sum(squares)))

@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from parbec.arrays import Real
-from parbec.errors import InputError, suggestion
+from parbec.errors import InputError, shorten, suggestion
 from parbec.physics.display import shown
-from parbec.physics.functions import Parameter, entries, number
+from parbec.physics.functions import Parameter, entries, is_list, number
 from parbec.physics.grid import Axis, Grid
 from parbec.physics.terms.boxed_dipoles import boxed_kernel
 from parbec.physics.terms.setting import Setting
@@ -36,9 +36,7 @@ class Dipolar(NonLocalTerm):
         if not axis.any():
             raise InputError("model.dipolar.axis must not be zero.")
         self.long_axis, cutoff = axis / np.linalg.norm(axis), given["cutoff"]
-        self.cutoff = None if cutoff is None else number(cutoff, "model.dipolar.cutoff")
-        if self.cutoff is not None and self.cutoff <= 0:
-            raise InputError(f"model.dipolar.cutoff = {self.cutoff:g} must be positive.")
+        self.cutoff = None if cutoff is None else _lengths(cutoff)
         self._strength = Parameter(given["strength"], "model.dipolar.strength")
         self.sources = [self._strength]
         setting.require_one_component("model.dipolar")
@@ -48,7 +46,8 @@ class Dipolar(NonLocalTerm):
         return value is not None
 
     def value_at(self, t: float) -> dict[str, Any]:
-        return {"strength": self._strength(t), "axis": self.long_axis, "cutoff": self.cutoff}
+        cutoff = None if self.cutoff is None else self.cutoff.squeeze()
+        return {"strength": self._strength(t), "axis": self.long_axis, "cutoff": cutoff}
 
     def potential(self, at: Points, density: Density, component: int) -> Any:
         return at.value(self._strength) * at.convolved
@@ -58,7 +57,9 @@ class Dipolar(NonLocalTerm):
 
     def kernel(self, grid: Grid) -> Callable[[Real, Real, Real], Real]:
         """For g = 1, cut off so that periodic images do not act."""
-        radius, (nx, ny, nz) = self._radius(grid), self.long_axis
+        if len(reach := self._reach(grid)) > 1:
+            return boxed_kernel(grid, self.long_axis, reach, np.ones(3))
+        (radius,), (nx, ny, nz) = reach, self.long_axis
 
         def transform(kx: Real, ky: Real, kz: Real) -> Real:
             square = kx**2 + ky**2 + kz**2
@@ -73,32 +74,41 @@ class Dipolar(NonLocalTerm):
     def stretched_kernel(
         self, grid: Grid, stretch: Sequence[float]
     ) -> Callable[[Real, Real, Real], Real]:
-        return boxed_kernel(grid, stretch, self.long_axis)
+        return boxed_kernel(grid, self.long_axis, np.divide(grid.lengths, 2), np.array(stretch))
 
-    def least_sides(self, widths: Real, cutoff: float | None) -> Real:
-        return widths + cutoff if cutoff else np.full(3, 2 * widths.max())
+    def least_sides(self, widths: Real, cutoff: Real | None) -> Real:
+        return np.full(3, 2 * widths.max()) if cutoff is None else widths + cutoff
 
     def warning(self, widths: Real, grid: Grid, endless: list[Axis]) -> str | None:
-        radius, gap = self._radius(grid), (grid.lengths - widths).min()
-        length = shown().length
+        reach, gaps, length = self._reach(grid) + np.zeros(3), grid.lengths - widths, shown().length
         if len(endless) == 3 or (self._strength.is_constant and not self._strength(0)):
             return None
         if endless:
             return (
                 f"the gas is endless along {'xyz'[endless[0]]}, but its dipoles act only up to "
-                f"their cut-off ({length(radius, 3)}). See that the result stays when the box "
-                "grows."
+                f"their cut-off ({length(reach[endless[0]], 3)}). See that the result stays when "
+                "the box grows."
             )
-        if widths.max() <= radius <= gap:
+        if (widths <= reach).all() and (reach <= gaps).all():
             return None
-        way_out = "Widen grid.box" + (", or change model.dipolar.cutoff" if self.cutoff else "")
+        short, near = (widths - reach).argmax(), (reach - gaps).argmax()
+        if len(self._reach(grid)) > 1:
+            short = near = short if widths[short] > reach[short] else near
         return (
-            f"the box is too small for the dipolar interaction: its cut-off ({length(radius, 3)}) "
-            "must "
-            f"exceed the cloud's diameter ({length(widths.max(), 3)}) but not the gap to the "
-            "cloud's "
-            f"periodic image ({length(gap, 3)}). {way_out}."
+            f"the box is too small for the dipolar interaction: its cut-off "
+            f"({length(reach[short], 3)}) must exceed the cloud's diameter along {'xyz'[short]} "
+            f"({length(widths[short], 3)}) but not the gap to the cloud's periodic image along "
+            f"{'xyz'[near]} ({length(gaps[near], 3)}). Widen grid.box, or change "
+            "model.dipolar.cutoff, which may give a length for each axis."
         )
 
-    def _radius(self, grid: Grid) -> float:
-        return self.cutoff or min(grid.lengths) / 2
+    def _reach(self, grid: Grid) -> Real:
+        return np.array([min(grid.lengths) / 2]) if self.cutoff is None else self.cutoff
+
+
+def _lengths(cutoff: Any) -> Real:
+    key = "model.dipolar.cutoff"
+    given = entries(cutoff, 3, key, "one for each axis") if is_list(cutoff) else [cutoff]
+    if (lengths := np.array([number(entry, key) for entry in given])).min() <= 0:
+        raise InputError(f"{key} = {shorten(cutoff)} must be positive.")
+    return lengths

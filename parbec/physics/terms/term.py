@@ -90,12 +90,12 @@ class Term(ABC):
 class NonLocalTerm(Term):
     """A term that sees the density through a kernel, which reaches as far as its `cutoff`."""
 
-    cutoff: float | None
+    cutoff: Real | None  # a radius, or a length for each axis
     long_axis: Real  # along which it draws a droplet out
 
     @abstractmethod
     def kernel(self, grid: Grid) -> Callable[[Real, Real, Real], Real]:
-        """Its transform, as a function of kx, ky and kz."""
+        """Its transform, as a function of a row of kx and columns of ky and kz."""
 
     @abstractmethod
     def stretched_kernel(
@@ -104,7 +104,7 @@ class NonLocalTerm(Term):
         """The same in a stretched box, reaching half way across it along each axis."""
 
     @abstractmethod
-    def least_sides(self, widths: Real, cutoff: float | None) -> Real:
+    def least_sides(self, widths: Real, cutoff: Real | None) -> Real:
         """Of a box in which a cloud of these widths does not feel its periodic images."""
 
     @abstractmethod
