@@ -40,10 +40,14 @@ def test_snippets_run_in_order(path, cli, here):
     assert len(list(here.iterdir())) > 1
 
 
-def test_the_key_table_matches_the_schema():
+def test_the_key_tables_match_the_schema():
     documented = re.findall(r"^\| `(\w+\.[\w.]+)` \|", page("case-file.md"), re.M)
-    keys = [key for key in all_keys() if "." in key and not key.startswith("initial.model.")]
-    assert set(documented) == set(keys)
+    of_files = re.findall(r"^\| `(\w+)` \|", page("files.md"), re.M)
+    documented += [f"arrays.*.{key}" for key in of_files]
+    documented += [f"initial.{key}" for key in of_files if key != "outside"]
+    repeated = ("initial.model.", "initial.atoms.")
+    keys = [key for key in all_keys() if "." in key and not key.startswith(repeated)]
+    assert set(documented) == {*keys, "constants.NAME", "arrays.NAME"}
 
 
 def test_functions_commands_and_public_names_are_listed():

@@ -133,7 +133,9 @@ def test_a_3d_mixture_through_every_command(cli, here):
     assert cli("vortices", snapshot, "--component", "b").out == "line,x,y,z\n"
     assert cli("export", "run").status == cli("plot", "run").status == 0
     names = {
-        f"{kind}_{name}.png" for kind in ("density", "phase", "vortices", "slices") for name in "ab"
+        f"{kind}_{name}.png"
+        for kind in ("density", "phase", "vortices", "slices", "cuts", "space-time")
+        for name in "ab"
     }
     assert {path.name for path in (here / "run/plots").iterdir()} == {
         *names,
