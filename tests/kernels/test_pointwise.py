@@ -40,7 +40,7 @@ def test_non_finite_phases_show():
     assert np.isnan(compiled(Wave.turned, [np.nan, np.inf, -np.inf])).all()
 
 
-CALLS = [f"{name}({', '.join('xyz'[:count])})" for name, (_, count) in FUNCTIONS.items()]
+CALLS = [f"{name}({', '.join('xyz'[:count])})" for name, (_, count, _) in FUNCTIONS.items()]
 OPERATORS = ["x % y", "x**y", "x^7", "x^-2", "x^1.5", "2^x", "x^0", "-x/y", "(x < y) + 2*(x >= z)"]
 
 

@@ -7,6 +7,7 @@ from parbec.errors import suggestion
 from parbec.io.foreign.contents import Contents, Request
 
 _SUFFIXES = (("real", "imag"), ("re", "im"), ("r", "i"))
+_HALF = re.compile(r"(psi_?)?(re|real|im|imag)(_?psi)?")
 
 
 class Parts(NamedTuple):
@@ -53,6 +54,11 @@ def chosen(request: Request, contents: Contents) -> list[Parts]:
         [n for n in fields if last_part(n) == "psi"],
     ):
         if len(candidates) == 1:
+            if _HALF.fullmatch(last_part(candidates[0])):
+                raise request.refusal(
+                    f"holds {candidates[0]}, but not the other part of a complex field. If it is "
+                    "meant alone, name it in @dataset."
+                )
             return [everything[candidates[0]]]
     raise request.refusal(
         f"holds {', '.join(fields[:20])}. Name one in @dataset. {contents.hint}".strip()

@@ -70,6 +70,8 @@ def _by_points(request: Request, names: list[str], values: Any) -> Contents:
     for name in {name for name in names if name and names.count(name) > 1}:
         raise request.refusal(f"has two columns named {name}. Name them all in @columns.")
     axes = "".join(axis for axis in "txyz" if axis in names)
+    for axis in (axis for axis in axes if not np.isfinite(values[:, names.index(axis)]).all()):
+        raise request.refusal(f"has a value of {axis} that is not finite.")
     found = [np.unique(values[:, names.index(axis)].real, return_inverse=True) for axis in axes]
     shape = tuple(len(points) for points, _ in found)
     places = tuple(place for _, place in found)
@@ -77,8 +79,7 @@ def _by_points(request: Request, names: list[str], values: Any) -> Contents:
         counts = " and ".join(f"{n} of {axis}" for n, axis in zip(shape, axes, strict=True))
         raise request.refusal(
             f"has {len(values)} rows and these distinct values: {counts}. Each point of a full "
-            "grid "
-            "must have one row."
+            "grid must have one row."
         )
     coordinates = {axis: points for axis, (points, _) in zip(axes, found, strict=True)}
 

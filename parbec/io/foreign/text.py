@@ -18,6 +18,7 @@ _SPELLINGS = str.maketrans(
     | dict.fromkeys("\xa0\u202f", " ")
     | dict.fromkeys("\u200b\ufeff\x1a")
 )
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -40,8 +41,10 @@ def read_numbers(request: Request) -> Table:
     )
     first, separator = next(starts, (0, ""))
     if not separator:
-        raise request.refusal("is text, but has no row of numbers.")
-    body = [(number, line) for number, line in lines[first:] if not line.startswith(_COMMENTS)]
+        raise request.refusal(
+            "is text, but has no row of numbers alone. Remove any column of words."
+        )
+    body = [(number, line) for number, line in lines[first:] if not _is_comment(line)]
     rows = [_cells(line, separator) for _, line in body]
     for (number, _), row in zip(body, rows, strict=True):
         if len(row) != len(rows[0]):
@@ -51,7 +54,7 @@ def read_numbers(request: Request) -> Table:
             )
     for number, line in lines[:first]:
         cells = _cells(line, separator)
-        if not line.startswith(_COMMENTS) and 2 * sum(map(_is_number, cells)) >= len(rows[0]) > 2:
+        if not _is_comment(line) and 2 * sum(map(_is_number, cells)) >= len(rows[0]) > 2:
             raise request.refusal(f"has both numbers and other cells in line {number}.")
     cells = [cell for row in rows for cell in row]
     _refuse_unclear_commas(request, cells)
@@ -62,8 +65,12 @@ def read_numbers(request: Request) -> Table:
             for cell in (cell for cell in row if not _is_number(cell)):
                 raise request.refusal(f"has {shorten(cell)} in line {number}: no number.") from None
         values = np.array([_number(cell) for cell in cells])
-    headers = (_header(line, separator, len(rows[0])) for _, line in reversed(lines[:first]))
-    return Table(values.reshape(len(rows), -1), next(filter(None, headers), None))
+    header = _header_among(request, lines[:first], separator, len(rows[0]))
+    return Table(values.reshape(len(rows), -1), header)
+
+
+def _is_comment(line: str) -> bool:
+    return line.startswith(_COMMENTS) and not _SPREADSHEET_ERROR.match(line)
 
 
 def _separator(line: str) -> str:
@@ -103,6 +110,20 @@ def _refuse_unclear_commas(request: Request, cells: list[str]) -> None:
             f"has {shorten(commas[0])}, where the comma may mark decimals or thousands. "
             "Write decimals with a point, and nothing between thousands."
         )
+
+
+def _header_among(
+    request: Request, lines: list[tuple[int, str]], separator: str, count: int
+) -> list[str] | None:
+    """The last that fits, unless an earlier one names the coordinates, above a row of units."""
+    headers = [names for _, line in lines if (names := _header(line, separator, count))][::-1]
+    for number, line in lines[-1:] if not headers else ():
+        names = _cells(line.lstrip("#%/! "), separator)
+        if "x" in map(str.lower, names) and all(re.fullmatch(r"\w+", name) for name in names):
+            raise request.refusal(
+                f"names {len(names)} columns in line {number}, but its rows have {count} values."
+            )
+    return max(headers, key=lambda names: "x" in map(str.lower, names), default=None)
 
 
 def _header(line: str, separator: str, count: int) -> list[str] | None:
