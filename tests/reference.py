@@ -59,8 +59,48 @@ def lz(psi, grid):
     return -1j * (x * derivative(psi, grid, 1) - y * derivative(psi, grid, 0))
 
 
-def kinetic(psi, grid):
-    return -sum(derivative(psi, grid, axis, 2) for axis in range(len(grid.shape))) / 2
+def kinetic(psi, grid, masses=None):
+    laplacian = sum(derivative(psi, grid, axis, 2) for axis in range(len(grid.shape)))
+    return -laplacian / 2 if masses is None else -laplacian / (2 * by_component(masses, grid))
+
+
+def by_component(values, grid):
+    return np.reshape(values, (-1, *[1] * len(grid.shape)))
+
+
+def spin_matrices(f):
+    m = np.arange(f, -f - 1, -1)
+    up = np.diag(np.sqrt(f * (f + 1) - m[1:] * (m[1:] + 1)), 1)
+    return np.array([(up + up.T) / 2, (up - up.T) / 2j, np.diag(m)])
+
+
+SX, SY, SZ = 2 * spin_matrices(0.5)
+
+
+def times(matrix, psi):
+    return np.einsum("jk...,k...->j...", matrix, psi)
+
+
+def spin_interaction(psi, c1, c2=0):
+    """The derivative of c1 |F|^2/2 + c2 |A|^2/2."""
+    images = [times(matrix, psi) for matrix in spin_matrices(len(psi) // 2)]
+    result = c1 * sum((psi.conj() * image).sum(axis=0).real * image for image in images)
+    if c2:
+        singlet = np.fliplr(np.diag([1, -1, 1, -1, 1])) / np.sqrt(5)
+        result += c2 * (psi * times(singlet, psi)).sum(axis=0) * times(singlet, psi.conj())
+    return result
+
+
+def sheet_dipolar(rho, grid, axis, thickness):
+    """Without a cut-off, for the axial density exp(-z^2/thickness^2)."""
+    from scipy.special import erfcx
+
+    (kx, ky), n = wavenumbers(grid), axis / np.linalg.norm(axis)
+    q, along = np.array([np.hypot(kx, ky), n[0] * kx + n[1] * ky]) * thickness / np.sqrt(2)
+    upright = n[2] ** 2 * (2 - 3 * np.sqrt(np.pi) * q * erfcx(q))
+    lying = 3 * np.sqrt(np.pi) * erfcx(q) * along**2 / (q + 1e-100) - (1 - n[2] ** 2)
+    kernel = 4 * np.pi / 3 * (upright + lying) / (np.sqrt(2 * np.pi) * thickness)
+    return np.fft.ifft2(kernel * np.fft.fft2(rho)).real
 
 
 def trap(grid, frequencies):

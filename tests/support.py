@@ -52,7 +52,7 @@ def mesh(grid):
 
 def lopsided(grid, shift=0.0):
     """A normalised state with no symmetry: off centre, moving, and holding a vortex."""
-    x, y, z = [*mesh(grid), 0.3][:3]
+    x, y, z = [*mesh(grid), 0.3, 0.3][:3]
     exponent = -((x - 0.5 + shift) ** 2 + 1.2 * (y + 0.3) ** 2 + 1.4 * (z - 0.3) ** 2) / 2
     psi = (x - 0.2 + 1j * (y + 0.1 + shift)) * np.exp(exponent + 0.4j * x - 0.3j * z)
     return psi / norm(psi, grid)
@@ -60,6 +60,13 @@ def lopsided(grid, shift=0.0):
 
 def pair(grid):
     return np.array([0.8 * lopsided(grid), 0.6j * lopsided(grid, 0.9).conj()])
+
+
+def mixture(grid, count):
+    """Normalised, with each component in a place and a phase of its own."""
+    parts = [(1 + 0.3 * j) * np.exp(0.9j * j**2) * lopsided(grid, 0.35 * j) for j in range(count)]
+    psi = np.array([part.conj() if j % 2 else part for j, part in enumerate(parts)])
+    return psi / norm(psi, grid)
 
 
 def norm(psi, grid):

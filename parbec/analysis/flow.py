@@ -1,6 +1,7 @@
 """The superfluid's flow, and the spectrum of its kinetic energy."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,12 +33,12 @@ def current(psi: Field, axis: Axis) -> Field:
     return result
 
 
-def kinetic_energy_spectrum(psi: Field) -> Spectrum:
+def kinetic_energy_spectrum(psi: Field, masses: Sequence[float] | None) -> Spectrum:
     """Collective. Splits sqrt(density) velocity into its curl-free and its divergence-free part."""
     decomposition, grid = psi.decomposition, psi.grid
     width = 2 * np.pi / min(grid.lengths)
     shells = round(math.hypot(*(np.pi / spacing for spacing in grid.spacing)) / width) + 1
-    stored = [*map(decomposition.wavenumbers, decomposition.axes), np.zeros(1)]
+    stored = [*map(decomposition.wavenumbers, decomposition.axes), np.zeros(1), np.zeros(1)]
     k_of = lines_of(decomposition, stored).coordinates
     everything, compressible = np.zeros(shells), np.zeros(shells)
 
@@ -49,7 +50,7 @@ def kinetic_energy_spectrum(psi: Field) -> Spectrum:
     for axis in decomposition.axes:
         flow = current(psi, axis)
         for block in decomposition.blocks:
-            amplitude = np.abs(psi.lines[:, block])
+            amplitude = np.abs(psi.lines[:, block]) * np.sqrt(masses or 1.0).reshape(-1, 1, 1)
             flow.lines[:, block] /= np.where(amplitude > 1e-150, amplitude, np.inf)
         transform_in_place(flow)
         for block in decomposition.blocks:

@@ -10,6 +10,7 @@ from parbec.analysis.observables import Measurement
 from parbec.analysis.spread import bulk, edge_density, fills, spectral_tail
 from parbec.errors import InputError, ParbecError
 from parbec.physics.display import shown
+from parbec.physics.functions import Profile
 from parbec.physics.grid import Axis, Grid, axes_of
 from parbec.physics.model import Equation
 
@@ -101,7 +102,9 @@ def is_endless(equation: Equation, grid: Grid, axis: Axis, t: float) -> bool:
         return False
     points = [grid.points(other) for other in range(3)]
     points = [p if other == axis else p[:: -(-len(p) // 6)] for other, p in enumerate(points)]
-    for profile in dict.fromkeys(equation.landscape) if grid.shape[axis] > 4 else ():
+    acting = (source for term in equation.terms if term.column for source in term.sources)
+    profiles = dict.fromkeys(source for source in acting if isinstance(source, Profile))
+    for profile in profiles if grid.shape[axis] > 4 else ():
         try:
             values = np.moveaxis(profile(np.ix_(*points), t), axis, 0).astype(np.float64)
         except InputError:

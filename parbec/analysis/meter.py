@@ -2,21 +2,22 @@
 
 import numpy as np
 
+from parbec.analysis.currents import Currents
 from parbec.analysis.observables import Measurement, measurement_of
 from parbec.arrays import Complex, Real
 from parbec.kernels.lanes import Dial, Wave
 from parbec.kernels.moves import Port
 from parbec.kernels.pointwise import pointwise
 from parbec.kernels.program import Step, Tiles
+from parbec.operators.dispersion import Factors
 from parbec.operators.fourier import frame_velocity, wavenumber
-from parbec.operators.potential import Potential, Stage, mixed
+from parbec.operators.potential import Potential, Stage
 from parbec.operators.sampling import Moment
 from parbec.parallel.collective import total
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
 from parbec.parallel.sweeps import Routine, Sweep, in_one_pass, run
 from parbec.physics.grid import Axis
-from parbec.physics.terms.term import Density
 
 
 def measure(field: Field, potential: Potential, t: float) -> Measurement:
@@ -33,6 +34,9 @@ class Meter:
         self._terms = [term for term in potential.terms if term.column]
         count, home = field.components, decomposition.home
         self._term_sums = np.zeros((count, len(self._terms), len(home.used)))
+        self._columns = [name for term in self._terms for name in term.further_columns]
+        self._column_sums = np.zeros((len(self._columns), len(home.used)))
+        self._currents = Currents(field, self._port, self._terms)
         self._line_norms, self._along_y = (
             np.zeros((count, len(home.used))),
             np.zeros((count, home.length, home.width)),
@@ -60,6 +64,11 @@ class Meter:
         self._routines: dict[tuple[bool, int], Routine] = {}
         self._velocities = {axis: frame_velocity(decomposition, axis) for axis, _ in pencils}
 
+    def attach(self, field: Field) -> None:
+        """From now on measure this field, which is like the first."""
+        self._field = field  # which the port does not keep alive
+        self._port.attach(field.values)
+
     def spectral_sums(self, axis: Axis, component: int, tiles: Tiles) -> list[Step]:
         """Steps that any sweep may end with, once it has no more use for `tiles`."""
         power, k = Wave.within(tiles).density, wavenumber(self._decomposition, axis)
@@ -80,11 +89,11 @@ class Meter:
 
     def norms_along_x(self) -> Real:
         """From a sweep that has taken the `spectral_sums` along x."""
-        cell = self._field.grid.cell_volume / self._decomposition.shape[Axis.X]
-        return total(self._field.comm, cell * self._power[Axis.X].sum(axis=(1, 2)))
+        cell = self._decomposition.grid.cell_volume / self._decomposition.shape[Axis.X]
+        return total(self._decomposition.comm, cell * self._power[Axis.X].sum(axis=(1, 2)))
 
     def finish(
-        self, t: float, factors: Complex | None = None, then: Wave | None = None
+        self, t: float, factors: Complex | None = None, then: Factors | None = None
     ) -> Measurement:
         """After such a sweep. The same pass first multiplies each component by its factor.
 
@@ -105,7 +114,7 @@ class Meter:
             for sums in (self._along_y, *self._power.values()):
                 sums.fill(0)
 
-    def _routine(self, scaling: bool, then: Wave | None) -> Routine:
+    def _routine(self, scaling: bool, then: Factors | None) -> Routine:
         potential, factors = self._potential, list(map(Wave.of, self._factors))
         scaled = {
             tiles: Wave.within(tiles) * f for tiles, f in zip(potential.tiles, factors, strict=True)
@@ -120,7 +129,7 @@ class Meter:
                 spectrum = Wave.within(tiles) * factor
                 sums = pointwise(
                     tiles,
-                    {tiles: spectrum * then},
+                    {tiles: spectrum * then[j][0][0]},
                     point_sums=[(self._power[Axis.Z][j], spectrum.density)],
                 )
                 steps: list[Step] = [
@@ -133,15 +142,12 @@ class Meter:
         return potential.routine(self._port, summing, leading=leading, after=after)
 
     def _local_sums(self, at: Moment) -> list[Step]:
-        psi = self._potential.psi
-        density = Density([wave.density for wave in psi])
+        potential, density = self._potential, self._potential.density
         line_sums = list(zip(self._line_norms, density.start, strict=True))
-        for j, sums in enumerate(self._term_sums):
-            for term, row in zip(self._terms, sums, strict=True):
-                if term.mixing is None:
-                    line_sums.append((row, density.start[j] * term.potential(at, density, j)))
-                else:
-                    line_sums.append((row, psi[j].overlap(mixed(term.mixing, psi, j))))
+        for term, sums in zip(self._terms, self._term_sums.swapaxes(0, 1), strict=True):
+            line_sums += zip(sums, potential.expectations(at, term), strict=True)
+        integrands = (part for term in self._terms for part in term.integrands(potential.psi))
+        line_sums += zip(self._column_sums, integrands, strict=True)
         return [
             *at.pointwise(
                 {},
@@ -157,7 +163,7 @@ class Meter:
 
     def _assembled(self, t: float) -> Measurement:
         decomposition, axes = self._decomposition, self._decomposition.axes
-        in_space, in_spectrum, lz = [], [], np.zeros(self._field.components)
+        in_space, in_spectrum, lz = [], [], np.zeros(len(self._factors))
         for axis in axes:
             pencils, length = decomposition.pencils[axis], decomposition.shape[axis]
             if axis == Axis.Y:
@@ -170,11 +176,17 @@ class Meter:
             in_spectrum.append(np.empty_like(in_space[-1]))
             in_spectrum[-1][:, pencils.transform.order] = self._power[axis].sum(axis=2) / length
             lz -= (self._momenta[axis] * self._velocities[axis]).sum(axis=1) / length
-        parts = [lz[:, None], self._term_sums.sum(axis=2), *in_space, *in_spectrum]
-        sums = total(self._field.comm, np.hstack(parts) * self._field.grid.cell_volume)
-        turning, terms, *marginals = np.split(
+        further = np.zeros((len(lz), len(self._columns)))
+        further[0] = self._column_sums.sum(axis=1)
+        expectations = self._term_sums.sum(axis=2) + self._currents.local_sums()
+        parts = [lz[:, None], expectations, further, *in_space, *in_spectrum]
+        sums = total(
+            self._decomposition.comm, np.hstack(parts) * self._decomposition.grid.cell_volume
+        )
+        turning, terms, further, *marginals = np.split(
             sums, np.cumsum([part.shape[1] for part in parts[:-1]]), 1
         )
         energies = dict(zip(self._terms, terms.T, strict=True))
-        equation, grid = self._potential.equation, self._field.grid
-        return measurement_of(equation, grid, t, turning[:, 0], energies, marginals)
+        equation, grid = self._potential.equation, self._decomposition.grid
+        columns = dict(zip(self._columns, further[0], strict=True))
+        return measurement_of(equation, grid, t, turning[:, 0], energies, columns, marginals)

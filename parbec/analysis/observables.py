@@ -54,7 +54,7 @@ class Measurement:
 def is_standard_column(name: str) -> bool:
     energies = "|".join(["kinetic", "rotation", *(term.column for term in TERMS if term.column)])
     names = f"t|norm|energy|chemical_potential|lz|[xyz]2|centre_[xyz]|({energies})_energy"
-    return bool(re.fullmatch(names, name))
+    return bool(re.fullmatch(names, name)) or any(name in term.further_columns for term in TERMS)
 
 
 def measurement_of(
@@ -63,12 +63,14 @@ def measurement_of(
     t: float,
     lz: Real,
     terms: Mapping[Term, Real],
+    further: Mapping[str, float],
     marginals: list[Real],
 ) -> Measurement:
     """From each component's integrals: Lz, each term's part of <H>, and the marginals."""
     axes, zero = range(grid.dimensions), np.zeros(len(lz))
     in_space, in_spectrum = marginals[: len(axes)], marginals[len(axes) :]
     kinetic = sum((in_spectrum[axis] @ grid.wavenumbers(axis) ** 2 / 2 for axis in axes), zero)
+    kinetic = kinetic / equation.masses
     energies = dict.fromkeys(("kinetic", "trap", "potential", "interaction", "rotation"), zero)
     energies.update(kinetic=kinetic, rotation=-equation.omega(t) * lz)
     chemical_potential = sum([*energies.values(), *terms.values()], zero)
@@ -85,6 +87,7 @@ def measurement_of(
         **{f"centre_{'xyz'[axis]}": in_space[axis] @ grid.points(axis) for axis in axes},
     }
     columns = {"t": t, **{name: sum(values.tolist()) for name, values in by_component.items()}}
+    columns.update(further)
     for j, component in enumerate(equation.names or ()):
         columns.update({f"{name}_{component}": values[j] for name, values in by_component.items()})
     binding = sum((energies[str(term.column)].sum() for term in terms if term.degree), 0.0)

@@ -74,7 +74,9 @@ def tracks_in(
 ) -> Tracks:
     snapshots = [Snapshot(path) for path in folder.require_snapshots()]
     if (grid := snapshots[0].grid).dimensions != 2:
-        raise InputError(f"{folder.path} is a 3D run. Tracks need 2D; name one of its snapshots.")
+        raise InputError(
+            f"{folder.path} is a {grid.dimensions}D run. Tracks need 2D; name one of its snapshots."
+        )
     columns = folder.read_observables()
 
     def sightings() -> Iterator[Sighting]:
@@ -104,6 +106,8 @@ def vortices_in(
 
 
 def _rows(read: Planes, slabs: list[slice], grid: Grid, threshold: float) -> Real:
+    if grid.dimensions == 1:
+        raise InputError("a 1D state has no vortices; `plot` shows its solitons.")
     if not 0 < threshold < 1:
         raise InputError(f"the threshold, {threshold:g}, must lie between 0 and 1.")
     crossings = find_crossings(read, slabs, grid, threshold)
@@ -121,8 +125,8 @@ def kinetic_spectrum(
     """Collective. The arrays `k`, `compressible` and `incompressible`, of one component or all."""
     state = source if isinstance(source, State) else State.load(source, comm=comm)
     state._require_communicator(comm)
-    psi = state._field
+    psi, masses = state._field, state._labels.masses
     if component is not None:
-        psi = Field(psi.decomposition)
-        psi.values[0] = state._field.values[component_index(state._labels.names, component)]
-    return kinetic_energy_spectrum(psi)
+        psi, j = Field(psi.decomposition), component_index(state._labels.names, component)
+        psi.values[0], masses = state._field.values[j], masses and masses[j : j + 1]
+    return kinetic_energy_spectrum(psi, masses)

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 
 from parbec.analysis.guards import Guards
-from parbec.analysis.meter import measure
 from parbec.api.state import Ranks, State, prepare
 from parbec.api.warning import warn
 from parbec.errors import InputError, ParbecError, shorten
 from parbec.io.snapshot import Labels
 from parbec.parallel.collective import Comm
-from parbec.physics.functions import Profile
+from parbec.physics.functions import Profile, number
 from parbec.physics.grid import Grid
 from parbec.physics.model import Equation, Model
-from parbec.solvers.ground.populations import overridden_by_mixing, reset_to_equal
+from parbec.solvers.ground.populations import Shares, overridden_by_mixing, reset_to_equal
 from parbec.solvers.ground.solver import GroundStateSolver, Settings
 from parbec.solvers.initial import checked_populations, from_profiles
 
@@ -33,7 +32,8 @@ class ConvergenceError(ParbecError):
 
 def ground_state(
     model: Model, grid: Grid, *, guess: Guess | None = None,
-    populations: Sequence[float] | None = None, method: str = Settings.method,
+    populations: Sequence[float] | None = None, magnetisation: float | None = None,
+    method: str = Settings.method,
     tolerance: float = Settings.tolerance, max_iterations: int = Settings.max_iterations,
     comm: Comm | None = None, process_grid: Ranks = None,
 ) -> State:  # fmt: skip
@@ -63,13 +63,14 @@ def ground_state(
         warn([text], comm)
     if populations is None and start and (text := reset_to_equal(start, equation)):
         warn([f"{text} `populations`."], comm)
-    solver = GroundStateSolver(model, decomposition, shares, settings)
+    fixed = None if magnetisation is None else number(magnetisation, "magnetisation")
+    solver = GroundStateSolver(model, decomposition, Shares(shares, fixed), settings)
     point = solver.solve(start)
-    state = State(point.psi, Labels(names=equation.names))
+    state = State(point.psi, Labels.of(equation))
     if shortfall := solver.shortfall(point):
         raise ConvergenceError(shortfall, state, point.residual)
     guards = Guards(grid, warned=state._guards.warned)
-    warn(guards.inspect(measure(point.psi, solver.problem.potential, 0.0), equation), comm)
+    warn(guards.inspect(solver.problem.measure(point.psi), equation), comm)
     return state
 
 

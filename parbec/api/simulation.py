@@ -1,5 +1,6 @@
 """Real-time dynamics, with the loop in the user's hands."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Iterator
@@ -27,8 +28,9 @@ class Simulation:
         state._require_communicator(comm)
         equation, labels = state._equation_for(model), state._labels
         self._state, self._first_step = state.copy(), labels.step
-        self._state._labels = Labels(
-            labels.t, labels.step, equation.names or labels.names, scales=labels.scales
+        self._state._labels = dataclasses.replace(
+            Labels.of(equation, t=labels.t, step=labels.step, scales=labels.scales),
+            names=equation.names or labels.names,
         )
         field = self._state._field
         stepper = Stepper(

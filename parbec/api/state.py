@@ -37,7 +37,7 @@ _SAME_RANKS = (MPI.IDENT, MPI.CONGRUENT)
 class State:
     """A wave function on a grid, shared among the ranks. Every method is collective.
 
-    Make one with a class method or `ground_state`. Arrays are indexed [x, y(, z)], with a
+    Make one with a class method or `ground_state`. Arrays are indexed [x(, y(, z))], with a
     leading component axis if the components are named.
     """
 
@@ -54,8 +54,10 @@ class State:
     ) -> "State":  # fmt: skip
         """The paper's initial state for the model's trap, with norm 1."""
         equation, decomposition, shares = prepare(model, grid, populations, comm, process_grid)
-        field = initial.gaussian(decomposition, [g(0) for g in equation.trap], shares)
-        return cls(field, Labels(names=equation.names))
+        field = initial.gaussian(
+            decomposition, [g(0) for g in equation.trap], shares, equation.masses
+        )
+        return cls(field, Labels.of(equation))
 
     @classmethod
     def thomas_fermi(
@@ -64,9 +66,7 @@ class State:
     ) -> "State":  # fmt: skip
         """The Thomas-Fermi profile in the model's trap and potential, with norm 1."""
         equation, decomposition, shares = prepare(model, grid, populations, comm, process_grid)
-        return cls(
-            initial.thomas_fermi(decomposition, equation, shares), Labels(names=equation.names)
-        )
+        return cls(initial.thomas_fermi(decomposition, equation, shares), Labels.of(equation))
 
     @classmethod
     def from_function(
@@ -82,7 +82,7 @@ class State:
         profiles = equation.setting.profiles(psi, "psi") or [Profile(0, "xy", "psi")] * len(shares)
         field = initial.from_profiles(decomposition, profiles)
         field.normalise(shares)
-        return cls(field, Labels(names=equation.names))
+        return cls(field, Labels.of(equation))
 
     @classmethod
     def from_array(
@@ -116,7 +116,12 @@ class State:
         field = Field(Decomposition(grid or snapshot.grid, comm, process_grid), snapshot.components)
         snapshot.load_into(field)
         names = on_root(comm, snapshot.names)
-        return cls(field, Labels(snapshot.t, snapshot.step, names, scales=snapshot.scales))
+        return cls(
+            field,
+            Labels(
+                snapshot.t, snapshot.step, names, scales=snapshot.scales, masses=snapshot.masses
+            ),
+        )
 
     @property
     def grid(self) -> Grid:
@@ -220,7 +225,7 @@ class State:
 
     def _as_users_index(self, values: Complex) -> Complex:
         values = values if self._labels.names else values[0]
-        return values if self.grid.dimensions == 3 else values[..., 0]
+        return values.squeeze(tuple(range(self.grid.dimensions - 3, 0)))
 
 
 def prepare(

@@ -15,11 +15,13 @@ from parbec.cases.laboratory import Conversion
 from parbec.cases.schema import InitialSection, Schema, TimeSection, validate
 from parbec.cases.tables import CALLABLE, as_text, flattened, from_text, mapped
 from parbec.errors import InputError, shorten
+from parbec.io.snapshot import Labels
 from parbec.physics.display import messages_in, shown
 from parbec.physics.expression import Expression
 from parbec.physics.functions import Profile, WithArrays
 from parbec.physics.grid import Grid
 from parbec.physics.model import Equation, Model, conservative
+from parbec.solvers.ground.populations import Shares, require_attainable
 from parbec.solvers.ground.solver import Settings
 from parbec.solvers.initial import checked_populations
 from parbec.solvers.schemes import choose_scheme
@@ -40,6 +42,8 @@ class Case:
         self.conversion = Conversion(self._written)
         self.scales = self.conversion.scales
         self.spec = spec = _with_defaults(validate(Schema, self.conversion.table), folder)
+        interactions = self.conversion.interactions
+        self.atom_number = float(interactions.numbers.sum()) if interactions else 0.0
         self.fingerprints = dict(spec.fingerprints or {})
         self.grid = grid = Grid(spec.grid.shape, spec.grid.box)
         entries = (spec.arrays or {}).items()
@@ -47,15 +51,20 @@ class Case:
         self.model = Model(**self._bound(spec.model.model_dump(exclude_none=True)))
         self.equation = Equation(self.model, grid.dimensions)
         changes = spec.initial.model.model_dump(exclude_none=True) if spec.initial.model else {}
+        if "spin" in changes and "f" not in changes["spin"] and spec.model.model_dump()["spin"]:
+            changes["spin"] = spec.model.model_dump(exclude_none=True)["spin"] | changes["spin"]
         with _reworded("model.", "initial.model."):
             self.initial_model = conservative(self.model).replace(**self._bound(changes))
             self.initial_equation = Equation(self.initial_model, grid.dimensions)
+        if self.initial_equation.names != self.equation.names:
+            raise InputError("initial.model.spin must have the same f as model.spin.")
         self.psi = self.equation.setting.profiles(self._bound(spec.initial.psi), "initial.psi")
         self.integrals = {
             name: Profile(self._bound(value), "xyz"[: grid.dimensions], f"output.integrals.{name}")
             for name, value in (spec.output.integrals or {}).items()
         }
         self.populations = checked_populations(spec.initial.populations, self.equation.components)
+        self.shares = Shares(self.populations, spec.initial.magnetisation)
         self.settings = Settings(**spec.ground_state.model_dump())
         self.process_grid = spec.parallel.process_grid if spec.parallel else None
         self.checkpoint_seconds = seconds(spec.output.checkpoint_every, "output.checkpoint_every")
@@ -79,6 +88,9 @@ class Case:
         if self.spec.time is None:
             raise InputError(f"{self.name}: a run needs a [time] section with dt and end.")
         return self.spec.time
+
+    def labels(self, t: float = 0.0, step: int = 0) -> Labels:
+        return Labels.of(self.equation, t=t, step=step, case=self.text, scales=self.scales)
 
     def needs_ground_state(self, *, evolving: bool) -> bool:
         return self.spec.initial.kind == "ground-state" or not evolving
@@ -139,6 +151,11 @@ class Case:
             )
         if initial.normalise is False and initial.kind != "file":
             raise InputError("initial.normalise = false is for a file: any other state has norm 1.")
+        if initial.magnetisation is not None:
+            with _reworded("the magnetisation", "initial.magnetisation"):
+                require_attainable(self.initial_equation, initial.magnetisation)
+        if initial.vortices and self.grid.dimensions == 1:
+            raise InputError("initial.vortices need a 2D or 3D grid.")
         if (initial.noise or 0) < 0 or (initial.seed or 0) < 0:
             raise InputError("initial.noise and initial.seed must not be negative.")
 

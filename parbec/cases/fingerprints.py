@@ -66,7 +66,7 @@ def _of_file(path: Path) -> str:
 def _sampled(source: Parameter | Profile, case: Case, t: float) -> float:
     """A sum over points all over the grid, with weights that share no symmetry."""
     if isinstance(source, Parameter):
-        return source(t)
+        return source(t).real + 0.7 * source(t).imag
     most = round(_POINTS ** (1 / case.grid.dimensions))
     x, y, z = (p[:: -(-len(p) // most)] for p in map(case.grid.points, range(3)))
     places = np.repeat(x, len(z))[:, None], y[None], np.tile(z, len(x))[:, None]

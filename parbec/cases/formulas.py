@@ -44,7 +44,7 @@ class Formulas:
     def __init__(
         self, constants: Mapping[str, Any], arrays: Collection[str], scales: Scales | None
     ) -> None:
-        self._constants, self._arrays, self.scales = constants, arrays, scales
+        self._constants, self.arrays, self.scales = constants, arrays, scales
         self._known: dict[str, Quantity | None] = {}
         self.used: set[str] = set()
 
@@ -78,7 +78,7 @@ class Formulas:
             text, *rest = self.rewritten(
                 value if isinstance(value, str) else repr(number(value, key)), None, key
             )
-            if Expression(text, [*"xyzt", *self._arrays], key, str(value)).names:
+            if Expression(text, [*"xyzt", *self.arrays], key, str(value)).names:
                 raise InputError(f"{key} = {shorten(value)} varies, but must be a fixed number.")
             self._known[name] = Quantity._make([number(text, key), *rest])
         if (quantity := self._known[name]) is None:
@@ -92,7 +92,7 @@ class Formulas:
         if not quantities and not self._constants:
             return Rewritten(text)
         # Beside the variables, so that the message about an unknown name lists them.
-        names = [*"xyzt", *self._arrays, *self._constants, *quantities]
+        names = [*"xyzt", *self.arrays, *self._constants, *quantities]
         tree = Expression(skeleton, names, key, text).tree
         values = {name: quantity.value for name, quantity in quantities.items()}
         part, has_unit = Part(NUMBER), any(q.has_unit for q in quantities.values())
@@ -121,7 +121,7 @@ class Formulas:
                 quantity, at = self._with_units(token, label)
             elif name in self._constants or (self.scales and name in _OF_THE_ATOMS):
                 quantity = self.constant(name)
-            elif self.scales and name not in self._arrays and _COMMON.fullmatch(token[0]):
+            elif self.scales and name not in self.arrays and _COMMON.fullmatch(token[0]):
                 raise InputError(
                     f'{label}: a unit must follow a number, as in "t/(1 {token[0]})". {RAMPS}'
                 )
@@ -163,7 +163,7 @@ class Formulas:
 
     def _is_unit(self, unit: re.Match[str], before: list[re.Match[str]], label: str) -> bool:
         name = unit["name"]
-        is_named = name.lower() in [*self._constants, *self._arrays, *_OF_THE_ATOMS]
+        is_named = name.lower() in [*self._constants, *self.arrays, *_OF_THE_ATOMS]
         if not unit["per"]:
             is_joule = unit[0].startswith(" J") and name == "J"
             if is_named and not before and not _COMMON.fullmatch(name):

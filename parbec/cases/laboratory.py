@@ -3,14 +3,17 @@
 import re
 from typing import Any
 
-from parbec.cases.atoms import Interactions, scales_of
+from parbec.arrays import Real
+from parbec.cases.atoms import masses_of, scales_of
 from parbec.cases.formulas import RAMPS, RESERVED, Formulas
+from parbec.cases.interactions import Interactions
 from parbec.cases.schema import AtomsSection, EarlierAtomsSection, all_keys, validate
 from parbec.cases.tables import find, flattened, leaves, mapped, put
 from parbec.errors import InputError, shorten
 from parbec.physics.expression import Expression
-from parbec.physics.functions import number
+from parbec.physics.functions import complex_number
 from parbec.physics.terms import TERMS
+from parbec.physics.terms.spin import magnetic_numbers
 from parbec.physics.units import FREQUENCY, LENGTH, NUMBER, TIME, Dimension, Scales
 
 _IN_MODEL = {"omega": FREQUENCY} | {
@@ -19,11 +22,16 @@ _IN_MODEL = {"omega": FREQUENCY} | {
 _TEXTS = (
     *("path", "dataset", "imaginary", "axes", "columns", "points", "kind", "components", "method"),
     *("scheme", "checkpoint_every", "species", "mass", "reference_frequency", "axial_frequency"),
-    *("scattering_length", "dipolar_length"),
+    *("scattering_length", "dipolar_length", "radial_frequency"),
 )
 # Every key that takes a formula, with its dimension. None allows any.
 _DIMENSIONS: dict[str, Dimension | None] = {
-    **{key: NUMBER for key in all_keys() if key.rpartition(".")[2] not in _TEXTS},
+    **{
+        key: NUMBER
+        for key in all_keys()
+        if key.rpartition(".")[2] not in _TEXTS and key != "atoms.three_body_loss"
+    },
+    "model.mass": NUMBER,
     **{f"{at}model.{key}": kind for at in ("", "initial.") for key, kind in _IN_MODEL.items()},
     **{f"{at}.{key}": LENGTH for at in ("initial", "arrays.*") for key in ("box", "length_unit")},
     **dict.fromkeys(("grid.box", "initial.vortices.x", "initial.vortices.y"), LENGTH),
@@ -47,10 +55,13 @@ class Conversion:
         if "atoms" in written:
             # atoms.number is a pure number, so any scales will do for it.
             rough = self._rewritten(written["atoms"], self._reader(Scales(1, 1)), "atoms")
-            self.scales = scales_of(validate(AtomsSection, rough, "atoms."), written, self._reader)
+            atoms = validate(AtomsSection, rough, "atoms.")
+            masses = masses_of(atoms, self._reader(Scales(1, 1)))
+            self.scales = scales_of(atoms, float(masses[0]), written, self._reader)
+            self._masses = masses / masses[0]
         self.formulas = self._reader(self.scales)
         self.table: dict[str, Any] = self._rewritten(written, self.formulas)
-        if isinstance(shape := find(written, "grid.shape"), list):
+        if isinstance(shape := find(written, "grid.shape"), list) and 0 < len(shape) < 4:
             self._add_interactions(len(shape))
         for name in self._constants:
             self.formulas.constant(name)
@@ -77,7 +88,8 @@ class Conversion:
             if isinstance(value, str):
                 result, _, has_unit, _ = formulas.rewritten(value, wanted, key)
                 if result != value and not Expression(result, [*"xyzt", *self._arrays], key).names:
-                    result = number(result, key) if key != "initial.psi" else result
+                    is_text = key == "initial.psi" or complex_number(result, key).imag
+                    result = result if is_text else complex_number(result, key).real
             group = re.sub(r"(?<=vortices)\.[xy]$", "", key)
             if has_unit:
                 with_unit.add(group)
@@ -101,32 +113,55 @@ class Conversion:
                 )
             return
         atoms = validate(AtomsSection, table["atoms"], "atoms.")
-        self.interactions = Interactions(atoms, "atoms", self.formulas, dimensions)
-        later = dict(self.interactions.coefficients())
-        before = {}
+        numbers = magnetic_numbers(find(table, "model.spin"))
+        shared = self.formulas, self._masses, dimensions, 0 if numbers is None else int(numbers[0])
+        self.interactions = first = Interactions(atoms, "atoms", *shared)
+        later, before = dict(first.coefficients()), {}
         if earlier is not None:
             changes = validate(EarlierAtomsSection, earlier, "initial.atoms.")
             atoms = atoms.model_copy(update=changes.model_dump(exclude_none=True))
-            first = dict(
-                Interactions(atoms, "initial.atoms", self.formulas, dimensions).coefficients()
-            )
-            before = {k: v for k, v in ({"lhy": 0} | first).items() if v != later.get(k, 0)}
-        # initial.model.dipolar replaces the whole of model.dipolar.
-        strength, own = "dipolar.strength", find(table, "initial.model.dipolar")
-        if isinstance(own, dict) and "strength" not in own and strength in later:
-            before.setdefault(strength, later[strength])
-        elif own is None and strength in before and isinstance(find(table, "model.dipolar"), dict):
-            for key, value in table["model"]["dipolar"].items():
-                before.setdefault(f"dipolar.{key}", value)
+            first = Interactions(atoms, "initial.atoms", *shared)
+            values = {"lhy": 0} | dict(first.coefficients())
+            before = {k: v for k, v in values.items() if v != later.get(k, 0)}
+            before.pop("three_body_loss", None)
+        # A table in initial.model replaces the whole of that in model.
+        for name in {key.partition(".")[0] for key in [*later, *before] if "." in key}:
+            own, common = find(table, f"initial.model.{name}"), find(table, f"model.{name}")
+            if own is None and not any(key.startswith(f"{name}.") for key in before):
+                continue
+            inherited = {k: v for k, v in later.items() if k.startswith(f"{name}.")}
+            if own is None and isinstance(common, dict):
+                inherited |= dict(flattened({name: common}))
+            for key, value in inherited.items():
+                if find(table, f"initial.model.{key}") is None:
+                    before.setdefault(key, value)
 
         for at, coefficients in (("", later), ("initial.", before)):
             for name, value in coefficients.items():
-                if find(table, key := f"{at}model.{name}") is not None:
-                    raise InputError(
-                        f"the interaction is given both as {key} and in [{at}atoms]. Remove one."
-                    )
-                put(table, key, value)
-                self.derived.append(key)
+                self._derive(f"{at}model.{name}", value, f"[{at}atoms]")
+        self._add_components(atoms, first.numbers)
+
+    def _add_components(self, atoms: AtomsSection, numbers: Real) -> None:
+        table, species = self.table, atoms.species
+        if len(self._masses) > 1:
+            self._derive("model.mass", self._masses.tolist(), "[atoms]")
+        is_named = find(table, "model.components") or find(table, "model.spin")
+        if isinstance(species, list) and not is_named and len({*species}) == len(species):
+            self._derive(
+                "model.components", [re.sub(r"\W", "", name) for name in species], "[atoms]"
+            )
+        is_file = (
+            find(table, "initial.path")
+            and str(find(table, "initial.kind") or "file").lower() == "file"
+        )
+        if len(numbers) > 1 and (not is_file or find(table, "initial.normalise")):
+            self._derive("initial.populations", (numbers / numbers.sum()).tolist(), "[atoms]")
+
+    def _derive(self, key: str, value: Any, source: str) -> None:
+        if find(self.table, key) is not None:
+            raise InputError(f"a value is given both as {key} and in {source}. Remove one.")
+        put(self.table, key, value)
+        self.derived.append(key)
 
     def as_written(self, full: dict[str, Any], written: dict[str, Any]) -> dict[str, Any]:
         """`full`, which has the defaults too, with what was rewritten as the user gave it."""

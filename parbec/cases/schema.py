@@ -62,6 +62,7 @@ else:
         omega=(Any, 0),
         components=(list[str] | None, None),
         damping=(Number | None, None),
+        mass=(Any, None),
     )
 
 
@@ -89,16 +90,18 @@ class ArraySection(FileSection):
 
 
 class EarlierAtomsSection(Section):
-    number: Number | None = None
+    number: Any = None
     scattering_length: Any = None
     dipolar_length: Any = None
     lhy: StrictBool | None = None
     axial_frequency: Any = None
+    radial_frequency: Any = None
 
 
 class AtomsSection(EarlierAtomsSection):
-    species: str | None = None
+    species: str | list[str] | None = None
     mass: Any = None
+    three_body_loss: Any = None
     reference_frequency: Any = None
 
 
@@ -107,6 +110,7 @@ class InitialSection(FileSection):
     psi: Any = None
     normalise: StrictBool | None = None
     populations: list[Number] | None = None
+    magnetisation: Number | None = None
     vortices: list[VortexEntry] | None = None
     noise: Number | None = None
     seed: Whole | None = None

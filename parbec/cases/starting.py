@@ -57,7 +57,7 @@ def given_state(case: Case, decomposition: Decomposition, log: Voice) -> Field:
     if not case.spec.initial.path:
         return stated_state(case, decomposition)
     field, is_foreign = _from_file(case, decomposition, log)
-    norm, number = field.norms().sum(), case.spec.atoms and case.spec.atoms.number
+    norm, number = field.norms().sum(), case.atom_number
     if case.spec.initial.normalise:
         field.normalise(case.populations if case.spec.initial.populations else field.norms() / norm)
     # A snapshot falls short of 1 by the atoms that it has lost.
@@ -79,7 +79,9 @@ def stated_state(case: Case, decomposition: Decomposition) -> Field:
         return field
     if case.spec.initial.kind == "thomas-fermi":
         return initial.thomas_fermi(decomposition, equation, case.populations)
-    return initial.gaussian(decomposition, [g(0) for g in equation.trap], case.populations)
+    return initial.gaussian(
+        decomposition, [g(0) for g in equation.trap], case.populations, equation.masses
+    )
 
 
 def given_guess(case: Case, decomposition: Decomposition, log: Voice) -> Field:

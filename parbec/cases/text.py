@@ -35,7 +35,7 @@ def read_table(data: bytes) -> dict[str, Any]:
 
 
 def apply_setting(table: dict[str, Any], setting: str) -> None:
-    """Apply `section.key=VALUE`. A value that is not TOML is taken as a string."""
+    """Apply `section.key=VALUE` or `section.key[n]=VALUE`. What is not TOML is a string."""
     name, equals, text = setting.partition("=")
     *sections, key = parts = [part.strip().lower() for part in name.split(".")]
     if not equals or not sections or not all(parts) or len(parts) > MAX_DEPTH:
@@ -53,7 +53,18 @@ def apply_setting(table: dict[str, Any], setting: str) -> None:
         table = table.setdefault(section, {})
         if not isinstance(table, dict):
             raise InputError(f"--set {shorten(setting)}: {section} is a value, not a section.")
-    table[key] = value
+    if not (entry := re.fullmatch(r"(\w+)((?:\[\d+\])+)", key)):
+        table[key] = value
+        return
+    holder: Any = None
+    items = table.get(entry[1])
+    for place in map(int, re.findall(r"\d+", entry[2])):
+        if not isinstance(items, list) or place >= len(items):
+            raise InputError(
+                f"--set {shorten(setting)}: the case lists no such entry of {entry[1]}."
+            )
+        holder, items = items, items[place]
+    holder[place] = value
 
 
 def _tidy(text: str) -> str:

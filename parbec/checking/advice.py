@@ -21,6 +21,7 @@ from parbec.physics.drives import Drive
 from parbec.physics.grid import Grid
 from parbec.physics.model import Equation
 from parbec.solvers.ground.envelope import refuse_impossible
+from parbec.solvers.ground.populations import Shares
 from parbec.solvers.lookahead import events_of
 
 _MOMENTS = 9  # at which a model that depends on time is sampled
@@ -54,8 +55,8 @@ class Advice(NamedTuple):
         rounded = Needs(np.floor(lower / notch) * notch, np.ceil(upper / notch) * notch, wanted.k)
         return rounded.with_box(Needs.of(case.grid), self.start.endless).grid()
 
-    def step(self, grid: Grid) -> float:
-        return min(self.longest_step, resonant_step(grid))
+    def step(self, case: Case, grid: Grid) -> float:
+        return min(self.longest_step, resonant_step(grid, case.equation))
 
 
 def advise(case: Case) -> Advice:
@@ -75,7 +76,7 @@ def _advise(case: Case) -> Advice:
 
     equation, end = case.equation, case.time.end
     bound = _estimate(case, start)
-    dt = _drive_limit(case, min(bound.longest_step, resonant_step(start.needs.grid())))
+    dt = _drive_limit(case, min(bound.longest_step, resonant_step(start.needs.grid(), equation)))
     rehearsal = Rehearsal(equation, start, end, dt)
     seen = needs = rehearsal.needs
     if not rehearsal.is_complete:
@@ -86,8 +87,9 @@ def _advise(case: Case) -> Advice:
             needs = needs.joined(bound.needs)
         elif abs(rehearsal.t) * weakest < np.pi:
             needs = needs.joined(rehearsal.extrapolated().within(bound.needs))
-        gx, gy = (abs(frequency(end)) for frequency in equation.trap[:2])
-        if (equation.omega(0) or equation.omega(end)) and abs(gx - gy) <= 0.15 * gx:  # it may turn
+        plane = [abs(frequency(end)) for frequency in equation.trap[:2]]
+        may_turn = np.ptp(plane) <= 0.15 * plane[0]
+        if (equation.omega(0) or equation.omega(end)) and may_turn:
             radius, k = np.abs(needs[:2])[:, :2].max(), needs.k[:2].max()
             needs = needs.scaled(1, 1)
             needs.lower[:2], needs.upper[:2], needs.k[:2] = -radius, radius, k
@@ -104,7 +106,7 @@ def _initial_state(case: Case) -> Sketch:
     if solving or spec.kind == "thomas-fermi":
         model = equation.frozen(0) if solving else equation.frozen(0).replace(omega=0)
         guess = functools.partial(stated_state, case) if case.psi else None
-        found = stationary(model, case.populations, first, guess)
+        found = stationary(model, case.shares, first, guess)
         if not spec.vortices or case.spec.time is None:
             return found
         first = found.needs.scaled(1.1, 1.5).with_box(first, found.endless)
@@ -124,7 +126,7 @@ def _first_box(grid: Grid, equation: Equation) -> Needs:
     traps = np.abs([frequency(0) for frequency in equation.trap])
     core = 4 / np.sqrt(np.where(traps > 0, traps, 1))
     box = own.joined(Needs(-core, core, own.k)).with_box(own, traps == 0)
-    return box._replace(k=np.pi * (48 if grid.dimensions == 2 else 20) / box.widths)
+    return box._replace(k=np.pi * (48 if grid.dimensions < 3 else 20) / box.widths)
 
 
 def _estimate(case: Case, start: Sketch) -> Excursion:
@@ -145,7 +147,7 @@ def _with_later_ground_state(case: Case, start: Sketch, needs: Needs) -> Needs:
         with contextlib.suppress(InputError, NoAdvice):
             refuse_impossible(Equation(model, equation.dimensions), case.populations)
             box = start.needs.scaled(1.3, 0.7).with_box(start.needs, start.endless)
-            final = stationary(model, case.populations, box, None).needs
+            final = stationary(model, Shares(case.populations), box, None).needs
             return needs.joined(final).with_box(needs, start.endless)
     return needs
 

@@ -38,13 +38,13 @@ def excursion(start: Sketch, model: Model, duration: float) -> Excursion:
     # From 0 for a stationary state to 1 for one that forgets its shape.
     unrest = min(1.0, 2 * spread / (depth or 1))
 
-    flow = math.sqrt(2 * spread)
+    flow = math.sqrt(2 * spread * equation.masses.max())
     speed = np.hypot(math.sqrt(2 * depth) * 1.35, 0.85 * needs.k)
     ballistic = needs.scaled(1 + 2 * unrest * speed * duration / needs.widths, 1)
     top = bare.min() + depth
     reached = _accessible(equation, needs, ballistic, top + unrest * speed**2 / 2 - unrest * depth)
     k = np.hypot(needs.k + flow / 2, 2.2 * flow * math.sqrt(unrest))
-    mixing = 0 if equation.mixing is None else np.ptp(np.linalg.eigvalsh(equation.mixing))
+    mixing = np.ptp(np.linalg.eigvalsh(equation.mixing(0)))
     rate = depth + mixing + abs(equation.omega(0)) + max(g(0) for g in equation.trap)
     wall = bare[density > _FRINGE * density.max()].max() - bare.min()
     # A step that turns the phase in a wall by a whole circle would let the cloud through.
@@ -57,7 +57,7 @@ def _accessible(equation: Equation, start: Needs, limit: Needs, energies: Real) 
     box = start
     while True:
         box = box.scaled(1.6, 1).within(limit)
-        grid = Grid([96 if len(box.k) == 2 else 32] * len(box.k), np.transpose(box[:2]).tolist())
+        grid = Grid([96 if len(box.k) < 3 else 32] * len(box.k), np.transpose(box[:2]).tolist())
         bare = Potential(equation, alone(grid)).bare().natural.real.min(axis=0)
         ends = []
         for axis, energy in enumerate(energies):

@@ -22,6 +22,7 @@ from parbec.physics.model import Equation, Model
 from parbec.solvers.ground.envelope import envelope_problem, find_envelope, refuse_collapsed
 from parbec.solvers.ground.guesses import Cloud, Guess, Guesses
 from parbec.solvers.ground.minimisers import conjugate_gradient, minimise
+from parbec.solvers.ground.populations import Shares
 from parbec.solvers.ground.problem import Problem
 
 MOST_POINTS = 2**17
@@ -91,7 +92,7 @@ def _roomy(found: Finding, endless: Flags, start: Needs, least_width: float) -> 
 
 
 def stationary(
-    model: Model, populations: Real, start: Needs, guess: Callable[[Decomposition], Field] | None
+    model: Model, shares: Shares, start: Needs, guess: Callable[[Decomposition], Field] | None
 ) -> Sketch:
     """The envelope; then, in rotation, about as many vortices as the ground state has."""
     equation = Equation(model, len(start.k))
@@ -105,25 +106,24 @@ def stationary(
 
     def envelope(decomposition: Decomposition, previous: Field | None) -> Field:
         psi = moved(previous, decomposition) if previous else guess and guess(decomposition)
-        return relaxed(envelope_problem(model, decomposition, populations), psi or None)
+        return relaxed(envelope_problem(model, decomposition, shares), psi or None)
 
     smooth = adapt(envelope, equation, start)
     if not smooth.is_resolved:
-        refuse_collapsed(
-            Problem(Potential(equation, smooth.psi.decomposition), populations), smooth.psi
-        )
-    if not omega:
+        refuse_collapsed(Problem(Potential(equation, smooth.psi.decomposition), shares), smooth.psi)
+    if not (omega or equation.velocities):
         return smooth
     cloud = Cloud.of(smooth.measured, smooth.psi.grid)
-    most = cloud.rigid_body_count(omega)
+    most = cloud.rigid_body_count(equation)
     count = max(math.ceil(most - 2.3 * math.sqrt(most)), int(most > 3))
 
     def lattice(decomposition: Decomposition, previous: Field | None) -> Field:
         psi = moved(previous or smooth.psi, decomposition)
         if previous is None:
-            psi = Guesses(equation, psi, cloud, populations).build(Guess(count, 0))
-        return relaxed(Problem(Potential(equation, decomposition), populations), psi)
+            guesses = Guesses(equation, psi, cloud, shares)
+            psi = guesses.build(Guess(count, 0, guesses.phases - 1))
+        return relaxed(Problem(Potential(equation, decomposition), shares), psi)
 
-    flow = np.array([*abs(omega) * cloud.radii[1::-1], 0])[: len(start.k)]
+    flow = cloud.wavenumbers(equation)
     roomy = smooth.needs.scaled(1.25, 1)._replace(k=smooth.needs.k + flow)
     return adapt(lattice, equation, roomy.with_box(start, smooth.endless))

@@ -20,9 +20,9 @@ _STEPS_A_LOOK = 10
 _LEAST_ROOM, _FRESH_ROOM = 1.03, 1.25
 
 
-def resonant_step(grid: Grid) -> float:
+def resonant_step(grid: Grid, equation: Equation) -> float:
     """Half of that at which the shortest wave turns by pi, and the splitting becomes unstable."""
-    return np.pi / float((Needs.of(grid).k ** 2).sum())
+    return float(np.pi * equation.masses.min() / (Needs.of(grid).k ** 2).sum())
 
 
 def with_room_for(term: NonLocalTerm, needs: Needs, widths: Real, cutoff: Real | None) -> Needs:
@@ -63,7 +63,7 @@ class Rehearsal:
         cost = points * equation.step_cost * (_STEPS_A_LOOK + 2)
         if (work := self._work - cost) < cost:
             return None
-        self._work, dt = work, min(self._trial_step, 1.5 * resonant_step(grid))
+        self._work, dt = work, min(self._trial_step, 1.5 * resonant_step(grid, equation))
         psi = moved(self._psi, alone(grid))
         stepper = Stepper(
             psi, equation, math.copysign(dt, self._end), "bao-wang", t=self.t, origin=self.t

@@ -110,7 +110,7 @@ def _suggestions(case: Case, advice: Advice, grid: Grid) -> Iterator[str]:
     energy = 3 * abs(start.measured.observables.interaction_energy)
     healing = f", healing length about {_length(case, (2 * energy) ** -0.5)}" if energy else ""
     yield f"the cloud starts with radii {radii}{healing}"
-    dt = np.copysign(advice.step(grid), time.dt if time else 1)
+    dt = np.copysign(advice.step(case, grid), time.dt if time else 1)
     yield f"suggested: {_grid(case, grid)}, dt = {_time(case, dt)}"
     if advice.rehearsed == 1:
         yield "that comes from a rehearsal of the whole case on a small grid"
@@ -150,6 +150,6 @@ def _departures(case: Case, advice: Advice, grid: Grid) -> Iterator[str]:
         if coarse[axis]:
             ratio = case.grid.spacing[axis] / grid.spacing[axis]
             yield f"grid.shape is too coarse along {name}: {ratio:.3g} times the suggested spacing."
-    time, dt = case.spec.time, advice.step(grid)
+    time, dt = case.spec.time, advice.step(case, grid)
     if time and (ratio := abs(time.dt) / dt) > _STEP_EXCESS[time.scheme]:
         yield f"time.dt is {ratio:.3g} times the suggested {_time(case, dt)}."

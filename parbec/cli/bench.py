@@ -28,7 +28,7 @@ def _sizes(
 @click.option(
     "--yardsticks/--no-yardsticks", default=True, help="Time the FFT floor and a PFFT pair."
 )
-@click.option("--physics", is_flag=True, help="Time a mixture's and a dipolar step too.")
+@click.option("--physics", is_flag=True, help="Time a mixture, dipoles and spinors too.")
 @click.option(
     "--json", "json_path", type=PATH, metavar="FILE", help="Also write JSON; - prints only that."
 )

@@ -22,6 +22,7 @@ from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field, digest_of
 from parbec.parallel.process_grid import three_sizes
 from parbec.physics.grid import Grid, describe
+from parbec.physics.model import Equation
 from parbec.physics.units import Scales
 from parbec.version import __version__
 
@@ -38,6 +39,12 @@ class Labels:
     case: str = ""
     scales: Scales | None = None
     progress: dict[str, Any] | None = None
+    masses: tuple[float, ...] | None = None  # unless all are 1
+
+    @classmethod
+    def of(cls, equation: Equation, **others: Any) -> "Labels":
+        masses = tuple(equation.masses.tolist()) if (equation.masses != 1).any() else None
+        return cls(names=equation.names, masses=masses, **others)
 
 
 def write_snapshot(
@@ -77,6 +84,8 @@ def lay_out_field(file: h5py.File, name: str, kind: type, grid: Grid, labels: La
         dimension.attach_scale(file[axis])
     file.attrs.update(t=labels.t, step=labels.step, case=labels.case, box=np.ravel(grid.box))
     file.attrs["parbec_version"] = __version__
+    if labels.masses:
+        file.attrs["mass"] = labels.masses
     if labels.scales:
         file.attrs.update(length_scale_m=labels.scales.length, time_scale_s=labels.scales.time)
 
@@ -129,6 +138,7 @@ class Snapshot:
             self.components = shape[0] if self._named else 1
             self.t, self.step = float(file.attrs["t"]), int(file.attrs["step"])
             self.progress = json.loads(file.attrs.get("progress", "null"))
+            self.masses = tuple(file.attrs["mass"].tolist()) if "mass" in file.attrs else None
             self.scales = None
             if "length_scale_m" in file.attrs:
                 self.scales = Scales(file.attrs["length_scale_m"], file.attrs["time_scale_s"])
@@ -182,7 +192,7 @@ class Snapshot:
             values = file[self._dataset][
                 (component,) * self._named + region[: self.grid.dimensions]
             ]
-        return np.atleast_3d(values)
+        return np.reshape(values, three_sizes(values.shape))
 
     def planes(self, component: int, x: slice) -> Complex:
         return self.read(component, (x, slice(None), slice(None)))

@@ -7,6 +7,7 @@ is recorded, to be compiled. Numbers and arrays stay arguments, so new values ne
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,11 @@ from parbec.kernels.elementary import FUNCTIONS
 from parbec.kernels.program import Tiles
 
 _HIGHEST_POWER = 64
+_COMPLEX = "complex"  # a kind whose operands are the real and the imaginary part
 
 
 class NotCompilableError(Exception):
-    """A quantity needs complex arithmetic at every point."""
+    """A quantity needs a function that is not compiled, or not for complex numbers."""
 
 
 class Source(StrEnum):
@@ -54,7 +56,7 @@ class Lanes(NDArrayOperatorsMixin):
     def __pow__(self, exponent: Any) -> "Lanes":
         if not _is_known([self]) and isinstance(exponent, int | float):
             if exponent in (0.5, 1.5):
-                root = Lanes("sqrt", operands=[self])
+                root = Lanes("sqrt", operands=[require_real(self)])
                 return root * self if exponent > 1 else root
             if exponent in range(-_HIGHEST_POWER, _HIGHEST_POWER + 1) and exponent:
                 return _whole_power(self, int(exponent)) if exponent > 0 else 1 / self**-exponent
@@ -108,9 +110,13 @@ def exprel(x: Any) -> Lanes:
 
 
 def require_real(value: Lanes) -> Lanes:
-    if _is_known([value]) and np.iscomplexobj(value.data):
+    if _is_complex(value):
         raise NotCompilableError
     return value
+
+
+def _is_complex(value: Lanes) -> bool:
+    return value.kind == _COMPLEX or (_is_known([value]) and np.iscomplexobj(value.data))
 
 
 def _is_known(operands: Sequence[Lanes]) -> bool:
@@ -124,11 +130,18 @@ def _apply(function: Callable[..., Any], name: str, inputs: Sequence[Any]) -> La
     operands = list(map(as_lanes, inputs))
     if _is_known(operands):
         return derived(function, *operands)
+    if any(map(_is_complex, operands)):
+        if name not in _OF_WAVES:
+            raise NotCompilableError
+        result = _OF_WAVES[name](*map(Wave.of, operands))
+        if isinstance(result, Wave):
+            return Lanes(_COMPLEX, operands=[as_lanes(result.real), as_lanes(result.imag)])
+        return as_lanes(result)
     if name in ("imag", "angle"):  # of what is real
         return _apply(np.arctan2, "arctan2", [0.0, *inputs]) if name == "angle" else as_lanes(0.0)
     if name not in FUNCTIONS:
         raise NotCompilableError
-    return Lanes(name, operands=list(map(require_real, operands)))
+    return Lanes(name, operands=operands)
 
 
 def _whole_power(base: Lanes, exponent: int) -> Lanes:
@@ -151,7 +164,8 @@ class Wave:
 
     @classmethod
     def of(cls, value: Any) -> "Wave":
-        """From a number, or from what is known by line or by point."""
+        if isinstance(value, Lanes) and value.kind == _COMPLEX:
+            return cls(*value.operands)
         return cls(np.real(value), np.imag(value))
 
     @classmethod
@@ -161,11 +175,20 @@ class Wave:
     def __add__(self, other: "Wave") -> "Wave":
         return Wave(self.real + other.real, self.imag + other.imag)
 
+    def __sub__(self, other: "Wave") -> "Wave":
+        return Wave(self.real - other.real, self.imag - other.imag)
+
     def __mul__(self, other: Any) -> "Wave":
         if not isinstance(other, Wave):
             return Wave(self.real * other, self.imag * other)
         real = self.real * other.real - self.imag * other.imag
         return Wave(real, self.real * other.imag + self.imag * other.real)
+
+    def conjugate(self) -> "Wave":
+        return Wave(self.real, -self.imag)
+
+    def over_i(self) -> "Wave":
+        return Wave(self.imag, -self.real)
 
     def overlap(self, other: "Wave") -> Lanes:
         """Re(conj(self) other)."""
@@ -174,3 +197,38 @@ class Wave:
     @property
     def density(self) -> Lanes:
         return self.overlap(self)
+
+
+_OF_WAVES: dict[str, Callable[..., Any]] = {
+    "add": Wave.__add__,
+    "subtract": Wave.__sub__,
+    "multiply": Wave.__mul__,
+    "divide": lambda a, b: a * b.conjugate() * (1 / b.density),
+    "negative": lambda a: a * -1.0,
+    "conjugate": Wave.conjugate,
+    "exp": lambda a: Wave.turned(a.imag) * np.exp(a.real),
+    "real": lambda a: a.real,
+    "imag": lambda a: a.imag,
+    "absolute": lambda a: np.sqrt(a.density),
+    "angle": lambda a: np.arctan2(a.imag, a.real),
+}
+
+
+def product(matrix: Sequence[Sequence[Any]], psi: Sequence[Wave]) -> list[Wave]:
+    """An entry is real, a Wave, or None for zero."""
+    rows = (
+        [w * entry for w, entry in zip(psi, row, strict=True) if entry is not None]
+        for row in matrix
+    )
+    return [sum(parts[1:], parts[0]) if parts else Wave(0.0, 0.0) for parts in rows]
+
+
+def entries_of(matrix: Lanes, pattern: np.ndarray) -> list[list[Wave | None]]:
+    """For `product`, from data [..., row, column] that are zero outside `pattern`."""
+    return [
+        [
+            Wave.of(derived(itemgetter((..., j, k)), matrix)) if is_used else None
+            for k, is_used in enumerate(row)
+        ]
+        for j, row in enumerate(pattern)
+    ]

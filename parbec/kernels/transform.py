@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from parbec.arrays import Complex, Integer
 from parbec.kernels.butterflies import Stage, multiplying_stage, run_stages, twiddled_stage
 from parbec.kernels.dft import prime_table
-from parbec.kernels.lanes import Lanes, Wave, by_point
+from parbec.kernels.lanes import Lanes, Wave, by_point, product
 from parbec.kernels.planned import planned_transform
 from parbec.kernels.pointwise import Recipe, pointwise
 from parbec.kernels.program import Operation, Step, Tiles, address
@@ -34,12 +34,12 @@ class Transform:
 
     def forward(self, tiles: Tiles) -> list[Step]:
         if not self._radices:
-            return planned_transform(tiles, -1)
+            return planned_transform(tiles, -1) if self.length > 1 else []
         return [self._run(tiles, self._schedule(True, 0, False))]
 
     def backward(self, tiles: Tiles) -> list[Step]:
         if not self._radices:
-            return planned_transform(tiles, 1)
+            return planned_transform(tiles, 1) if self.length > 1 else []
         return [self._run(tiles, self._schedule(False, 0, True))]
 
     def filter(self, tiles: Tiles, factor: Any, shear: Lanes | Wave | None = None) -> list[Step]:
@@ -47,30 +47,37 @@ class Transform:
 
         Each is real, or a Wave. `shear` is known by line.
         """
-        rates = (
-            [-shear.real, shear.imag]
-            if isinstance(shear, Wave)
-            else []
-            if shear is None
-            else [-shear]
-        )
-        if self._radices and self._radices[-1] % 2 == 0:
-            parts, shears = (
-                Recipe([factor.real, factor.imag] if isinstance(factor, Wave) else [factor]),
-                Recipe(rates),
-            )
-            middle = multiplying_stage(self._width, self._radices[-1], parts, shears)
-            given = Operation(middle, [*parts.arguments, *shears.arguments])
-            fused = self._run(tiles, self._schedule(True, middle, True), given)
-            fused.updates += parts.updater(given.words) + shears.updater(
-                given.words[len(parts.arguments) :]
-            )
-            return [fused]
+        if not self._radices or self._radices[-1] % 2:
+            return self._unfused([tiles], [[factor]], shear)
+        parts = Recipe([factor.real, factor.imag] if isinstance(factor, Wave) else [factor])
+        shears = Recipe(_rates(shear))
+        middle = multiplying_stage(self._width, self._radices[-1], parts, shears)
+        given = Operation(middle, [*parts.arguments, *shears.arguments])
+        fused = self._run(tiles, self._schedule(True, middle, True), given)
+        fused.updates += parts.updater(given.words)
+        fused.updates += shears.updater(given.words[len(parts.arguments) :])
+        return [fused]
 
-        product = Wave.within(tiles) * factor
-        for rate, function in zip(rates, (Wave.turned, np.exp), strict=False):
-            product = product * function(rate * by_point(self._harmonics))  # type: ignore[operator]
-        return [*self.forward(tiles), pointwise(tiles, {tiles: product}), *self.backward(tiles)]
+    def filter_together(
+        self, tiles: list[Tiles], matrix: Sequence[Sequence[Any]], shear: Lanes | Wave | None = None
+    ) -> list[Step]:
+        """The same for several components, whose spectra a matrix of such factors mixes."""
+        if len(tiles) == 1:
+            return self.filter(tiles[0], matrix[0][0], shear)
+        return self._unfused(tiles, matrix, shear)
+
+    def _unfused(
+        self, tiles: list[Tiles], matrix: Sequence[Sequence[Any]], shear: Lanes | Wave | None
+    ) -> list[Step]:
+        spectra = product(matrix, list(map(Wave.within, tiles)))
+        for rate, function in zip(_rates(shear), (Wave.turned, np.exp), strict=False):
+            factor = function(rate * by_point(self._harmonics))  # type: ignore[operator]
+            spectra = [spectrum * factor for spectrum in spectra]
+        return [
+            *(step for one in tiles for step in self.forward(one)),
+            pointwise(tiles[0], dict(zip(tiles, spectra, strict=True))),
+            *(step for one in tiles for step in self.backward(one)),
+        ]
 
     def _run(self, tiles: Tiles, schedule: Integer, factor: Operation | None = None) -> Operation:
         words = schedule if factor is None else factor.words
@@ -108,6 +115,13 @@ class Transform:
 
 
 transform_of = functools.lru_cache(64)(Transform)
+
+
+def _rates(shear: Lanes | Wave | None) -> list[Any]:
+    """For each harmonic: that of the phase, and then that of the modulus."""
+    if isinstance(shear, Wave):
+        return [-shear.real, shear.imag]
+    return [] if shear is None else [-shear]
 
 
 def _twiddles(radix: int, span: int) -> Complex:

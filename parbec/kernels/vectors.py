@@ -1,7 +1,9 @@
 """Sums over, and combinations of, whole contiguous arrays, each in one pass."""
 
+import ctypes
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,8 +11,9 @@ from numpy.typing import NDArray
 from parbec.arrays import Complex
 from parbec.kernels.compiler import native_width
 from parbec.kernels.emitter import Code, Value
-from parbec.kernels.program import Operation, address, operation
+from parbec.kernels.program import Operation, operation
 
+_start: Any = ctypes.c_char.from_buffer  # far quicker than asking NumPy for the address
 _RUN = 1024  # doubles that are summed apart, which keeps round-off small
 _CHAINS = 4  # sums kept side by side, as each must wait for its last addition
 
@@ -74,7 +77,7 @@ class _Call:
         self._arrays, self._numbers = words[1 : 1 + arrays], words[1 + arrays :].view(np.float64)
 
     def __call__(self, arrays: tuple[Complex, ...], *numbers: float) -> float:
-        self._arrays[:], self._numbers[:] = list(map(address, arrays)), numbers
+        self._arrays[:], self._numbers[:] = [ctypes.addressof(_start(a)) for a in arrays], numbers
         self._operation(0, 2 * arrays[0].size)
         return sum(self._total.tolist())
 

@@ -1,55 +1,64 @@
 """Convolves a real density with a kernel. Half of its spectrum along y tells all of it."""
 
-import functools
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from parbec.arrays import Real
-from parbec.kernels.lanes import Lanes, Wave, tabulated
+from parbec.kernels.lanes import Wave, tabulated
 from parbec.kernels.moves import Port, pick
 from parbec.kernels.program import Step, Tiles, aligned_zeros
 from parbec.operators.fourier import Across, line_wavenumbers
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.pencils import Move, Pencils
 from parbec.physics.grid import Axis
+from parbec.physics.terms.term import Kernel
 
 
 class Convolution:
-    """`feed` takes the density from the real part of `tiles`. After the sweeps of `across`, `fetch`
-    puts the `result` there.
+    """`feed` takes a density from the real part of each of `tiles`. After the sweeps of `across`,
+    `fetch` puts the `results` there.
     """
 
     def __init__(
-        self, decomposition: Decomposition, kernel: Callable[[Real, Real, Real], Real], tiles: Tiles
+        self, decomposition: Decomposition, kernels: Sequence[Kernel], tiles: list[Tiles]
     ) -> None:
         home, (x, y, z), width = decomposition.home, decomposition.ranges, decomposition.width
         order, kept = home.transform.order, len(y) // 2 + 1
-        columns = width * math.ceil(kept / width)
-        self._spectrum = aligned_zeros((1, len(x), len(z), 2 * columns)).view(np.complex128)
-        port = Port(self._spectrum)
-        pencils = decomposition.transposed(columns)
-        along_x = pencils[Axis.X]
-        table = aligned_zeros((len(along_x.used) // width, along_x.length, width))
-        self.set_kernel = functools.partial(_tabulate, table, decomposition, along_x, columns)
-        self.set_kernel(kernel)
-        self.across = Across.of(pencils, port[0], tabulated(table))
+        self._decomposition, self._columns = decomposition, width * math.ceil(kept / width)
+        shape = len(tiles), len(x), len(z), 2 * self._columns
+        self._spectra = aligned_zeros(shape).view(np.complex128)
+        self._port, self._pencils = Port(self._spectra), decomposition.transposed(self._columns)
+        along_x = self._pencils[Axis.X]
+        self._tables = aligned_zeros(
+            (len(kernels), len(along_x.used) // width, along_x.length, width)
+        )
+        self.set_kernels(kernels)
 
-        half, places = home.tiles(-1, columns), np.full(columns, -1)
+        half, places = home.tiles(-1, self._columns), np.full(self._columns, -1)
         places[:kept] = np.argsort(order)[:kept]
-        self.tiles = tiles
-        self.result: Lanes = Wave.within(tiles).real
-        self.feed: list[Step | Move] = [
-            *home.transform.forward(tiles),
-            pick(half, tiles, places),
-            Move(half, port[0], "set"),
-        ]
-        self.fetch: list[Step | Move] = [
-            Move(half, port[0]),
-            pick(tiles, half, np.where(order < kept, order, -1)),
-            *home.transform.backward(tiles),
-        ]
+        self.tiles, self.results = tiles, [Wave.within(one).real for one in tiles]
+        self.feed: list[Step | Move] = []
+        self.fetch: list[Step | Move] = []
+        for one, cell in zip(tiles, self._port, strict=True):
+            self.feed += [
+                *home.transform.forward(one),
+                pick(half, one, places),
+                Move(half, cell, "set"),
+            ]
+            self.fetch += [Move(half, cell), pick(one, half, np.where(order < kept, order, -1))]
+            self.fetch += home.transform.backward(one)
+
+    def set_kernels(self, kernels: Sequence[Kernel]) -> None:
+        for table, kernel in zip(self._tables, kernels, strict=True):
+            _tabulate(table, self._decomposition, self._pencils[Axis.X], self._columns, kernel)
+
+    def across(self, weights: Sequence[Any]) -> list[Across]:
+        """For the sum of the kernels with these weights."""
+        factor = sum(tabulated(table) * w for table, w in zip(self._tables, weights, strict=True))
+        return [Across.of(self._pencils, cell, factor) for cell in self._port]
 
 
 def _tabulate(
@@ -57,7 +66,7 @@ def _tabulate(
     decomposition: Decomposition,
     along_x: Pencils,
     columns: int,
-    kernel: Callable[[Real, Real, Real], Real],
+    kernel: Kernel,
 ) -> None:
     grid, ny = decomposition.grid, decomposition.shape[Axis.Y]
     harmonics = np.arange(columns)
@@ -72,7 +81,7 @@ def _tabulate(
         # The shortest wave of an even axis is its own mirror image, so it has both signs.
         mirrored = [
             np.where(np.isclose(part * h, -np.pi, 1e-9), -part, part)
-            for part, h in zip(k, grid.spacing, strict=True)
+            for part, h in zip(k, (*grid.spacing, 0), strict=False)
         ]
         values = kernel(*k)
         rows, ends = ((mirrored[1] != k[1]) | (mirrored[2] != k[2]))[:, 0], (mirrored[0] != kx)[0]

@@ -3,8 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from parbec.arrays import Real
-from parbec.kernels.lanes import Dial, Lanes, Wave
+from parbec.kernels.lanes import Dial, Wave
 from parbec.kernels.moves import Port
 from parbec.kernels.program import Step
 from parbec.operators.convolution import Convolution
@@ -16,27 +15,18 @@ from parbec.parallel.sweeps import Routine, Sweep, in_one_pass, run
 from parbec.physics.functions import Profile
 from parbec.physics.grid import Axis
 from parbec.physics.model import Equation
-from parbec.physics.terms.term import Density
+from parbec.physics.terms.term import Density, Psi, Term
 
 Steps = Sequence[Step | Move]
-Source = Callable[[Moment, list[Wave]], Lanes]  # a density for the non-local term to see
-
-
-def plain_density(at: Moment, psi: list[Wave]) -> Lanes:
-    return psi[0].density
+Source = Callable[[Moment], Sequence[Any]]  # each component's density, for the non-local term
 
 
 class Stage(NamedTuple):
     """Steps that evaluate the terms, at the time on `clock` or else on the potential's own."""
 
     work: Callable[[Moment], Steps]
-    sources: Sequence[Source] = (plain_density,)
+    sources: Sequence[Source] | None = None  # by default, that of psi
     clock: Dial | None = None
-
-
-def mixed(matrix: Real, psi: list[Wave], component: int) -> Wave:
-    parts = [wave * weight for wave, weight in zip(psi, matrix[component], strict=True)]
-    return sum(parts[1:], parts[0])
 
 
 class Potential:
@@ -53,13 +43,31 @@ class Potential:
         self.tiles = [self.pencils.tiles(j) for j in range(count)]
         self.spare_tiles = [self.pencils.tiles(count + j) for j in range(count)]
         self.psi = list(map(Wave.within, self.tiles))
+        self.density = Density.of(self.psi)
         self.convolution: Convolution | None = None
         if term := equation.non_local:
-            kernel, tiles = term.kernel(decomposition.grid), self.pencils.tiles(2 * count)
-            self.convolution = Convolution(decomposition, kernel, tiles)
+            tiles = [self.pencils.tiles(2 * count + n) for n in range(term.channels)]
+            self.convolution = Convolution(decomposition, term.kernels(decomposition.grid), tiles)
 
     def total(self, at: Moment, density: Density, component: int) -> Any:
         return sum(term.potential(at, density, component) for term in self.terms)
+
+    def action(self, at: Moment, psi: Psi) -> Psi:
+        """What the terms add to H psi at each point."""
+        density = Density.of(psi)
+        result = [wave * self.total(at, density, j) for j, wave in enumerate(psi)]
+        for action in filter(None, (term.action(at, psi) for term in self.terms)):
+            result = list(map(Wave.__add__, result, action))
+        return result
+
+    def expectations(self, at: Moment, term: Term) -> list[Any]:
+        """For each component, the term's part of Re(conj(psi) H psi)."""
+        parts = [
+            rho * term.potential(at, self.density, j) for j, rho in enumerate(self.density.start)
+        ]
+        if action := term.action(at, self.psi):
+            return [part + a.overlap(b) for part, a, b in zip(parts, self.psi, action, strict=True)]
+        return parts
 
     def moves(self, port: Port, mode: str = "take") -> list[Move]:
         return [Move(tiles, port[j], mode) for j, tiles in enumerate(self.tiles)]
@@ -73,7 +81,7 @@ class Potential:
 
         A non-local term splits this pass, once for each density that it must convolve.
         """
-        convolution = self.convolution
+        convolution, term = self.convolution, self.equation.non_local
         routine: Routine = []
         moments: list[Moment] = []
         steps, changed = [*self.moves(port), *leading], bool(leading)
@@ -81,23 +89,24 @@ class Potential:
         def moment(clock: Dial | None) -> Moment:
             moments.append(at := Moment(self._sampler, self.clock if clock is None else clock))
             if convolution:
-                at.convolved = convolution.result
+                at.convolved = convolution.results
             return at
 
         for work, sources, clock in stages:
-            for source in sources if convolution else ():
-                assert convolution
-                at, across = moment(clock), convolution.across
-                density = at.pointwise({convolution.tiles: Wave(source(at, self.psi), 0.0)})
+            for source in sources or [lambda at: self.density.start]:
+                if not (convolution and term):
+                    break
+                at = moment(clock)
+                seen = (Wave(density, 0.0) for density in term.densities(source(at)))
+                densities = at.pointwise(dict(zip(convolution.tiles, seen, strict=True)))
                 kept = self.moves(port, "set") if changed else []
-                feeding = Sweep(self.pencils, [*steps, *kept, *density, *convolution.feed])
-                routine.append(in_one_pass([*before, feeding, *across.forward]))
-                routine.append(in_one_pass([across.multiply]))
-                before, steps, changed = (
-                    across.backward,
-                    [*convolution.fetch, *self.moves(port)],
-                    False,
-                )
+                feeding = Sweep(self.pencils, [*steps, *kept, *densities, *convolution.feed])
+                across = convolution.across(term.weights(at))
+                forward = (sweep for one in across for sweep in one.forward)
+                routine.append(in_one_pass([*before, feeding, *forward]))
+                routine.append(in_one_pass([one.multiply for one in across]))
+                before = [sweep for one in across for sweep in one.backward]
+                steps, changed = [*convolution.fetch, *self.moves(port)], False
             steps, changed = [*steps, *work(moment(clock))], True
         working = Sweep(self.pencils, [*steps, *trailing])
         return [*routine, in_one_pass([*before, working, *after]), *(at.check for at in moments)]
@@ -108,9 +117,9 @@ class Potential:
         target = Port(result.values)
 
         def work(at: Moment) -> Steps:
-            density = Density([wave.density for wave in self.psi])
             values = {
-                tiles: Wave(self.total(at, density, j), 0.0) for j, tiles in enumerate(self.tiles)
+                tiles: Wave(self.total(at, self.density, j), 0.0)
+                for j, tiles in enumerate(self.tiles)
             }
             return [*at.pointwise(values), *self.moves(target, "set")]
 

@@ -38,16 +38,19 @@ def resample(read: Reader, source: Grid, target: Field, repeating: Collection[in
                     component, tuple(map(as_slice, stored))
                 )
 
-        values = _interpolate(values, Axis.Y, source, target.grid, Axis.Y in repeating)
-        shape[Axis.Y] = decomposition.shape[Axis.Y]
-        for axis in (Axis.X, Axis.Z)[: source.dimensions - 1]:
+        if source.dimensions == 1:  # copies along y give every rank a line along x
+            values = values.repeat(first, Axis.Y)
+        else:
+            values = _interpolate(values, Axis.Y, source, target.grid, Axis.Y in repeating)
+        shape[Axis.Y] = values.shape[Axis.Y]
+        for axis in (Axis.X, Axis.Z)[: 1 + (source.dimensions == 3)]:
             home = Pencil(decomposition.subcomm, shape, Axis.Y)
             values = _transposed(values, home, home.pencil(axis))
             values = _interpolate(values, axis, source, target.grid, axis in repeating)
             shape[axis] = decomposition.shape[axis]
             home = Pencil(decomposition.subcomm, shape, Axis.Y)
             values = _transposed(values, home.pencil(axis), home)
-        target.natural[component] = values
+        target.natural[component] = values[:, : decomposition.shape[Axis.Y]]
 
 
 def _transposed(values: Complex, source: Pencil, target: Pencil) -> Complex:

@@ -8,7 +8,6 @@ import numpy as np
 from parbec.arrays import Real
 from parbec.errors import InputError
 from parbec.kernels.lanes import (
-    Dial,
     Lanes,
     NotCompilableError,
     Source,
@@ -95,37 +94,35 @@ class Sampler:
 class Moment:
     """The sampler's points at the time on `clock`, as terms see them. It serves one loop."""
 
-    convolved: Lanes
+    convolved: Sequence[Lanes] = ()
 
-    def __init__(self, sampler: Sampler, clock: Dial) -> None:
-        self._sampler, self._clock = sampler, clock
+    def __init__(self, sampler: Sampler, clock: Lanes) -> None:
+        self._sampler, self.t = sampler, clock
         along = sampler.pencils.axis
         self.x, self.y, self.z = (
             (by_point if axis == along else by_line)(x)
             for axis, x in enumerate(sampler.coordinates)
         )
-        self._samples: dict[Profile, Lanes] = {}
-        self._values: dict[Parameter, Lanes] = {}
+        self._values: dict[Parameter | Profile, Lanes] = {}
         self._fillers: list[Step] = []
         self._alarm: Any = 0
         self._flags = np.zeros(0)  # by line; not zero where a compiled formula is bad
 
-    def value(self, parameter: Parameter) -> Any:
-        if parameter.is_constant:
-            return parameter(0)
-        if parameter not in self._values:
-            self._values[parameter] = derived(lambda t: parameter(float(t)), self._clock)
-        return self._values[parameter]
+    def value(self, quantity: Parameter | Profile) -> Any:
+        if isinstance(quantity, Parameter) and quantity.is_constant:
+            return quantity(0)
+        if quantity not in self._values:
+            self._values[quantity] = (
+                self._sampled(quantity)
+                if isinstance(quantity, Profile)
+                else derived(lambda t: quantity(float(t)), self.t)
+            )
+        return self._values[quantity]
 
     def check(self) -> None:
         """Collective. Call after the loop has run."""
         if self._fillers or len(self._flags):
-            self._sampler.check(float(self._clock.data), suspect=bool(self._flags.any()))
-
-    def sample(self, profile: Profile) -> Lanes:
-        if profile not in self._samples:
-            self._samples[profile] = self._sampled(profile)
-        return self._samples[profile]
+            self._sampler.check(float(self.t.data), suspect=bool(self._flags.any()))
 
     def _sampled(self, profile: Profile) -> Lanes:
         sampler = self._sampler
@@ -133,9 +130,9 @@ class Moment:
             return tabulated(sampler.tables[profile])
         if profile.formula and not any(array.is_complex for array in profile.arrays.values()):
             try:
-                place = {"x": self.x, "y": self.y, "z": self.z, "t": self._clock}
-                place |= {name: self.sample(array) for name, array in profile.arrays.items()}
-                values: Any = require_real(as_lanes(profile.formula(place)))
+                place = {"x": self.x, "y": self.y, "z": self.z, "t": self.t}
+                place |= {name: self.value(array) for name, array in profile.arrays.items()}
+                values: Any = require_real(as_lanes(profile.recorded(place)))
             except NotCompilableError:
                 pass
             else:
@@ -143,7 +140,7 @@ class Moment:
                     alarm = values * 0.0 + (0 if profile.signed else np.minimum(values, 0.0))
                     self._alarm = self._alarm + alarm
                 return values
-        clock = self._clock
+        clock = self.t
         self._fillers.append(lambda *batch: sampler.fill(profile, float(clock.data), *batch))
         return Lanes(Source.BATCH, sampler.tables[profile])
 

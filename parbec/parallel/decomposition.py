@@ -46,7 +46,7 @@ class Decomposition:
     def _planes_in_a_slab(self) -> int:
         """As many x planes as stay in cache between sweeps along z and y; alike on every rank."""
         (nx, ny, nz), ranks = self.shape, self.process_grid[1]
-        if self.grid.dimensions == 2:
+        if self.grid.dimensions < 3:
             return nx
         share, depth = largest_share(self.shape, self.process_grid), math.ceil(nz / ranks)
         points = (

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from parbec.errors import InputError
-from parbec.physics.functions import entries, whole_number
+from parbec.physics.functions import entries, is_list, whole_number
 
 # In units of one point's share of a step: moving a point there and back, and one message.
 _TRANSPOSE_COST = 0.4
@@ -27,7 +27,8 @@ def as_slice(indices: range) -> slice:
 
 
 def three_sizes(shape: Sequence[int]) -> tuple[int, int, int]:
-    return shape[0], shape[1], shape[2] if len(shape) == 3 else 1
+    nx, ny, nz = [*shape, 1, 1][:3]
+    return nx, ny, nz
 
 
 def largest_share(shape: Sequence[int], process_grid: Sequence[int]) -> int:
@@ -84,11 +85,11 @@ def choose_process_grid(
         return leaves_node, within + _NETWORK_COST * crossing
 
     best = min(fitting, key=cost)
-    if requested is None:
+    if requested is None or (len(shape) == 1 and is_list(requested) and not len(requested)):
         return best
 
-    key, count = "parallel.process_grid", len(shape) - 1
-    given = [whole_number(n, key) for n in entries(requested, count, key, "one in 2D, two in 3D")]
+    key, count = "parallel.process_grid", max(1, len(shape) - 1)
+    given = [whole_number(n, key) for n in entries(requested, count, key, "two in 3D, else one")]
     first, second = [*given, 1][:2]
     if (first, second) in fitting:
         return first, second
@@ -103,7 +104,7 @@ def choose_process_grid(
 
 def _limits(shape: Sequence[int]) -> tuple[int, int]:
     nx, ny, nz = three_sizes(shape)
-    return min(nx, ny), min(ny, nz)
+    return nx if len(shape) == 1 else min(nx, ny), min(ny, nz)
 
 
 def _fitting(shape: Sequence[int], ranks: int) -> list[tuple[int, int]]:

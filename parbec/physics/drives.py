@@ -77,5 +77,6 @@ def _is_of_time(value: Any, times: Real) -> bool:
 
 
 def _table(columns: list[Any], times: Real) -> Real:
-    table = np.concatenate([np.real(column).reshape(len(times), -1) for column in columns], axis=1)
+    table = np.concatenate([np.reshape(column, (len(times), -1)) for column in columns], axis=1)
+    table = table.real + 0.7 * table.imag  # so that a jump of either part shows
     return np.where(np.abs(table) < 1e200, table, 0.0)

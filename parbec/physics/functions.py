@@ -21,16 +21,32 @@ _QUADRATURE = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 1
 
 def number(value: Any, key: str) -> float:
     """A finite real number, from a number or a formula such as "1/640"."""
+    return float(_finite(value, key, numbers.Real))
+
+
+def complex_number(value: Any, key: str) -> complex:
+    return complex(_finite(value, key, numbers.Complex))
+
+
+def _finite(value: Any, key: str, kind: type) -> Any:
     result = Expression(value, (), key)({}) if isinstance(value, str) else value
     if isinstance(result, WithArrays):
         raise InputError(f"{key} = {shorten(value)} names an array, but must not vary in space.")
     if isinstance(result, np.ndarray) and result.ndim == 0:
         result = result.item()
-    if isinstance(result, bool) or not isinstance(result, numbers.Real):
-        raise InputError(f"{key} = {shorten(value)} must be a real number.")
+    if isinstance(result, bool) or not isinstance(result, kind):
+        raise InputError(
+            f"{key} = {shorten(value)} must be a {'real ' * (kind is numbers.Real)}number."
+        )
     if not abs(cast(float, result)) < 1e300:
         raise InputError(f"{key} = {shorten(value)} is not finite.")
-    return float(result)
+    return result
+
+
+def not_negative(value: Any, key: str) -> float:
+    if (result := number(value, key)) < 0:
+        raise InputError(f"{key} = {shorten(value)} must not be negative.")
+    return result
 
 
 def whole_number(value: Any, key: str) -> int:
@@ -52,10 +68,10 @@ def entries(value: Any, count: int, key: str, meaning: str) -> list[Any]:
 
 
 class Parameter:
-    """A real number that may depend on time."""
+    """A number that may depend on time. `read` checks each value."""
 
-    def __init__(self, value: Any, key: str) -> None:
-        self.key = key
+    def __init__(self, value: Any, key: str, read: Callable[[Any, str], Any] = number) -> None:
+        self.key, self._read = key, read
         self.formula: Expression | None = None
         self._function: Callable[[float], Any] | None = None
         if callable(value):
@@ -63,7 +79,7 @@ class Parameter:
         elif isinstance(value, str) and (formula := Expression(value, ("t",), key)).names:
             self.formula, self._function = formula, lambda t: formula({"t": t})
         else:
-            self._value = number(value, key)
+            self._value: float = read(value, key)
 
     @property
     def is_constant(self) -> bool:
@@ -73,9 +89,9 @@ class Parameter:
         if self._function is None:
             return self._value
         value = self._function(t)
-        if isinstance(value, float) and abs(value) < 1e300:
+        if isinstance(value, float) and 0 <= value < 1e300:
             return float(value)
-        return number(value, f"at t = {shown().time(t)}, {self.key}")
+        return self._read(value, f"at t = {shown().time(t)}, {self.key}")
 
     def integral(self, start: float, duration: float) -> float:
         if self._function is None:
@@ -131,6 +147,11 @@ class Profile:
         """All the values that its formula needs at these x, y and z."""
         return {**place, **{name: array.unchecked(place) for name, array in self.arrays.items()}}
 
+    def recorded(self, place: Mapping[str, Any]) -> Any:
+        """Its formula, for the compiler. What is wrong must not be finite."""
+        assert self.formula
+        return self.formula(place)
+
     def __call__(self, coordinates: Sequence[Real], t: float, *, real: bool = True) -> Any:
         """Finite values at `coordinates`, arrays for x, y and z that broadcast together."""
         shape = np.broadcast_shapes(*(axis.shape for axis in coordinates))
@@ -159,6 +180,21 @@ class Profile:
                 )
                 raise InputError(f"{self.key} {cause} at {place}, t = {shown().time(t)}.")
         return spread.real if real else spread
+
+
+def varies_in_space(value: Any, axes: Sequence[str], key: str) -> bool:
+    """A callable of one argument is one of time, unless that is named as a coordinate."""
+    if isinstance(value, str):
+        return bool(Expression(value, (*axes, "t"), key).names - {"t"})
+    if not callable(value):
+        return isinstance(value, WithArrays)
+    try:
+        parameters = inspect.signature(getattr(value, "pyfunc", value)).parameters.values()
+    except (ValueError, TypeError):
+        return False
+    names = [p.name for p in parameters if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
+    # Beyond 1D, `lambda x:` has always been a function of time.
+    return len(names) > 1 or names == [*axes]
 
 
 def _argument_names(function: Callable[..., Any], axes: Sequence[str], key: str) -> list[str]:

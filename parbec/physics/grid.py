@@ -26,15 +26,15 @@ class Axis(IntEnum):
 class Grid:
     """`shape[i]` points a + j (b - a)/n on the periodic interval `box[i] = (a, b)`.
 
-    A 2D grid answers for z too, as one point at z = 0.
+    A grid answers for the axes that it lacks too, as one point at 0.
     """
 
     shape: tuple[int, ...]
     box: tuple[tuple[float, float], ...]
 
     def __init__(self, shape: Sequence[int], box: Sequence[Sequence[float]]) -> None:
-        if not is_list(shape) or len(shape) not in (2, 3):
-            raise InputError(f"grid.shape = {shorten(shape)} must list 2 or 3 sizes.")
+        if not is_list(shape) or len(shape) not in (1, 2, 3):
+            raise InputError(f"grid.shape = {shorten(shape)} must list 1, 2 or 3 sizes.")
         sizes = tuple(whole_number(size, "grid.shape") for size in shape)
         if min(sizes) < 2 or max(sizes) > MAX_POINTS_PER_AXIS:
             raise InputError(

@@ -31,9 +31,10 @@ class Dimension(NamedTuple):
 
 NUMBER, LENGTH, TIME, ACTION = Dimension(), Dimension(1), Dimension(0, 1), Dimension(0, 0, 1)
 FREQUENCY, ENERGY, MASS = Dimension(0, -1), Dimension(0, -1, 1), Dimension(-2, 1, 1)
+SPEED = Dimension(1, -1)
 _NAMES = {
     NUMBER: "a pure number", LENGTH: "a length", TIME: "a time", FREQUENCY: "a frequency",
-    ENERGY: "an energy", MASS: "a mass", Dimension(2): "an area", Dimension(1, -1): "a speed",
+    ENERGY: "an energy", MASS: "a mass", Dimension(2): "an area", SPEED: "a speed",
 }  # fmt: skip
 
 

@@ -50,13 +50,18 @@ def make_plan(case: Case, ranks: int, ranks_per_node: int, *, evolving: bool) ->
     equation, solving = case.equation, case.needs_ground_state(evolving=evolving)
     if solving:
         refuse_impossible(case.initial_equation, case.populations)
+    elif case.shares.magnetisation is not None:
+        raise InputError(
+            'initial.magnetisation is for initial.kind = "ground-state". Any other state takes '
+            "initial.populations."
+        )
     _sample_formulas(case, evolving)
 
     is_local = not equation.non_local
     copies = 2 if is_local and process_grid[1] > 1 else 1  # as kicks also act on z-pencils
     # A file is read, or interpolated, beside the field that it fills.
     fields = _GROUND_STATE_FIELDS if solving else 4 if case.spec.initial.path else 1
-    arrays = fields * equation.components + copies * sum(term.fields for term in equation.terms)
+    arrays = fields * equation.components + copies * equation.fields
     share = largest_share(case.grid.shape, process_grid)
     buffers = min(share, _BUFFER_POINTS) + share / 4 * (ranks > ranks_per_node)
     schedule = Schedule(case) if evolving else None
@@ -74,7 +79,7 @@ def make_plan(case: Case, ranks: int, ranks_per_node: int, *, evolving: bool) ->
 def flight_plan(grid: Grid, equation: Equation, ranks: int, ranks_per_node: int) -> Plan:
     """For `expand`, which writes one density."""
     process_grid = choose_process_grid(grid.shape, ranks, None, ranks_per_node)
-    arrays = equation.components + sum(term.fields for term in equation.terms)
+    arrays = equation.components + equation.fields
     memory = round(16 * arrays * largest_share(grid.shape, process_grid))
     size = 8 * equation.components * math.prod(grid.shape)
     return Plan(process_grid, memory, size, 1, 0, ranks_per_node, 0.0, checkpoints=0)
@@ -87,6 +92,8 @@ def _network_bytes(case: Case, process_grid: tuple[int, int], ranks_per_node: in
     x_visits, z_visits = (2.0, 1.5) if equation.damping else (1.0, 0.5)
     if equation.non_local:  # each convolution moves half a spectrum once along x, twice along z
         x_visits, z_visits = (3.5, 5.5) if equation.damping else (1.5, 2.0)
+    elif not equation.z_commutes:
+        z_visits = 3.0 if equation.damping else 2.0
     kicks = SCHEMES[case.spec.time.scheme].flow_count if case.spec.time else 1
     return kicks * equation.components * (x_visits * along_x + z_visits * along_z)
 
@@ -162,4 +169,4 @@ def _sample_formulas(case: Case, evolving: bool) -> None:
         for term in equation.terms:
             term.value_at(t)
         if equation is case.equation and abs(t + case.time.dt) <= abs(case.time.end):
-            list(SCHEMES[case.time.scheme].substeps(t, case.time.dt, equation.omega, 1))
+            list(SCHEMES[case.time.scheme].substeps(t, case.time.dt, equation, 1))

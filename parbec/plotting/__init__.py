@@ -7,8 +7,16 @@ with needs_plot_extra():
         plot_density,
         plot_observables,
         plot_phase,
+        plot_spin,
         plot_tracks,
         plot_vortices,
     )
 
-__all__ = ["plot_density", "plot_observables", "plot_phase", "plot_tracks", "plot_vortices"]
+__all__ = [
+    "plot_density",
+    "plot_observables",
+    "plot_phase",
+    "plot_spin",
+    "plot_tracks",
+    "plot_vortices",
+]

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from parbec.analysis.observables import is_standard_column
 from parbec.api.analysis import tracks_in
 from parbec.io.folder import RunFolder
+from parbec.physics.terms.spin import is_spinor
 from parbec.plotting.panels import draw_tracks, plot_observables
 from parbec.plotting.sheets import Framing, sheet
 from parbec.plotting.views import View
@@ -41,6 +42,12 @@ def observables(folder: RunFolder, view: View) -> Figure:
         (parts or ["kinetic_energy"], energy),
         ([f"centre_{axis}" for axis in axes_names], np.sqrt(square)),
     ]
+    if "magnetisation" in columns and is_spinor(view.snapshot.names()):
+        sizes = ["longitudinal_spin2", "transverse_spin2"]
+        groups.append((["magnetisation", "spin_x", "spin_y"], columns["norm"].max()))
+        groups.append((sizes, columns["norm"].max() ** 2 / np.prod(view.grid.lengths)))
+    if view.grid.dimensions == 1:
+        del groups[2]  # Lz
     own = [n for n in columns if not any(is_standard_column(n.removesuffix(s)) for s in each)]
     for name in own[:_MOST_OWN_PANELS]:  # with no natural size, so taken to be about 1
         groups.append(([name], max(1e-8, np.nanmax(np.abs(columns[name]), initial=0))))
@@ -67,15 +74,15 @@ def cuts(views: Sequence[View], component: str | None, framing: Framing) -> Figu
     for axis, axes in enumerate(panels):
         points = grid.points(axis) * first.length.factor
         for view, shade in zip(views, np.linspace(0, 0.85, len(views)), strict=True):
-            values = view.line(component, axis, [*centre, 0][:3])
+            values = view.line(component, axis, [*centre, 0, 0][:3])
             axes.plot(points, values, color=colormaps["viridis"](shade), label=view.title)
-        places = (
+        places = ", ".join(
             f"{'xyz'[a]} = {first.length(round(grid.points(a)[n], 9), 3)}"
             for a, n in enumerate(centre)
             if a != axis
         )
         top = 1.05 * max(axes.dataLim.ymax, first.faintest(range(grid.dimensions)))
-        axes.set(xlabel=first.length.label("xyz"[axis]), title=f"at {', '.join(places)}")
+        axes.set(xlabel=first.length.label("xyz"[axis]), title=places and f"at {places}")
         axes.set(xlim=framing.limits(points[0], points[-1]), ylim=(0, top))
         axes.set_ylabel(first.measures.density(grid.dimensions).label("density"))
     panels[0].legend(fontsize="small")

@@ -34,7 +34,7 @@ class Measures(NamedTuple):
         by_pattern = {
             "norm": Measure(self.atoms, "atoms") if self.atoms else Measure(),
             r"(\w+_)?energy|chemical_potential": self.shown.energy,
-            "lz": Measure(1.0, unit and "ħ"),
+            "lz|magnetisation|spin_[xy]": Measure(1.0, unit and "ħ"),
             "[xyz]2": Measure(factor**2, unit and f"{unit}²"),
             "centre_[xyz]": length,
         }
@@ -47,6 +47,5 @@ class Measures(NamedTuple):
 @functools.lru_cache(4)
 def _atom_number(case: str) -> float | None:
     with contextlib.suppress(InputError):
-        atoms = parse_case(case.encode(), "case", Path.cwd()).spec.atoms
-        return atoms.number if atoms else None
+        return parse_case(case.encode(), "case", Path.cwd()).atom_number or None
     return None

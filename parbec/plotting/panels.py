@@ -19,18 +19,22 @@ from parbec.plotting.measures import Measures
 from parbec.plotting.views import Source, View
 
 _PHASE_FADES_BELOW = 1e-3  # of the peak density
+_ARROWS = 36  # along the longer side
 
 
 def plot_density(
     axes: Axes, snapshot: Source, *, component: str | None = None, along: str = "z",
     at: float | None = None, laboratory: bool = False, **style: Any,
-) -> AxesImage:  # fmt: skip
-    """The density. In 3D, the column density `along` an axis, or the slice `at` a place on it.
+) -> Any:  # fmt: skip
+    """The density, as an image or in 1D a line.
 
+    In 3D it is the column density `along` an axis, or the slice `at` a place on it.
     With `laboratory` it counts the case's atoms, and otherwise it has the state's norm.
     """
     view = _view(axes, snapshot, along, laboratory)
     values, defaults = view.density(component, at), dict[str, Any](cmap="inferno")
+    if view.grid.dimensions == 1:
+        return _curve(axes, view, values, view.measures.density(1).label("density"), style)
     faintest = view.faintest(view.shown if at is None else range(view.grid.dimensions))
     if "norm" not in style:
         defaults.update(vmin=0, vmax=max(values.max(), faintest))
@@ -40,15 +44,57 @@ def plot_density(
 def plot_phase(
     axes: Axes, snapshot: Source, *, component: str | None = None, along: str = "z",
     at: float = 0.0, **style: Any,
-) -> AxesImage:  # fmt: skip
+) -> Any:  # fmt: skip
     """The phase, on a slice in 3D. It fades out where there is no cloud."""
     view = _view_with_phase(axes, snapshot, along)
     psi = view.cut(component, at)
     density = np.abs(psi) ** 2
     peak = max(density.max(), 1e-6 / np.prod(view.grid.lengths))
     opacity = np.clip(density / (_PHASE_FADES_BELOW * peak), 0, 1)
+    if view.grid.dimensions == 1:
+        return _curve(
+            axes, view, np.where(opacity < 1, np.nan, np.angle(psi)), "phase (rad)", style
+        )
     defaults = {"cmap": "twilight_shifted", "vmin": -np.pi, "vmax": np.pi, "alpha": opacity.T}
     return _show(axes, view, np.angle(psi), {**defaults, "interpolation_stage": "rgba", **style})
+
+
+def plot_spin(
+    axes: Axes, snapshot: Source, *, along: str = "z", at: float = 0.0, laboratory: bool = False,
+    **style: Any,
+) -> Any:  # fmt: skip
+    """A spinor's spin density: Fz as a colour and Fx, Fy as arrows, on a slice in 3D.
+
+    Both are to the scale of a fully polarised gas. In 1D they are three lines.
+    """
+    view = _view_with_phase(axes, snapshot, along, laboratory)
+    spin, measure = view.spin(at), view.measures.density(view.grid.dimensions)
+    peak = max(view.density(None, at).max(), view.faintest(range(view.grid.dimensions)))
+    top = peak * (view.snapshot.components // 2)
+    if view.grid.dimensions == 1:
+        for name, part in zip("xyz", spin, strict=True):
+            line = _curve(
+                axes, view, part, measure.label("spin density"), {"label": f"F{name}", **style}
+            )
+        axes.set_ylim(-1.05 * top, 1.05 * top)
+        axes.legend(fontsize="small")
+        return line
+    image = _show(axes, view, spin[2], {"cmap": "RdBu_r", "vmin": -top, "vmax": top, **style})
+    x, y = (view.grid.points(axis) * view.length.factor for axis in view.shown)
+    gap = max(np.ptp(x), np.ptp(y)) / _ARROWS
+    i, j = (slice(None, None, max(1, round(gap / (p[1] - p[0])))) for p in (x, y))
+    across = np.ma.masked_where(np.hypot(*spin[:2]) + 0 * spin[:2] < 0.02 * top, spin[:2])[:, i, j]
+    axes.quiver(
+        x[i],
+        y[j],
+        across[0].T,
+        across[1].T,
+        pivot="middle",
+        scale_units="x",
+        scale=top / gap,
+        width=0.003,
+    )
+    return image
 
 
 def plot_vortices(
@@ -142,10 +188,15 @@ def _view(axes: Axes, snapshot: Source, along: str, laboratory: bool = False) ->
     return View(snapshot, along, laboratory=laboratory)
 
 
-def _view_with_phase(axes: Axes, snapshot: Source, along: str) -> View:
-    if isinstance((view := _view(axes, snapshot, along)).snapshot, Density):
+def _view_with_phase(axes: Axes, snapshot: Source, along: str, laboratory: bool = False) -> View:
+    if isinstance((view := _view(axes, snapshot, along, laboratory)).snapshot, Density):
         raise InputError(f"{snapshot} comes from `expand`, and has a density but no phase.")
     return view
+
+
+def _curve(axes: Axes, view: View, values: Real, label: str, style: dict[str, Any]) -> Any:
+    axes.set(xlabel=view.length.label("x"), ylabel=label, title=view.title)
+    return axes.plot(view.grid.points(0) * view.length.factor, values.ravel(), **style)[0]
 
 
 def _show(axes: Axes, view: View, values: Real, style: dict[str, Any]) -> AxesImage:

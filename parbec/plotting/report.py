@@ -1,6 +1,7 @@
 """The set of pictures that `parbec plot` draws for a run or a file. It needs no display."""
 
-from collections.abc import Iterator, Sequence
+import functools
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +12,16 @@ from matplotlib.figure import Figure
 
 from parbec.io.density import Density
 from parbec.io.folder import RunFolder
+from parbec.physics.terms.spin import is_spinor
 from parbec.plotting import histories
-from parbec.plotting.panels import plot_density, plot_phase, plot_vortices
+from parbec.plotting.panels import plot_density, plot_phase, plot_spin, plot_vortices
 from parbec.plotting.sheets import Framing, colour_bar
 from parbec.plotting.views import View
 
 MOST_PANELS = 10
 MOST_CUTS = 5
 MOST_FRAMES = 300
+_FAINT_COMPONENT = 0.01  # of the fullest one's peak
 _ONE_SCALE = 4  # the ratio of peaks up to which a series of panels shares its colour scale
 
 
@@ -31,30 +34,43 @@ class Report:
         self._views = [View(path, laboratory=True) for path in _spread(paths, MOST_FRAMES)]
         self._target, self._framing, self._last = target, Framing(zoom), self._views[-1]
         self._names: Sequence[str | None] = self._last.snapshot.names() or [None]
-        self._is_3d = self._last.grid.dimensions == 3
+        self._is_1d, self._is_3d = (self._last.grid.dimensions == n for n in (1, 3))
 
     def draw(self) -> Iterator[Path]:
         self._target.mkdir(parents=True, exist_ok=True)
         if self._folder:
             yield self._save(histories.observables(self._folder, self._last), "observables")
+        has_phase = not isinstance(self._last.snapshot, Density)
+        if len(self._names) > 1:
+            yield self._save(self._components(), "components")
+        if has_phase and is_spinor(self._last.snapshot.names()):
+            yield self._save(self._spins(), "spin")
         for name in self._names:
-            for title, figure in self._figures(name):
+            for title, figure in self._figures(name, has_phase):
                 yield self._save(figure, f"{title}_{name}" if name else title)
-        if len(self._views) > 1:
+        if len(self._views) > 1 and not self._is_1d:
             yield self._film()
 
-    def _figures(self, name: str | None) -> Iterator[tuple[str, Figure]]:
+    def _figures(self, name: str | None, has_phase: bool) -> Iterator[tuple[str, Figure]]:
         views, framing = self._views, self._framing
-        yield "density", self._densities(name)
-        yield "cuts", histories.cuts(_spread(views, MOST_CUTS), name, framing)
+        if not self._is_1d:
+            yield "density", self._densities(name)
+        yield (
+            "density" if self._is_1d else "cuts",
+            histories.cuts(_spread(views, MOST_CUTS), name, framing),
+        )
         if self._is_3d:
             yield "slices", self._slices(name)
-        if not isinstance(self._last.snapshot, Density):
-            yield "phase", self._phases(name)
+        if has_phase:
+            yield (
+                "phase",
+                self._series(functools.partial(plot_phase, component=name), "phase (rad)"),
+            )
+        if has_phase and not self._is_1d:
             yield "vortices", self._vortices(name)
         if len(views) > 2:
             yield "space-time", histories.space_time(views, name, framing)
-        if self._folder and len(views) > 1 and not self._is_3d:
+        if self._folder and len(views) > 1 and self._last.grid.dimensions == 2:
             yield "tracks", histories.vortex_history(self._folder, self._last, name, framing)
 
     def _save(self, figure: Figure, name: str) -> Path:
@@ -86,13 +102,35 @@ class Report:
             )
         return figure
 
-    def _phases(self, name: str | None) -> Figure:
+    def _series(self, draw: Callable[[Axes, Path], Any], label: str) -> Figure:
         views = _spread(self._views, MOST_PANELS)
         figure, panels = self._framing.sheet_for(views, 1.0 if len(views) > 1 else 1.6)
         for axes, view in zip(panels, views, strict=True):
-            image = plot_phase(axes, view.snapshot.path, component=name)
+            image = draw(axes, view.snapshot.path)
             self._framing.frame(axes, view)
-            colour_bar(axes, image, "phase (rad)")
+            if not self._is_1d:
+                colour_bar(axes, image, label)
+        return figure
+
+    def _spins(self) -> Figure:
+        label = self._last.measures.density(self._last.grid.dimensions).label("Fz")
+        return self._series(functools.partial(plot_spin, laboratory=True), label)
+
+    def _components(self) -> Figure:
+        """At the end, side by side; in 1D on the same axes."""
+        view, names = self._last, self._names
+        figure, panels = self._framing.sheet_for([view] * (1 if self._is_1d else len(names)), 1.3)
+        if self._is_1d:
+            for name in names:
+                plot_density(
+                    panels[0], view.snapshot.path, component=name, laboratory=True, label=name
+                )
+            self._framing.frame(panels[0], view)
+            panels[0].legend(fontsize="small")
+        else:
+            peaks = [_peaks([view], name)[0] for name in names]
+            for axes, name, peak in zip(panels, names, peaks, strict=True):
+                self._density(axes, view, name, vmax=max(peak, _FAINT_COMPONENT * max(peaks)))
         return figure
 
     def _from_each_side(self) -> list[View]:

@@ -38,6 +38,8 @@ class Framing:
         self, views: Sequence[View], size: float = 1.0, columns: int = 5
     ) -> tuple[Figure, list[Axes]]:
         """With a panel for each view, in at most so many columns."""
+        if views[0].grid.dimensions == 1:
+            return sheet(len(views), min(len(views), 4), 4.6 * size, 3.0 * size)
         shapes = np.sqrt(
             np.clip([self._proportion(view) for view in views], 1 / _LONGEST, _LONGEST)
         )
@@ -47,6 +49,9 @@ class Framing:
         return sheet(len(views), min(fullest, len(views)), width, height)
 
     def frame(self, axes: Axes, view: View) -> None:
+        if view.grid.dimensions == 1:
+            axes.set_xlim(self.limits(*np.multiply(view.grid.box[0], view.length.factor)))
+            return
         extent, proportion = view.extent(), self._proportion(view)
         squeeze = proportion / np.clip(proportion, 1 / _LONGEST, _LONGEST)
         axes.set(xlim=self.limits(*extent[:2]), ylim=self.limits(*extent[2:]), aspect=squeeze)

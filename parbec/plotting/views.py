@@ -12,6 +12,7 @@ from parbec.io.density import Density, snapshot_or_density
 from parbec.io.files import as_path
 from parbec.io.snapshot import component_index
 from parbec.parallel.process_grid import three_sizes
+from parbec.physics.terms.spin import is_spinor, spin_vector
 from parbec.plotting.measures import Measures
 
 Source = str | os.PathLike[str]
@@ -20,7 +21,7 @@ _FAINTEST = 1e-6  # of the density of a norm of 1 that fills the box
 
 
 class View:
-    """A snapshot seen along the axis `along`; `shown` are the two axes that remain."""
+    """A snapshot seen along the axis `along`; `shown` are the axes that remain."""
 
     def __init__(self, source: Source, along: str = "z", *, laboratory: bool = False) -> None:
         self.snapshot = snapshot_or_density(as_path(source))
@@ -29,7 +30,7 @@ class View:
         if along not in (("x", "y", "z") if self.grid.dimensions == 3 else ("z",)):
             raise InputError(f"cannot look along {along!r} at a {self.grid.dimensions}D snapshot.")
         self._along = "xyz".index(along)
-        self.shown = [axis for axis in range(3) if axis != self._along]
+        self.shown = [axis for axis in range(self.grid.dimensions) if axis != self._along]
 
     @property
     def title(self) -> str:
@@ -59,7 +60,7 @@ class View:
     def density(self, component: str | None, at: float | None) -> Real:
         """On the plane nearest to `at`, or integrated along the view; of one component, or all."""
         snapshot, chosen = self.snapshot, self._chosen(component)
-        if at is not None or self.grid.dimensions == 2:
+        if at is not None or self.grid.dimensions < 3:
             planes = [np.abs(self._cut(j, at or 0.0)) ** 2 for j in chosen]
             return np.sum(planes, axis=0) * self.measures.density(self.grid.dimensions).factor
         columns = np.zeros([self.grid.shape[axis] for axis in self.shown])
@@ -68,6 +69,15 @@ class View:
                 slab = np.abs(snapshot.planes(j, x)) ** 2
                 columns[x if self._along else ...] += slab.sum(self._along)
         return columns * self.grid.spacing[self._along] * self.measures.density(2).factor
+
+    def spin(self, at: float) -> Real:
+        """Fx, Fy and Fz on the plane nearest to `at`."""
+        if not is_spinor(self.snapshot.names()):
+            raise InputError(
+                f"{self.snapshot.path} holds no spinor, with components such as +1, 0, -1."
+            )
+        psi = [self._cut(j, at) for j in range(self.snapshot.components)]
+        return np.array(spin_vector(psi)) * self.measures.density(self.grid.dimensions).factor
 
     def line(self, component: str | None, axis: int, through: Sequence[int]) -> Real:
         """The density along an axis, through the point with these three indices."""

@@ -15,13 +15,13 @@ from parbec.cases.case import Case
 from parbec.cases.loading import parse_case
 from parbec.errors import InputError
 from parbec.io.density import write_density
-from parbec.io.snapshot import Labels, Snapshot
+from parbec.io.snapshot import Snapshot
 from parbec.parallel.collective import Comm, agreed, on_root
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.parallel.layout import Layout
 from parbec.physics.display import messages_in, shown
-from parbec.physics.functions import number
+from parbec.physics.functions import Profile, number
 from parbec.physics.grid import describe
 from parbec.physics.model import Equation, conservative
 from parbec.physics.units import TIME
@@ -52,7 +52,7 @@ def expand(source: Path, duration: str, output: Path, settings: Sequence[str], c
         )
         snapshot.load_into(field)
         flight = _flown(field, equation, until, log)
-        labels = Labels(snapshot.t + until, 0, equation.names, case.text, case.scales)
+        labels = case.labels(snapshot.t + until)
         write_density(output, field, flight.grown_grid, labels, until)
         log.say(f"{output} has the density at {describe(flight.grown_grid)}")
 
@@ -66,7 +66,8 @@ def _case_of(snapshot: Snapshot, settings: Sequence[str], comm: Comm) -> Case:
                 "as in --set model.beta=100."
             )
         grid = {"shape": snapshot.grid.shape, "box": snapshot.grid.box}
-        text = tomli_w.dumps({"grid": grid, "model": {"components": names} if names else {}})
+        model = {"components": names, "mass": snapshot.masses or [1] * len(names)} if names else {}
+        text = tomli_w.dumps({"grid": grid, "model": model})
     case = parse_case(text.encode(), str(snapshot.path), Path.cwd(), settings)
     if snapshot.scales and case.scales and not np.allclose(snapshot.scales, case.scales, 1e-9, 0):
         raise InputError(
@@ -86,12 +87,30 @@ def _released(case: Case, t: float, log: Log) -> Equation:
     dimensions = case.grid.dimensions
     free = conservative(case.model).replace(trap=[0] * dimensions, potential=None, omega=0)
     moving = Equation(free, dimensions)
+    _require_free(moving)
     left_out = [term.key for term in case.equation.terms if not term.column]
     left_out += ["damping"] * bool(case.equation.damping)
     log.say(f"released at t = {shown().time(t)}" + "".join(f", without {key}" for key in left_out))
     for key in dict.fromkeys(drive.key for drive in moving.drives):
         log.say(f"{key} keeps its value at that time")
     return Equation(moving.frozen(t), dimensions)
+
+
+def _require_free(equation: Equation) -> None:
+    """Refuses what a growing box cannot hold."""
+    for term in equation.terms:
+        cause = None
+        if term.velocities:
+            cause = "depends on the momentum"
+        elif any(isinstance(source, Profile) for source in term.sources):
+            cause = "varies in space"
+        elif term.joins is not None and np.subtract.outer(*[equation.masses] * 2)[term.joins].any():
+            cause = "joins unequal masses"
+        if cause:
+            raise InputError(
+                f"`expand` does not support model.{term.key} where it {cause}. Give it the value "
+                "that it has in flight, with --set; {} switches a table off."
+            )
 
 
 def _require_room(output: Path, source: Path) -> None:

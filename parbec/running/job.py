@@ -115,9 +115,7 @@ class Job:
         self, stages: Stages, decomposition: Decomposition, saved: Checkpoint | None
     ) -> Field:
         case, ledger, guess = self._case, stages.recorder.ledger, None
-        solver = GroundStateSolver(
-            case.initial_model, decomposition, case.populations, case.settings
-        )
+        solver = GroundStateSolver(case.initial_model, decomposition, case.shares, case.settings)
         if saved:
             self._log.say("resuming the ground state")
             guess = saved.psi if ledger.ground and ledger.ground["refining"] else None

@@ -35,7 +35,7 @@ class Recorder:
         self, case: Case, folder: RunFolder, ledger: Ledger, observe: Observer | None
     ) -> None:
         self.ledger, self.folder = ledger, folder
-        self._case, self._text, self.observe = case, case.text, observe
+        self._case, self._first, self.observe = case, case.labels(), observe
 
     def row(self, frame: Frame) -> None:
         ledger = self.ledger
@@ -57,4 +57,4 @@ class Recorder:
         write_snapshot(self.folder.checkpoint, psi, labels, self.folder.rotate_checkpoints)
 
     def _labels(self, t: float, step: int) -> Labels:
-        return Labels(t, step, self._case.equation.names, self._text, self._case.scales)
+        return dataclasses.replace(self._first, t=t, step=step)

@@ -6,14 +6,12 @@ import time
 from collections.abc import Callable, Mapping
 
 from parbec.analysis.guards import Guards, require_finite
-from parbec.analysis.meter import measure
 from parbec.api.loop import Frame, Loop
 from parbec.api.state import State
 from parbec.cases.case import Case
 from parbec.cases.cautions import too_thick
 from parbec.cases.schedule import Schedule
 from parbec.errors import ParbecError
-from parbec.io.snapshot import Labels
 from parbec.parallel.field import Field
 from parbec.physics.display import shown
 from parbec.running.log import Log
@@ -63,7 +61,7 @@ class Stages:
 
         point = solver.solve(guess, progress, watch)
         self.log.end_progress()
-        measured = measure(point.psi, solver.problem.potential, 0.0)
+        measured = solver.problem.measure(point.psi)
         require_finite(measured)
         guards = Guards(self.case.grid, warned=ledger.warned, others=self._other_guards)
         self._warn(guards.inspect(measured, self.case.initial_equation))
@@ -162,8 +160,7 @@ class Stages:
             self.log.warn(warning)
 
     def _state(self, psi: Field, t: float, step: int) -> State:
-        labels = Labels(t, step, self.case.equation.names, self.case.text, self.case.scales)
-        return State(psi, labels, self.case.spec.initial.noise or 0.0)
+        return State(psi, self.case.labels(t, step), self.case.spec.initial.noise or 0.0)
 
     def _save(self, loop: Loop) -> None:
         loop.measure()  # so that what is not finite never replaces a sound checkpoint

@@ -1,8 +1,8 @@
 """Free flight on a box that grows with the cloud.
 
-With psi = exp(i sum b' x^2/(2 b)) phi(x/b)/sqrt(prod b), phi stays on its grid. Its kinetic terms
-are divided by b^2, its density by prod b, and it feels the potential sum b b'' x^2/2. Any b is
-exact, so b simply follows the measured size of the cloud along each axis.
+With psi = exp(i m sum b' x^2/(2 b)) phi(x/b)/sqrt(prod b), phi stays on its grid. Its kinetic terms
+are divided by b^2, its density by prod b, and it feels the potential m sum b b'' x^2/2. Any b
+is exact, so b simply follows the measured size of the cloud along each axis.
 """
 
 import math
@@ -20,7 +20,7 @@ from parbec.operators.potential import Potential
 from parbec.parallel.field import Field
 from parbec.physics.grid import Axis, Grid
 from parbec.physics.model import Equation
-from parbec.physics.terms.term import Density, Points, Term
+from parbec.physics.terms.term import Density, Flow, Points, Psi, Term
 from parbec.solvers.drifts import apply_drift
 from parbec.solvers.initial import multiply
 from parbec.solvers.passes import HomePass, Passes
@@ -34,29 +34,42 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 class _Lens(Term):
     key = column = "trap"
 
-    def __init__(self, centre: Real) -> None:
+    def __init__(self, centre: Real, masses: Real) -> None:
         self._centre, self.strengths = centre, [Dial(0.0) for _ in centre]
+        self._masses = masses
 
     def value_at(self, t: float) -> None:
         return None
 
     def potential(self, at: Points, density: Density, component: int) -> Any:
         parts = zip(self.strengths, (at.x, at.y, at.z), self._centre, strict=False)
-        return sum(strength * (x - centre) ** 2 / 2 for strength, x, centre in parts)
+        return sum(
+            self._masses[component] * strength * (x - centre) ** 2 / 2
+            for strength, x, centre in parts
+        )
 
 
 class _Diluted(Term):
     """A term of the density, which is that of phi divided by `volume`."""
 
     def __init__(self, term: Term, volume: Dial) -> None:
-        vars(self).update(column=term.column, degree=term.degree)
-        self._term, self._volume = term, volume
+        vars(self).update(column=term.column, degree=term.degree, is_blind=term.is_blind)
+        self._term, self._factor = term, volume**-term.degree
 
     def value_at(self, t: float) -> None:
         return None
 
     def potential(self, at: Points, density: Density, component: int) -> Any:
-        return self._term.potential(at, density, component) * self._volume**-self.degree
+        return self._term.potential(at, density, component) * self._factor
+
+    def action(self, at: Points, psi: Psi) -> Psi | None:
+        return [wave * self._factor for wave in self._term.action(at, psi) or ()] or None
+
+    def flows(self, at: Points) -> Sequence[Flow]:
+        def slowed(flow: Flow) -> Flow:
+            return lambda psi, duration: flow(psi, duration * self._factor)
+
+        return list(map(slowed, self._term.flows(at)))
 
 
 class Flight:
@@ -78,13 +91,15 @@ class Flight:
         start = Meter(field, potential).measure(0.0)
         self.endless = np.array([fills(start, axis) for axis in field.decomposition.axes])
         self._centre = _means(start.in_space, self._points)
-        self._velocity = _means(start.in_spectrum, self._waves) * ~self.endless
-        self._lens = _Lens(self._centre)
+        self._masses, norms = equation.masses, start.by_component["norm"]
+        mean_mass = self._masses @ norms / norms.sum()
+        self._velocity = _means(start.in_spectrum, self._waves) / mean_mass * ~self.endless
+        self._lens = _Lens(self._centre, self._masses)
         potential.terms.append(self._lens)
         self._meter = Meter(field, potential)
         self._passes = Passes(field, potential, self._meter, 1 + 0j)
-        vx, vy, vz = [*self._velocity, 0.0][:3]
-        multiply(field, lambda x, y, z: np.exp(-1j * (vx * x + vz * z)) * np.exp(-1j * vy * y))
+        kx, ky, kz = np.multiply.outer([*self._velocity, 0.0, 0.0][:3], self._masses[:, None, None])
+        multiply(field, lambda x, y, z: np.exp(-1j * (kx * x + kz * z)) * np.exp(-1j * ky * y))
         self.measured = self._meter.measure(0.0)
         self._first_size = self._size()
         self._aim, self._aim_rate = self.stretch, self._rate
@@ -112,15 +127,18 @@ class Flight:
             return self.stretch + self._rate * time + push * time**2 / 2
 
         elapsed, home = 0.0, HomePass()
-        for weight, flow in zip(BLANES_MOAN.kicks, (*BLANES_MOAN.flows, None), strict=True):
+        scheme = BLANES_MOAN
+        for weight, lead, flow in zip(
+            scheme.kicks, scheme.leads, (*scheme.flows, None), strict=True
+        ):
             self._stretch_terms(b := stretch_at(elapsed))
             self._set_lens(b * push)
-            self._passes.at_home(home._replace(kicks=(Kick(0.0, weight * dt),)))
+            self._passes.at_home(home._replace(kicks=(Kick(0.0, weight * dt, lead * dt),)))
             if flow:
                 times = elapsed + flow * dt * (_NODES[:, None] + 1) / 2
-                x, y, z = [*(flow * dt / 2 * _WEIGHTS @ stretch_at(times) ** -2.0), 0.0][:3]
+                x, y, z = [*(flow * dt / 2 * _WEIGHTS @ stretch_at(times) ** -2.0), 0.0, 0.0][:3]
                 self._passes.along_x(Drift(Axis.X, x))
-                home = HomePass(Drift(Axis.Z, z, extra_mixing=flow * dt - z), Drift(Axis.Y, y))
+                home = HomePass(Drift(Axis.Z, z), Drift(Axis.Y, y))
                 elapsed += flow * dt
 
         self.stretch, self._rate = stretch_at(dt), self._rate + push * dt
@@ -145,15 +163,15 @@ class Flight:
         for axis in axes:
             apply_drift(Drift(axis, -time[axis]), self._field)
         row = measured.observables
+        squares, momenta = self._spreads(measured, self._masses)
         kinetic = (momenta / b**2 + rate**2 * squares + rate / b * flow).sum() / 2
         return float(row.norm * kinetic + row.energy - row.kinetic_energy)
 
-    def _spreads(self, measured: Measurement) -> tuple[Real, Real]:
-        """The means of x^2 about the centre, and of k^2."""
+    def _spreads(self, measured: Measurement, masses: Real | float = 1.0) -> tuple[Real, Real]:
+        """The means of m x^2 about the centre, and of k^2/m."""
         places = [(x - centre) ** 2 for x, centre in zip(self._points, self._centre, strict=True)]
-        return _means(measured.in_space, places), _means(
-            measured.in_spectrum, [k**2 for k in self._waves]
-        )
+        momenta = _means(measured.in_spectrum, [k**2 for k in self._waves], 1 / masses)
+        return _means(measured.in_space, places, masses), momenta
 
     def _size(self) -> Real:
         powers = [(x - c) ** _MOMENT for x, c in zip(self._points, self._centre, strict=True)]
@@ -162,7 +180,7 @@ class Flight:
     def _step_and_pace(self) -> tuple[float, float]:
         """The pace is about the relative rate at which the cloud's size may change."""
         b, row = self.stretch, self.measured.observables
-        squares, momenta = self._spreads(self.measured)
+        squares, momenta = self._spreads(self.measured, self._masses)
         parts = (
             self.measured.by_component[f"{t.column}_energy"]
             for t in self._potential.terms
@@ -172,11 +190,9 @@ class Flight:
         pace = float(
             (np.sqrt((momenta / b**2 + energy) / squares) / b + np.abs(self._rate) / b).max()
         )
-        mixing = self._potential.equation.mixing
-        turning = (
-            3 * energy + (momenta / b**2).sum() + (0 if mixing is None else np.abs(mixing).sum())
-        )
-        shortest = ((np.pi / (b * self._grid.spacing)) ** 2).sum() / 2
+        mixing = self._potential.equation.mixing(0)
+        turning = 3 * energy + (momenta / b**2).sum() + np.abs(mixing).sum()
+        shortest = ((np.pi / (b * self._grid.spacing)) ** 2).sum() / (2 * self._masses.min())
         limits = pace / _GROWTH, turning / _PHASE, shortest / _SHORTEST_WAVE
         return 1 / float(max(limits)), pace
 
@@ -188,9 +204,11 @@ class Flight:
         self._volume.set(float(stretch.prod()))
         convolution = self._potential.convolution
         if convolution and self._term and not np.array_equal(stretch, self._kernel_shape):
-            convolution.set_kernel(self._term.stretched_kernel(self._grid, stretch.tolist()))
+            convolution.set_kernels(self._term.kernels(self._grid, stretch.tolist()))
             self._kernel_shape = stretch
 
 
-def _means(marginals: list[Real], values: list[Real]) -> Real:
-    return np.array([(m @ v).sum() / m.sum() for m, v in zip(marginals, values, strict=True)])
+def _means(marginals: list[Real], values: list[Real], weights: Real | float = 1.0) -> Real:
+    return np.array(
+        [(m @ v * weights).sum() / m.sum() for m, v in zip(marginals, values, strict=True)]
+    )

@@ -41,10 +41,15 @@ def from_profiles(decomposition: Decomposition, profiles: Sequence[Profile]) -> 
 
 
 def gaussian(
-    decomposition: Decomposition, frequencies: Sequence[float], populations: Real
+    decomposition: Decomposition,
+    frequencies: Sequence[float],
+    populations: Real,
+    masses: Real | float = 1.0,
 ) -> Field:
     """Collective. The ground state of the trap without interactions."""
-    gx, gy, gz = np.abs([*frequencies, 0.0][:3])
+    gx, gy, gz = np.multiply.outer(
+        np.abs([*frequencies, 0.0, 0.0][:3]), np.reshape(masses, (-1, 1, 1))
+    )
     field = Field(decomposition, len(populations))
     field.values[...] = 1
     multiply(field, lambda x, y, z: np.exp(-(gx * x**2 + gz * z**2) / 2) * np.exp(-gy * y**2 / 2))
@@ -54,25 +59,39 @@ def gaussian(
 
 def thomas_fermi(decomposition: Decomposition, equation: Equation, populations: Real) -> Field:
     """Collective. density = (mu - V)/beta where positive; in a mixture, with a mean beta."""
-    strengths = equation.interactions(0) @ populations
-    if strengths[populations > 0].min() <= 0:
-        raise InputError('initial.kind = "thomas-fermi" needs a positive beta. Use "gaussian".')
     field = Potential(equation, decomposition).bare()
     blocks, volume = decomposition.blocks, field.grid.cell_volume
-    for values, strength in zip(field.lines, np.abs(strengths), strict=True):
-        v = values.real
+    for values, strengths, share in zip(
+        field.lines, _mean_strengths(decomposition, equation, populations), populations, strict=True
+    ):
+        if not share:
+            continue
+        if total(field.comm, strengths.min(), MPI.MIN) <= 0:
+            raise InputError('initial.kind = "thomas-fermi" needs a positive beta. Use "gaussian".')
+        v, beta = values.real, np.broadcast_to(strengths, values.shape)
+
         # The norm is convex and piecewise linear in mu, so Newton's method ends on the root.
         mu, occupied = np.inf, -1.0
         while True:
-            inside = sum(np.array([(v[b] <= mu).sum(), v[b][v[b] <= mu].sum()]) for b in blocks)
+            weights = (((v[b] <= mu) / beta[b], v[b]) for b in blocks)
+            inside = sum(np.array([w.sum(), (w * energies).sum()]) for w, energies in weights)
             count, energy = total(field.comm, inside)
             if count == 0 or 0 < occupied <= count:
                 break
-            mu, occupied = (strength / volume + energy) / count, count
+            mu, occupied = (1 / volume + energy) / count, count
         for block in blocks:
-            values[block] = np.sqrt(np.maximum(mu - v[block], 0))
+            values[block] = np.sqrt(np.maximum(mu - v[block], 0) / beta[block])
     field.normalise(populations)
     return field
+
+
+def _mean_strengths(decomposition: Decomposition, equation: Equation, populations: Real) -> Real:
+    """Collective. For each component a number, or values [line, point]."""
+    if equation.contact.is_uniform:
+        return equation.contact.strengths(0) @ populations
+    potential, even = Potential(equation, decomposition), Field(decomposition, len(populations))
+    potential.terms, even.lines[...] = [equation.contact], np.sqrt(populations)[:, None, None]
+    return potential.felt_by(even).lines.real
 
 
 def multiply(
@@ -95,13 +114,15 @@ def peak_density(field: Field) -> float:
 
 def core_size(field: Field, equation: Equation, *, is_uniform: bool = False) -> float:
     """Collective. About the radius of a vortex core: a healing length, or the trap's length."""
-    energy = np.abs(equation.interactions(0)).max() * peak_density(field)
+    energy = np.abs(equation.contact.strengths(0) * equation.masses).max() * peak_density(field)
     widest = min(field.grid.lengths[:2]) / 8 if is_uniform else 1.0
     return float(1 / np.sqrt(max(widest**-2, energy)))
 
 
 def periodic_axes(field: Field) -> list[Axis]:
     """Collective. Those of x and y along which the gas runs on across the edge of the box."""
+    if field.grid.dimensions == 1:
+        raise InputError("vortices need a 2D or 3D grid.")
     (x, _, _), (nx, ny, _) = field.decomposition.ranges, field.decomposition.shape
     along_x, along_y = np.zeros(nx), np.zeros(ny)
     for index, plane in zip(x, field.values.swapaxes(0, 1), strict=True):
@@ -118,6 +139,8 @@ def imprint(
     periodic: Collection[Axis] = (),
 ) -> None:  # fmt: skip
     """Changes the norm."""
+    if not vortices:
+        return
 
     def factor(x: Real, y: Real, z: Real) -> Complex:
         columns, place = np.unique(x, return_inverse=True)  # many lines share an x

@@ -35,14 +35,13 @@ class Passes:
         self._decomposition, self._port = field.decomposition, Port(field.values)
         self.mu = [Dial(0.0) for _ in range(field.components)]
         # Z commutes with the drifts in the plane, so Z Y N Y Z is also Y (Z N Z) Y.
-        self.kicks_on_z = (
-            field.decomposition.process_grid[1] > 1 and not potential.equation.non_local
-        )
+        equation, is_split = potential.equation, field.decomposition.process_grid[1] > 1
+        self.kicks_on_z = is_split and equation.z_commutes and not equation.non_local
         self._on_z: Potential | None = None
-        omega = potential.equation.omega
+        omega = equation.omega
         shear = None if omega.is_constant and not omega(0) else complex if rate.imag else float
         self._x, *self._drifts = (
-            DriftAction(field.decomposition, axis, shear)
+            DriftAction(field.decomposition, axis, shear, equation)
             for axis in (Axis.X, Axis.Z, Axis.Y, Axis.Y, Axis.Z)
         )
         self._x_routines: dict[bool, Routine] = {}
@@ -52,10 +51,10 @@ class Passes:
         """If `summing`, it also takes the meter's sums along x."""
 
         def sums(component: int, tiles: Tiles) -> list[Step]:
-            return self._meter.spectral_sums(Axis.X, component, tiles)
+            return self._meter.spectral_sums(Axis.X, component, tiles) if summing else []
 
         if summing not in self._x_routines:
-            sweeps = self._x.sweeps(self._port, sums if summing else None)
+            sweeps = self._x.sweeps(self._port, sums)
             self._x_routines[summing] = [in_one_pass(sweeps)]
         self._x.set(drift)
         run(self._x_routines[summing])
@@ -67,7 +66,7 @@ class Passes:
         first substep if that is cheap.
         """
         drift, equation = following[0], self._potential.equation
-        is_plain = equation.mixing is None and not (equation.non_local or self.kicks_on_z)
+        is_plain = not (equation.velocities or equation.non_local or self.kicks_on_z)
         if not (
             is_plain
             and equation.dimensions == 3
@@ -76,7 +75,7 @@ class Passes:
         ):
             return self._meter.finish(t, factors), following
         self._drifts[0].set(drift)
-        return self._meter.finish(t, factors, self._drifts[0].kinetic_factor), following[1:]
+        return self._meter.finish(t, factors, self._drifts[0].factors), following[1:]
 
     def at_home(self, home: HomePass) -> None:
         form = *map(bool, home[:4]), len(home.kicks)
@@ -95,8 +94,7 @@ class Passes:
         z, leading, trailing, closing_z = (
             action if drift else None for action, drift in zip(self._drifts, home[:4], strict=True)
         )
-        first = [*self._mixing(z), *_on_each(leading, potential)]
-        last = [*_on_each(trailing, potential), *self._mixing(closing_z)]
+        first, last = _on_each(leading, potential), _on_each(trailing, potential)
         if self.kicks_on_z and z and closing_z and home.kicks:
             before, after = self._along_y(first), self._along_y(last)
             potential = self._potential_on_z(home.kicks[0].t)
@@ -123,11 +121,6 @@ class Passes:
         )
         return self._on_z
 
-    def _mixing(self, action: DriftAction | None) -> list[Step]:
-        return (
-            action.mixing(self._potential.equation.mixing, self._potential.tiles) if action else []
-        )
-
 
 def _on_each(action: DriftAction | None, potential: Potential) -> list[Step]:
-    return [step for tiles in potential.tiles for step in action.steps(tiles)] if action else []
+    return action.steps(potential.tiles) if action else []

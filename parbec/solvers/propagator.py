@@ -31,10 +31,10 @@ class Propagator:
         self._correction: tuple[float, Complex] | None = None  # of its norm, yet to be applied
         self._home = HomePass()
         self._x: Drift | None = None  # follows the home pass
-        self._z: Drift | None = None  # commutes with all but kicks
+        self._z: Drift | None = None  # waits for a kick, if it commutes with the others
 
     def step(self, t: float, dt: float) -> None:
-        substeps = list(self._scheme.substeps(t, dt, self._equation.omega, self._rate))
+        substeps = list(self._scheme.substeps(t, dt, self._equation, self._rate))
         if self._equation.damping:
             self._damped_step(substeps, *just_inside(t, t + dt))
         else:
@@ -91,9 +91,14 @@ class Propagator:
         self._correction = last, np.exp(shortfall * (1 + 1j / self._equation.damping))
 
     def _queue_drift(self, drift: Drift) -> None:
+        keeps_place = not self._equation.z_commutes
         if drift.axis == Axis.Z:
+            if keeps_place:
+                self._run_x()
             self._z = _merged(self._z, drift)
         elif drift.axis == Axis.X:
+            if keeps_place and self._z:
+                self._run_home(closing=True)
             self._x = _merged(self._x, drift)
         else:
             self._run_x()
@@ -113,7 +118,7 @@ class Propagator:
             self._home = home._replace(kicks=(*home.kicks, kick))
         else:
             (held,) = home.kicks
-            merged = Kick((held.t + kick.t) / 2, held.duration + kick.duration)
+            merged = Kick((held.t + kick.t) / 2, held.duration + kick.duration, held.duration)
             self._home = home._replace(kicks=(merged,))
 
     def _run_x(self) -> None:
@@ -136,5 +141,4 @@ class Propagator:
 def _merged(first: Drift | None, second: Drift) -> Drift:
     if first is None:
         return second
-    kinetic, shear = first.kinetic + second.kinetic, first.shear + second.shear
-    return Drift(second.axis, kinetic, shear, first.extra_mixing + second.extra_mixing)
+    return Drift(second.axis, first.kinetic + second.kinetic, first.shear + second.shear)

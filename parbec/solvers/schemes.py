@@ -1,34 +1,39 @@
 """Each splitting scheme as a sequence of substeps that can be solved exactly."""
 
 import cmath
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from parbec.errors import InputError, shorten, suggestion
-from parbec.physics.functions import Parameter
 from parbec.physics.grid import Axis
+from parbec.physics.model import Equation
 
 
 class Drift(NamedTuple):
-    """exp(-i (kinetic k^2/2 + shear u k)) along `axis`, where u is y along x and x along y.
+    """exp(-i (kinetic (k^2/(2 m) + M k) + shear u k)) along `axis`; u is y along x and x along y.
 
-    A drift along z also carries the components' mixing: both commute with the other drifts.
-    A scheme yields it ahead of them, so that the pass before them can take it in.
+    If one along z commutes with the others, a scheme yields it ahead of them, so that the pass
+    before them can take it in.
     """
 
     axis: Axis
     kinetic: complex
     shear: complex = 0.0
-    extra_mixing: float = 0.0  # the time by which the mixing outlasts `kinetic`
 
 
 class Kick(NamedTuple):
-    """The potential, interaction and loss, frozen at time `t`, acting for `duration`."""
+    """All that acts point by point, frozen at time `t`, for `duration`.
+
+    Every scheme is also a chain of one first-order step and its mirror image, in turns. That keeps
+    its order with any number of parts. A kick ends one such step, of length `lead`, and starts one.
+    """
 
     t: float
     duration: float
+    lead: float
 
 
 class Scheme(Protocol):
@@ -37,7 +42,7 @@ class Scheme(Protocol):
         """In a step, once its halves have merged with its neighbours'."""
 
     def substeps(
-        self, t: float, dt: float, omega: Parameter, rate: complex
+        self, t: float, dt: float, equation: Equation, rate: complex
     ) -> Iterator[Drift | Kick]:
         """One step from `t`. Damping multiplies the Hamiltonian by the complex `rate`."""
 
@@ -48,18 +53,19 @@ class BaoWang:
     flow_count = 1
 
     def substeps(
-        self, t: float, dt: float, omega: Parameter, rate: complex
+        self, t: float, dt: float, equation: Equation, rate: complex
     ) -> Iterator[Drift | Kick]:
-        half = rate * dt / 2
-        first, second = (rate * omega.integral(start, dt / 2) for start in (t, t + dt / 2))
-        yield from (Drift(Axis.Z, half), Drift(Axis.X, half, first), Drift(Axis.Y, half, -first))
-        yield Kick(t + dt / 2, dt)
-        yield from (Drift(Axis.Z, half), Drift(Axis.Y, half, -second), Drift(Axis.X, half, second))
+        yield from _by_axes(t, dt / 2, equation, rate, to_kick=True)
+        yield Kick(t + dt / 2, dt, dt / 2)
+        yield from _by_axes(t + dt / 2, dt / 2, equation, rate, to_kick=False)
 
 
 @dataclass(frozen=True)
 class Composition:
-    """Kicks and exact kinetic-and-rotation flows in turn, with weights that each sum to 1."""
+    """Kicks and kinetic-and-rotation flows in turn, with weights that each sum to 1.
+
+    A flow is exact, or with spin-orbit coupling made of the paper's substeps.
+    """
 
     kicks: tuple[float, ...]
     flows: tuple[float, ...]
@@ -68,15 +74,41 @@ class Composition:
     def flow_count(self) -> int:
         return len(self.flows)
 
+    @functools.cached_property
+    def leads(self) -> list[float]:
+        leads = [0.0]
+        for kick, flow in zip(self.kicks, self.flows, strict=False):
+            leads.append(flow - (kick - leads[-1]))
+        return leads
+
     def substeps(
-        self, t: float, dt: float, omega: Parameter, rate: complex
+        self, t: float, dt: float, equation: Equation, rate: complex
     ) -> Iterator[Drift | Kick]:
         first, last = just_inside(t, t + dt)
-        yield Kick(first, self.kicks[0] * dt)
-        for count, (flow, kick) in enumerate(zip(self.flows, self.kicks[1:], strict=True), 1):
-            yield from exact_flow(rate * flow * dt, rate * omega.integral(t, flow * dt))
+        yield Kick(first, self.kicks[0] * dt, 0.0)
+        parts = zip(self.flows, self.kicks[1:], self.leads[1:], strict=True)
+        for count, (flow, kick, lead) in enumerate(parts, 1):
+            if equation.velocities:
+                rest = (flow - lead) * dt
+                yield from _by_axes(t, rest, equation, rate, to_kick=False)
+                yield from _by_axes(t + rest, lead * dt, equation, rate, to_kick=True)
+            else:
+                yield from exact_flow(
+                    rate * flow * dt, rate * equation.omega.integral(t, flow * dt)
+                )
             t += flow * dt
-            yield Kick(last if count == len(self.flows) else t, kick * dt)
+            yield Kick(last if count == len(self.flows) else t, kick * dt, lead * dt)
+
+
+def _by_axes(
+    t: float, duration: float, equation: Equation, rate: complex, *, to_kick: bool
+) -> tuple[Drift, ...]:
+    """The paper's first-order flow, which has Y next to the kick."""
+    time, angle = rate * duration, rate * equation.omega.integral(t, duration)
+    x, y, z = Drift(Axis.X, time, angle), Drift(Axis.Y, time, -angle), Drift(Axis.Z, time)
+    if equation.z_commutes:
+        return (z, x, y) if to_kick else (z, y, x)
+    return (x, z, y) if to_kick else (y, z, x)
 
 
 def just_inside(start: float, end: float) -> tuple[float, float]:

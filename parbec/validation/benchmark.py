@@ -31,6 +31,8 @@ _PLAIN = Model(beta=100, omega=0.7)
 _RICHER = {
     "two components": _PLAIN.replace(components=("a", "b"), beta=((100, 80), (80, 90))),
     "dipolar": _PLAIN.replace(dipolar={"strength": 10}),
+    "spin 1": _PLAIN.replace(spin={"f": 1, "c1": -3, "p": 0.1, "q": 0.2}),
+    "spin 2": _PLAIN.replace(spin={"f": 2, "c1": 3, "c2": -5, "p": 0.1, "q": 0.2}),
 }
 
 

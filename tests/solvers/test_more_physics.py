@@ -5,9 +5,11 @@ from scipy.integrate import quad
 import parbec
 from parbec.operators.hamiltonian import Hamiltonian
 from parbec.operators.potential import Potential
+from parbec.physics import terms
 from parbec.physics.model import Equation
 from tests import reference
-from tests.support import PLANE, VOLUME, evolved, lopsided, mesh, norm, observed, pair
+from tests.reference import SX, SY, SZ
+from tests.support import PLANE, VOLUME, evolved, lopsided, mesh, mixture, norm, observed
 
 NOTHING = parbec.Model(trap=(0, 0, 0))
 TWO = {"components": ["a", "b"]}
@@ -20,6 +22,18 @@ TERMS = {
     "coupling": {**TWO, "coupling": [[0.4, 0.9], [0.9, -0.2]]},
     "dipolar": {"dipolar": {"strength": 9, "axis": (1, -2, 0.5)}},
     "lhy": {"lhy": 40},
+    "spin": {"spin": {"f": 2, "c1": 14, "c2": -23}},
+    "zeeman": {"spin": {"f": 1, "p": 0.3, "q": -0.8}},
+    "spin_orbit": {**TWO, "spin_orbit": {"x": SX, "y": 0.7 * SY, "z": 0.4 * SZ + 0.2 * SY}},
+    "kinetic of unequal masses": {**TWO, "mass": [1, 0.6]},
+    "trap of unequal masses": {**TWO, "mass": [1.5, 0.6], "trap": (1, 1.3, 0.7)},
+    "interaction that varies": {**TWO, "beta": [[30, "9*sin(x + z)"], ["9*sin(x + z)", "y^2"]]},
+    "coupling that varies": {**TWO, "coupling": [["z", "x + 2j*y"], ["x - 2j*y", 0.3]]},
+    "dipolar in a mixture": {
+        **TWO,
+        "dipolar": {"strength": [[9, 2], [2, -4]], "axis": (1, "t + 2", 0)},
+    },
+    "lhy in a mixture": {**TWO, "lhy": [40, 13]},
 }
 
 
@@ -32,13 +46,13 @@ def operator(model, psi):
     return result.gather()
 
 
-@pytest.mark.parametrize("term", TERMS)
-def test_each_operator_is_the_derivative_of_its_energy(term):
-    model = NOTHING.replace(**TERMS[term])
-    psi = pair(VOLUME) if model.components else lopsided(VOLUME)
+@pytest.mark.parametrize("case", TERMS)
+def test_each_operator_is_the_derivative_of_its_energy(case):
+    model, term = NOTHING.replace(**TERMS[case]), case.split()[0]
+    psi = mixture(VOLUME, len(model.components)) if model.components else lopsided(VOLUME)
     change = psi.conj() * np.exp(0.5 * mesh(VOLUME)[1] + 1j) + psi
     h_psi = operator(model, psi)
-    own = h_psi - (term != "kinetic") * reference.kinetic(psi, VOLUME)
+    own = h_psi - (term != "kinetic") * reference.kinetic(psi, VOLUME, model.mass)
     above, below = (
         observed(model, VOLUME, psi + e * change)[f"{term}_energy"] for e in (1e-5, -1e-5)
     )
@@ -50,9 +64,8 @@ def test_each_operator_is_the_derivative_of_its_energy(term):
 
 
 def test_the_terms_above_are_all_there_are():
-    one = observed(NOTHING.replace(lhy=1, dipolar={"strength": 1}), VOLUME, lopsided(VOLUME))
-    two = observed(NOTHING.replace(**TERMS["coupling"]), VOLUME, pair(VOLUME))
-    assert {name[:-7] for name in {*one, *two} if name.endswith("_energy")} == set(TERMS)
+    columns = {"kinetic", "rotation", *(term.column for term in terms.TERMS if term.column)}
+    assert columns == {case.split()[0] for case in TERMS}
 
 
 @pytest.mark.parametrize("scheme", ["bao-wang", "blanes-moan"])
@@ -122,7 +135,7 @@ def test_damping_lowers_the_energy_to_a_stationary_state(scheme):
 
 
 @pytest.mark.parametrize(
-    ("terms", "options", "words"),
+    ("given", "options", "words"),
     [
         (
             {"damping": 0.1},
@@ -131,17 +144,25 @@ def test_damping_lowers_the_energy_to_a_stationary_state(scheme):
         ),
         ({"damping": 0.1}, {"dt": -0.1}, "cannot run backwards"),
         ({"damping": 0.1, "loss": "1"}, {}, "damping with model.loss"),
-        ({**TWO, "lhy": 1}, {}, "lhy with several"),
-        ({**TWO, "dipolar": {"strength": 1}}, {}, "dipolar with several"),
-        ({**TWO, "coupling": [[0, "t"], ["t", 0]]}, {}, "time-dependent model.coupling"),
+        ({**TWO, "lhy": [1, -1]}, {}, r"lhy\[1\] = -1 must not be negative"),
+        ({**TWO, "coupling": [[0, "1j"], ["1j", 0]]}, {}, "must be Hermitian"),
+        ({**TWO, "coupling": [["1j", 0], [0, 0]]}, {}, "must be Hermitian"),
+        ({**TWO, "coupling": [[0, "1j*x"], ["1j*x", 0]]}, {}, "must be Hermitian"),
+        ({**TWO, "spin_orbit": {"x": [[0, "t"], ["t", 0]]}}, {}, "must be constant"),
+        ({**TWO, "mass": [1, 0]}, {}, "must be positive"),
+        ({**TWO, "spin": {"f": 1}}, {}, "names its components"),
+        ({"spin": {"f": 3}}, {}, "must be 1 or 2"),
+        ({"spin": {"f": 1, "c2": 1}}, {}, "c2 is for f = 2"),
+        ({"three_body_loss": -1}, {}, "must not be negative"),
+        ({"dipolar": {"strength": 1, "thickness": 1}}, {}, "On a 3D grid leave it out"),
         ({**TWO, "beta": [[1, 2], [3, 1]]}, {}, "symmetric"),
         ({**TWO, "beta": 5}, {}, "one row for each component"),
         ({"coupling": [[0, 1], [1, 0]]}, {}, "needs model.components"),
     ],
 )
-def test_unsupported_combinations_are_refused_by_name(terms, options, words):
+def test_unsupported_combinations_are_refused_by_name(given, options, words):
     with pytest.raises(parbec.InputError, match=words):
-        model = parbec.Model(**terms)
+        model = parbec.Model(**given)
         parbec.Simulation(model, parbec.State.gaussian(model, VOLUME), **{"dt": 0.1, **options})
 
 

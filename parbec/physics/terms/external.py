@@ -2,9 +2,6 @@
 
 from typing import Any, ClassVar
 
-import numpy as np
-
-from parbec.physics.functions import Profile
 from parbec.physics.terms.setting import Setting
 from parbec.physics.terms.term import Density, Points, Term
 from parbec.physics.units import ENERGY
@@ -17,16 +14,11 @@ class External(Term):
     def __init__(self, value: Any, setting: Setting) -> None:
         self._setting = setting
         self.sources = self.landscape = setting.profiles(value, "model.potential")
-        self.fields = sum(profile.tables for profile in {*self.landscape}) / 2
+        self.is_blind = len({*self.landscape}) == 1
 
     def value_at(self, t: float) -> Any:
-        def frozen(profile: Profile) -> Any:
-            if self._setting.dimensions == 2:
-                return lambda x, y: profile((x, y, np.zeros(1)), t)
-            return lambda x, y, z: profile((x, y, z), t)
-
-        values = list(map(frozen, self.landscape))
-        return values if self._setting.names else values[0]
+        values = [self._setting.frozen(profile, t) for profile in self.landscape]
+        return values[0] if self.is_blind else values
 
     def potential(self, at: Points, density: Density, component: int) -> Any:
-        return at.sample(self.landscape[component])
+        return at.value(self.landscape[component])

@@ -15,10 +15,9 @@ class Loss(Term):
         self.sources = self._rates = setting.profiles(value, "model.loss")
         for rate in self._rates:
             rate.signed = False
-        self.fields = sum(rate.tables for rate in {*self._rates}) / 2
 
     def value_at(self, t: float) -> None:
         return None
 
     def decay(self, at: Points, component: int) -> Any:
-        return at.sample(self._rates[component])
+        return at.value(self._rates[component])

@@ -1,20 +1,31 @@
 """What a term needs to know of its model in order to read its own value."""
 
 import re
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from parbec.arrays import Real
-from parbec.errors import InputError, shorten
-from parbec.physics.functions import Parameter, Profile, entries, is_list
+from parbec.errors import InputError, shorten, suggestion
+from parbec.physics.functions import Parameter, Profile, entries, is_list, number, varies_in_space
+
+T = TypeVar("T")
+
+Quantity = Parameter | Profile
 
 
 @dataclass(frozen=True)
 class Setting:
     dimensions: int
     names: tuple[str, ...] | None
+    masses: Real
+    magnetic_numbers: Real | None = None  # of a spinor's components
+
+    @property
+    def axes(self) -> str:
+        return "xyz"[: self.dimensions]
 
     @property
     def components(self) -> int:
@@ -24,24 +35,52 @@ class Setting:
         """One profile for each component, or none at all."""
         if value is None or is_zero(value):
             return []
-        axes = "xyz"[: self.dimensions]
         if isinstance(value, np.ndarray) or (is_list(value) and not self.names):
             raise InputError(f"{key} must be a formula or a callable; lists need model.components.")
+        return self.for_each(value, key, lambda item, name: Profile(item, self.axes, name))
+
+    def quantity(self, value: Any, key: str, read: Callable[[Any, str], Any] = number) -> Quantity:
+        """One that needs no table unless it varies in space."""
+        if varies_in_space(value, self.axes, key):
+            return Profile(value, self.axes, key)
+        return Parameter(value, key, read)
+
+    def for_each(self, value: Any, key: str, read: Callable[[Any, str], T]) -> list[T]:
+        """From a list, or from one value that all components share."""
         if not is_list(value):
-            return [Profile(value, axes, key)] * self.components
-        values = entries(value, self.components, key, "one for each component")
-        return [Profile(item, axes, f"{key}[{index}]") for index, item in enumerate(values)]
-
-    def matrix(self, value: Any, key: str) -> list[list[Parameter]]:
+            return [read(value, key)] * self.components
         if not self.names:
-            raise InputError(f"{key} = {shorten(value)} needs model.components.")
-        rows = entries(value, self.components, key, "one row for each component")
-        rows = [entries(row, self.components, f"a row of {key}", "a square matrix") for row in rows]
-        return [[Parameter(entry, key) for entry in row] for row in rows]
+            raise InputError(f"{key} = {shorten(value)} is a list, which needs model.components.")
+        values = entries(value, self.components, key, "one for each component")
+        return [read(item, f"{key}[{index}]") for index, item in enumerate(values)]
 
-    def require_one_component(self, key: str) -> None:
-        if self.components > 1:
-            raise InputError(f"{key} with several model.components is not supported.")
+    def frozen(self, quantity: Quantity, t: float) -> Any:
+        """As a model takes it."""
+        if isinstance(quantity, Parameter):
+            return quantity(t)
+        zero = np.zeros(1)
+        return (
+            lambda x: quantity((x, zero, zero), t),
+            lambda x, y: quantity((x, y, zero), t),
+            lambda x, y, z: quantity((x, y, z), t),
+        )[self.dimensions - 1]
+
+
+def table_of(value: Any, key: str, defaults: Mapping[str, Any], example: str) -> dict[str, Any]:
+    """A term's table, with its defaults. Those that are `...` must be given."""
+    if not isinstance(value, Mapping):
+        raise InputError(f"{key} = {shorten(value)} must be a table, as in {example}.")
+    for name in value.keys() - defaults.keys():
+        raise InputError(f"{key}.{name} is not a known key. {suggestion(name, defaults)}")
+    table = {**defaults, **{name: item for name, item in value.items() if item is not None}}
+    for name in (name for name, item in table.items() if item is ...):
+        raise InputError(f"{key} must give {'a ' * (len(name) > 1)}{name}, as in {example}.")
+    return table
+
+
+def stored_fields(quantities: Iterable[Quantity]) -> float:
+    """Their memory, in units of one component."""
+    return sum(item.tables for item in {*quantities} if isinstance(item, Profile)) / 2
 
 
 def component_names(value: Any) -> tuple[str, ...] | None:
@@ -59,10 +98,3 @@ def component_names(value: Any) -> tuple[str, ...] | None:
 
 def is_zero(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and value == 0
-
-
-def symmetric_at(rows: list[list[Parameter]], t: float) -> Real:
-    matrix = np.array([[entry(t) for entry in row] for row in rows])
-    if len(rows) > 1 and (np.abs(matrix - matrix.T) > 1e-14 * np.abs(matrix)).any():
-        raise InputError(f"{rows[0][0].key} = {shorten(matrix.tolist())} must be symmetric.")
-    return matrix

@@ -5,12 +5,20 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
-from parbec.arrays import Real
-from parbec.kernels.lanes import Lanes, exprel
-from parbec.physics.functions import Parameter, Profile
+import numpy as np
+
+from parbec.arrays import Complex, Real
+from parbec.kernels.lanes import Lanes, Wave, exprel
+from parbec.physics.functions import Profile
 from parbec.physics.grid import Axis, Grid
-from parbec.physics.terms.setting import Setting, is_zero
+from parbec.physics.terms.setting import Quantity, Setting, is_zero
 from parbec.physics.units import Dimension
+
+Psi = list[Wave]
+Flow = Callable[[Psi, Any], Psi]  # the exact solution after a duration
+Kernel = Callable[[Real, Real, Real], Real]  # of a row of kx and columns of ky and kz
+
+TINY = 1e-300  # under a root that is divided by
 
 
 class Points(Protocol):
@@ -19,11 +27,10 @@ class Points(Protocol):
     x: Lanes
     y: Lanes
     z: Lanes
-    convolved: Lanes  # the density, through the kernel of the non-local term
+    t: Lanes
+    convolved: Sequence[Lanes]  # the non-local term's `densities`, through its kernel
 
-    def value(self, parameter: Parameter) -> Any: ...
-
-    def sample(self, profile: Profile) -> Lanes: ...
+    def value(self, quantity: Quantity) -> Any: ...
 
 
 @dataclass
@@ -33,6 +40,10 @@ class Density:
     start: Sequence[Lanes]
     decay: Sequence[Lanes] = ()
 
+    @classmethod
+    def of(cls, psi: Psi) -> "Density":
+        return cls([wave.density for wave in psi])
+
     def mean(self, component: int, power: float = 1) -> Lanes:
         """density**power, averaged over the substep."""
         values = self.start[component] ** power
@@ -40,10 +51,11 @@ class Density:
 
 
 class Term(ABC):
-    """Adds to H a `potential`, a constant `mixing` of the components, or -i times a `decay`.
+    """Adds to H psi a `potential` times psi, -i times a `decay`, any other `action` at each point,
+    or `velocities` times the momentum.
 
-    A potential is proportional to density**`degree`, so its energy density is density * potential
-    / (degree + 1).
+    That is proportional to psi times density**`degree`, so its energy density is
+    Re(conj(psi) H psi)/(degree + 1).
     """
 
     key: ClassVar[str]  # in Model and in a case's [model]
@@ -52,11 +64,17 @@ class Term(ABC):
     subkeys: ClassVar[Mapping[str, Any]] = {}  # with defaults, or ..., if its value is a table
     units: ClassVar[Mapping[str, Dimension]] = {}  # of its subkeys; "" is the value itself
     saturates: ClassVar[bool] = False  # whether it halts any collapse
+    further_columns: ClassVar[Sequence[str]] = ()  # the integrals of its `integrands`
 
-    sources: Sequence[Parameter | Profile] = ()  # whatever may depend on time
+    sources: Sequence[Quantity] = ()  # whatever may depend on time, or needs a table
     landscape: Sequence[Profile] = ()  # by component, a potential that may pin the cloud
-    mixing: Real | None = None
-    fields = 0.0  # its memory, in units of one component
+    velocities: Mapping[Axis, Complex] = {}  # matrices in the components
+    joins: np.ndarray | None = None  # [j, k] is set if it moves atoms between those components
+    keeps_magnetisation = False  # though it joins components
+    is_blind = False  # whether its potential ignores which components the atoms are in
+    needs_steady_density = False  # whether `Density.mean` cannot give its mean during a decay
+    spinors: Sequence[Sequence[complex]] = ()  # the phases that may be its ground state
+    fields = 0.0  # its memory beside its sources', in units of one component
     cost = 0.0  # roughly, in plain steps
 
     @abstractmethod
@@ -78,8 +96,22 @@ class Term(ABC):
         """The rate at which the amplitude falls."""
         return 0
 
+    def action(self, at: Points, psi: Psi) -> Psi | None:
+        return None
+
+    def flows(self, at: Points) -> Sequence[Flow]:
+        """Those of the parts that make up its `action`. They need not commute."""
+        return ()
+
+    def mixing(self, t: float) -> Complex | None:
+        """The matrix of an `action` that is linear and uniform. Its flow takes complex times."""
+        return None
+
+    def integrands(self, psi: Psi) -> Sequence[Lanes]:
+        return ()
+
     def attracts(self) -> bool:
-        """Whether it pulls the cloud together at t = 0."""
+        """Whether it may pull the cloud together at t = 0."""
         return False
 
     def collapse(self, populations: Real) -> str | None:
@@ -88,20 +120,25 @@ class Term(ABC):
 
 
 class NonLocalTerm(Term):
-    """A term that sees the density through a kernel, which reaches as far as its `cutoff`."""
+    """A term that sees densities through a kernel, which reaches as far as its `cutoff`."""
 
     cutoff: Real | None  # a radius, or a length for each axis
-    long_axis: Real  # along which it draws a droplet out
+    channels: int  # how many densities it convolves
 
     @abstractmethod
-    def kernel(self, grid: Grid) -> Callable[[Real, Real, Real], Real]:
-        """Its transform, as a function of a row of kx and columns of ky and kz."""
+    def long_axis(self, t: float) -> Real:
+        """Along which it draws a droplet out."""
 
     @abstractmethod
-    def stretched_kernel(
-        self, grid: Grid, stretch: Sequence[float]
-    ) -> Callable[[Real, Real, Real], Real]:
-        """The same in a stretched box, reaching half way across it along each axis."""
+    def densities(self, own: Sequence[Any]) -> Sequence[Any]:
+        """One for each channel, and linear in those of the components."""
+
+    @abstractmethod
+    def kernels(self, grid: Grid, stretch: Sequence[float] | None = None) -> Sequence[Kernel]:
+        """The transforms that `weights` combine. In a stretched box they reach half way across."""
+
+    @abstractmethod
+    def weights(self, at: Points) -> Sequence[Any]: ...
 
     @abstractmethod
     def least_sides(self, widths: Real, cutoff: Real | None) -> Real:

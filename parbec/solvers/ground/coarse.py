@@ -20,14 +20,16 @@ _NEARLY_AS_COARSE = 1.3  # a ratio of spacings
 def coarse_grid(fine: Decomposition, equation: Equation, envelope: Measurement) -> Grid:
     """A box that just holds the cloud, with points that just resolve its flow and its cores."""
     grid, omega = fine.grid, abs(equation.omega(0))
-    radii = Cloud.of(envelope, grid).radii
-    healing = math.sqrt(3 * abs(envelope.observables.interaction_energy))
+    flow, mass = Cloud.of(envelope, grid).wavenumbers(equation), equation.masses.max()
+    healing = math.sqrt(3 * mass * abs(envelope.observables.interaction_energy))
     shape, box = [], []
     for axis in fine.axes:
         spacing, (lower, upper) = grid.spacing[axis], grid.box[axis]
         k = bandwidth(envelope, grid, axis, 1e-7)
+        if equation.velocities:
+            k += flow[axis]
         if axis != Axis.Z:
-            k = max(k, omega * radii[1 - axis] + 2.2 * healing + 1.5 * math.sqrt(omega))
+            k = max(k, flow[axis] + 2.2 * healing + 1.5 * math.sqrt(mass * omega))
         start, stop = extent(envelope, grid, axis, 1e-6)
         margin = spacing * math.ceil(0.01 * (stop - start) / spacing + 1)
         start, stop = max(lower, start - margin), min(upper, stop + margin)
@@ -46,7 +48,7 @@ def aligned_grid(coarse: Grid, fine: Grid) -> Grid:
     Such points pin the vortices faintly, so the softest modes must settle on the very same ones.
     """
     shape, box = list(coarse.shape), list(coarse.box)
-    for axis in (Axis.X, Axis.Y):
+    for axis in (Axis.X, Axis.Y)[: fine.dimensions]:
         spacing, most = fine.spacing[axis], fine.shape[axis]
         if coarse.spacing[axis] < _NEARLY_AS_COARSE * spacing:
             shape[axis] = points = min(most, quick_size(1.08 * coarse.lengths[axis] / spacing))

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from parbec.analysis.meter import measure
 from parbec.analysis.observables import Measurement
 from parbec.analysis.spread import spectral_tail
-from parbec.arrays import Real
+from parbec.arrays import Complex, Real
 from parbec.errors import InputError
 from parbec.operators.potential import Potential
 from parbec.parallel.collective import total
@@ -20,6 +19,7 @@ from parbec.physics.model import Equation, Model
 from parbec.physics.terms import TERMS
 from parbec.physics.terms.term import Density, Points, Term
 from parbec.solvers.ground.minimisers import conjugate_gradient, minimise
+from parbec.solvers.ground.populations import Shares
 from parbec.solvers.ground.problem import Point, Problem
 from parbec.solvers.ground.self_bound import compact_guess
 from parbec.solvers.initial import gaussian
@@ -30,24 +30,25 @@ _CURE = " or ".join(f"model.{term.key}" for term in TERMS if term.saturates)
 class _Centrifugal(Term):
     key, column = "omega", "rotation"
 
-    def __init__(self, omega: float) -> None:
-        self._omega = omega
+    def __init__(self, omega: float, masses: Real) -> None:
+        self._omega, self._masses = omega, masses.tolist()
 
     def value_at(self, t: float) -> float:
         return self._omega
 
     def potential(self, at: Points, density: Density, component: int) -> Any:
-        return -((self._omega * at.x) ** 2) / 2 - (self._omega * at.y) ** 2 / 2
+        half = -self._masses[component] * self._omega**2 / 2
+        return half * at.x**2 + half * at.y**2
 
 
-def envelope_problem(model: Model, decomposition: Decomposition, populations: Real) -> Problem:
+def envelope_problem(model: Model, decomposition: Decomposition, shares: Shares) -> Problem:
     """Collective. A dense lattice turns like a rigid body, which leaves a centrifugal potential."""
     dimensions = decomposition.grid.dimensions
     omega = Equation(model, dimensions).omega(0)
     potential = Potential(Equation(model.replace(omega=0), dimensions), decomposition)
     if omega:
-        potential.terms.append(_Centrifugal(omega))
-    return Problem(potential, populations)
+        potential.terms.append(_Centrifugal(omega, potential.equation.masses))
+    return Problem(potential, shares)
 
 
 def find_envelope(
@@ -65,7 +66,7 @@ def find_envelope(
     # Where nothing can collapse, a spike is a droplet on too coarse a grid.
     if len(points) > 1 and not problem.potential.equation.saturates:
         compact = points[1].psi
-        if _has_collapsed(measure(compact, problem.potential, 0.0), compact):
+        if _has_collapsed(problem.measure(compact), compact):
             return points[0]
     return min(points, key=lambda point: point.energy)
 
@@ -75,21 +76,20 @@ def first_guess(problem: Problem) -> Field:
     equation, grid = problem.potential.equation, problem.decomposition.grid
     widest = [(4 / max(map(abs, ends))) ** 2 for ends in grid.box]
     frequencies = [min(abs(g(0)), most) for g, most in zip(equation.trap, widest, strict=True)]
-    psi = gaussian(problem.decomposition, frequencies, problem.populations)
+    psi = gaussian(problem.decomposition, frequencies, problem.shares.populations)
     psi.lines *= 1 / (1 + problem.local_energies(psi.zeros_like()))
-    if equation.mixing is not None:
+    if equation.conserved_groups.sum() > equation.components:
         psi.values[...] = np.abs(psi.values).sum(axis=0)
-        psi.scale(coupled_amplitudes(equation))
+        psi.lines *= coupled_amplitudes(equation)[:, None, None]
     return psi
 
 
-def coupled_amplitudes(equation: Equation) -> Real:
-    """The relative amplitudes that mixing alone would choose, within each joined group."""
-    amplitudes = np.ones(equation.components)
-    if equation.mixing is not None:
-        for group in equation.conserved_groups.astype(bool):
-            amplitudes[group] = np.linalg.eigh(equation.mixing[np.ix_(group, group)])[1][:, 0]
-    return amplitudes
+def coupled_amplitudes(equation: Equation) -> Complex:
+    """Those that mixing alone would choose within each joined group, but with none left empty."""
+    amplitudes, mixing = np.ones(equation.components, complex), equation.mixing(0)
+    for group in equation.conserved_groups.astype(bool):
+        amplitudes[group] = np.linalg.eigh(mixing[np.ix_(group, group)])[1][:, 0]
+    return np.where(np.abs(amplitudes) < 0.1, 0.1, amplitudes)
 
 
 def refuse_impossible(equation: Equation, populations: Real) -> None:
@@ -123,7 +123,7 @@ def refuse_unconfined(equation: Equation, envelope: Callable[[], Problem]) -> No
 
 def refuse_collapsed(problem: Problem, psi: Field) -> Measurement:
     """Collective. On a grid, a collapse ends as a spike one cell wide, which is no ground state."""
-    measured = measure(psi, problem.potential, 0.0)
+    measured = problem.measure(psi)
     if _has_collapsed(measured, psi):
         equation = problem.potential.equation
         if equation.saturates:

@@ -1,7 +1,7 @@
 """First guesses: the envelope, slightly deformed, times a crystal of vortices."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +15,15 @@ from parbec.parallel.field import Field
 from parbec.physics.grid import Axis, Grid
 from parbec.physics.model import Equation
 from parbec.solvers.ground.envelope import coupled_amplitudes
+from parbec.solvers.ground.phases import PlaneWave, band_reach, phases_of
+from parbec.solvers.ground.populations import Shares
 from parbec.solvers.imprint import Vortex
 from parbec.solvers.initial import core_size, imprint, multiply
 
 _HEXAGONAL = np.exp(1j * np.pi / 3)
 # A triangular lattice centred on a site, a triangle and an edge.
 _CENTRES = (0.0, (1 + _HEXAGONAL) / 3, 0.5)
+_TRACE = 0.01
 _BODY = 0.1  # of the peak density
 _RIM = 2e-3  # the share of the norm beyond what counts as the cloud's radius
 
@@ -30,6 +33,7 @@ class Guess(NamedTuple):
 
     vortices: int
     variant: int
+    phase: int = 0  # of those that compete, counted from 1; or that of the envelope
 
 
 class Cloud(NamedTuple):
@@ -41,18 +45,23 @@ class Cloud(NamedTuple):
         ends = np.array([extent(measured, grid, axis, _RIM) for axis in range(grid.dimensions)])
         return cls(ends.mean(axis=1), np.maximum((ends[:, 1] - ends[:, 0]) / 2, grid.spacing))
 
-    def rigid_body_count(self, omega: float) -> float:
-        """Vortices at Feynman's density omega/pi over the whole cloud: an upper estimate."""
-        return float(abs(omega) * self.radii[0] * self.radii[1])
+    def rigid_body_count(self, equation: Equation) -> float:
+        """Vortices at Feynman's density m omega/pi over the whole cloud: an upper estimate."""
+        return float(abs(equation.omega(0)) * equation.masses.max() * self.radii[:2].prod())
+
+    def wavenumbers(self, equation: Equation) -> Real:
+        """For each axis, the largest that a steady flow in the cloud may have."""
+        across = np.array([*self.radii[1::-1], 0])[: len(self.radii)]
+        return abs(equation.omega(0)) * equation.masses.max() * across + band_reach(equation)
 
 
 class Guesses:
     """Builds any guess from its label alone, the same on every rank."""
 
-    def __init__(
-        self, equation: Equation, envelope: Field, cloud: Cloud, populations: Real
-    ) -> None:
+    def __init__(self, equation: Equation, envelope: Field, cloud: Cloud, shares: Shares) -> None:
         self._cloud, self._omega = cloud, equation.omega(0)
+        self._masses, self._phases = equation.masses, phases_of(equation, envelope.grid)
+        self.phases = 1 + len(self._phases)
         self.is_round = equation.is_round(0)
         self._core = core_size(envelope, equation)
         self._envelope = envelope.copy()
@@ -61,20 +70,36 @@ class Guesses:
         self._bodies = [_within_rim(density > _BODY * density.max()) for density in densities]
         self._shared = envelope.copy()
         self._shared.values[...] = np.sqrt((np.abs(envelope.values) ** 2).sum(axis=0))
-        self._shared.scale(
-            coupled_amplitudes(equation) * np.sqrt(equation.conserved_groups @ populations)
-        )
+        self._weights = np.sqrt(equation.conserved_groups @ shares.populations)
+        self._amplitudes = coupled_amplitudes(equation)
 
     def build(self, guess: Guess) -> Field:
-        random = np.random.default_rng(guess)
+        random = np.random.default_rng(guess[:2])
         # Odd variants let the components of a mixture find their places afresh.
-        psi = (self._shared if guess.variant % 2 else self._envelope).copy()
+        psi = (self._shared if guess.variant % 2 or guess.phase else self._envelope).copy()
+        if guess.variant % 2 or guess.phase:
+            self._dress(psi, guess.phase, random)
+        is_pure = psi.components == 1 or (guess.phase and not guess.variant)
         for component in range(psi.components):
             places = self._crystal(guess, random, component)
             vortices = [Vortex(w.real, w.imag, int(np.sign(self._omega))) for w in places]
             imprint(psi, vortices, self._core, component)
-            self._deform(psi, component, random, 0.3 if psi.components > 1 else 0.03)
+            self._deform(psi, component, random, 0.03 if is_pure else 0.3)
         return psi
+
+    def _dress(self, psi: Field, phase: int, random: np.random.Generator) -> None:
+        waves = [PlaneWave(np.zeros(3), self._amplitudes)]
+        if phase:  # with a trace of all else, from which any magnetisation can be made
+            trace = _TRACE * np.exp(2j * np.pi * random.random(psi.components))
+            waves = [wave._replace(spinor=wave.spinor + trace) for wave in self._phases[phase - 1]]
+
+        def factor(x: Real, y: Real, z: Real) -> Any:
+            return sum(
+                np.multiply.outer(self._weights * spinor, np.exp(1j * (kx * x + ky * y + kz * z)))
+                for (kx, ky, kz), spinor in waves
+            )
+
+        multiply(psi, factor)
 
     def count(self, psi: Field) -> int:
         """Collective. The vortices in the body of the cloud, in the component that has most."""
@@ -111,7 +136,8 @@ class Guesses:
 
     def _crystal(self, guess: Guess, random: np.random.Generator, component: int) -> Complex:
         """Vortex places x + iy, filling an ellipse like the cloud at nearly Feynman's density."""
-        count = guess.vortices
+        mass = self._masses[component]
+        count = round(guess.vortices * mass / self._masses.max())
         if count == 0:
             return np.zeros(0, dtype=complex)
         aspect = math.sqrt(self._cloud.radii[0] / self._cloud.radii[1])
@@ -129,7 +155,7 @@ class Guesses:
         else:
             places = math.sqrt(count) / 2 * random.normal(size=(count, 2)) @ [aspect, 1j / aspect]
         places = _relax(places, aspect**2, 60 if from_lattice else 200)
-        places *= 1.05 / math.sqrt(abs(self._omega))
+        places *= 1.05 / math.sqrt(mass * abs(self._omega))
         return places + complex(*self._cloud.centre[:2])
 
 

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parbec.analysis.meter import measure
 from parbec.arrays import Real
 from parbec.kernels.lanes import Lanes, Wave, by_line, tabulated
 from parbec.kernels.moves import Port
@@ -28,7 +27,7 @@ from parbec.solvers.ground.problem import Problem
 
 def energy_scales(problem: Problem, psi: Field) -> tuple[float, float]:
     """Collective. Kinetic plus interaction energy, and the latter: blind to a shift of V."""
-    row = measure(psi, problem.potential, 0.0).observables
+    row = problem.measure(psi).observables
     interaction = 2 * abs(row.interaction_energy)
     longest_wave = (2 * np.pi / max(psi.grid.lengths)) ** 2
     return max(longest_wave, row.kinetic_energy + interaction), interaction
@@ -58,13 +57,12 @@ class RotatingFrame(NamedTuple):
     shift: float
     weights: Real
 
-    def factor(self, decomposition: Decomposition, axis: Axis) -> Lanes:
+    def factor(self, decomposition: Decomposition, axis: Axis, mass: float) -> Lanes:
         velocity, length = wavenumber(decomposition, axis), decomposition.shape[axis]
         if axis != Axis.Z:
-            velocity = velocity + by_line(self.omega * frame_velocity(decomposition, axis))
-        if axis == Axis.Y:
-            return (2 * self.shift / length**2 / (2 * self.shift + velocity**2)) ** 0.5
-        return 2 * self.shift / length / (2 * self.shift + velocity**2)
+            velocity = velocity + by_line(mass * self.omega * frame_velocity(decomposition, axis))
+        share = 1 / (1 + velocity**2 / (2 * mass * self.shift))
+        return (share**0.5 if axis == Axis.Y else share) / length
 
 
 class Preconditioner:
@@ -111,11 +109,11 @@ class Preconditioner:
         )
         tiles = first, second, third = [home.tiles(number) for number in range(3)]
         a, b, c = map(Wave.within, tiles)
-        points = math.prod(decomposition.shape)
+        points, mass = math.prod(decomposition.shape), float(self._problem.masses[j])
         across = Across.of(
             decomposition.pencils,
             target,
-            2 / points / (2 * self.shift + square_wavenumber(decomposition)),
+            2 * mass / points / (2 * mass * self.shift + square_wavenumber(decomposition)),
         )
 
         weighted, result = {first: a * stiff}, a * stiff
@@ -123,12 +121,12 @@ class Preconditioner:
         returning: Steps = [Move(first, target), *home.transform.backward(first)]
         along: dict[Axis, list[Sweep]] = {Axis.X: [], Axis.Z: []}
         if rotating:
-            along_y = home.transform.filter(second, rotating.factor(decomposition, Axis.Y))
+            along_y = home.transform.filter(second, rotating.factor(decomposition, Axis.Y, mass))
             weighted[second], result = a * soft, result + b * soft
             leaving = [*leaving, *along_y, Move(second, spare, "set")]
             returning = [*returning, Move(second, spare), *along_y]
             for axis in along.keys() & decomposition.pencils:
-                factor = rotating.factor(decomposition, axis)
+                factor = rotating.factor(decomposition, axis, mass)
                 along[axis] = [filtering(decomposition.pencils[axis], spare, spare, factor)]
         if diagonal is not None:
             returning, result = [*returning, Move(third, source)], result + c * diagonal

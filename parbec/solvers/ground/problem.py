@@ -8,11 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
+from parbec.analysis.meter import Meter
+from parbec.analysis.observables import Measurement
 from parbec.arrays import Real
 from parbec.operators.hamiltonian import Hamiltonian
 from parbec.operators.potential import Potential
 from parbec.parallel.collective import total
 from parbec.parallel.field import Field, local_lines
+from parbec.solvers.ground.populations import Constraints, Shares
 
 _WALL, _DEEP_WALL = 10, 1000  # times the largest kinetic energy on the grid
 _EXACT = 4e-15  # a norm that is not worth a pass over the field
@@ -42,18 +45,18 @@ class Line(NamedTuple):
 
 
 class Problem:
-    """Every method is collective. Components joined by mixing share one norm and one mu."""
+    """Every method is collective."""
 
-    def __init__(self, potential: Potential, populations: Real) -> None:
+    def __init__(self, potential: Potential, shares: Shares) -> None:
         self.potential, self.decomposition = potential, potential.decomposition
         self._hamiltonian = Hamiltonian(potential)
-        self._groups = potential.equation.conserved_groups
-        self.populations = populations
+        self.shares, self.constraints = shares, Constraints(potential.equation, shares)
+        self._meter: Meter | None = None
         self._frozen: tuple[Field, float] | None = None
-        self._norms = self._groups @ populations
-        self._inverse_norms = (self._norms > 0) / np.where(self._norms > 0, self._norms, 1)
-        self.top_kinetic = sum((np.pi / h) ** 2 / 2 for h in self.decomposition.grid.spacing)
-        bare = self.local_energies(Field(self.decomposition, len(populations)))
+        self.masses = potential.equation.masses
+        spacing, lightest = self.decomposition.grid.spacing, float(self.masses.min())
+        self.top_kinetic = sum((np.pi / h) ** 2 / (2 * lightest) for h in spacing)
+        bare = self.local_energies(Field(self.decomposition, len(self.masses)))
         self.has_walls = bool(total(self.decomposition.comm, bare.max() > _WALL * self.top_kinetic))
         self._bare = bare if self.has_walls else np.zeros(())
         self._deep = self._bare > _DEEP_WALL * self.top_kinetic
@@ -64,11 +67,17 @@ class Problem:
         frozen._frozen = direction, math.sqrt(direction.dot(direction))
         return frozen
 
+    def measure(self, psi: Field) -> Measurement:
+        self._meter = self._meter or Meter(psi, self.potential)
+        self._meter.attach(psi)
+        return self._meter.measure(0.0)
+
     def normalise(self, psi: Field, own_norms: Real | None = None) -> None:
         """`own_norms` are this rank's shares, if they are known."""
-        norms = self._groups @ (psi.norms() if own_norms is None else total(psi.comm, own_norms))
-        if np.abs(norms - self._norms).max() > _EXACT or not np.isfinite(norms).all():
-            psi.scale(np.sqrt(self._norms / np.where(norms > 0, norms, 1)))
+        norms = psi.norms() if own_norms is None else total(psi.comm, own_norms)
+        factors = self.constraints.factors(norms)
+        if not np.abs(norms * (factors - 1)).max() <= _EXACT:
+            psi.scale(np.sqrt(factors))
 
     def evaluate(self, point: Point, own_norms: Real | None = None) -> None:
         """Normalise `point.psi` and fill in the rest."""
@@ -113,7 +122,10 @@ class Problem:
 
     def step(self, psi: Field, line: Line, length: float, out: Field) -> Real:
         """Set `out` to psi - length direction, normalised; returns this rank's norms."""
-        stretch = 1 + length**2 * (self._groups @ line.squares) * self._inverse_norms
+        if not self.constraints.are_norms:
+            self.normalise(out, out.combine(1, psi, -length, line.direction))
+            return out.local_dots(out)
+        stretch = 1 + length**2 * self.constraints.multipliers(line.squares, psi)
         return out.combine(stretch**-0.5, psi, -length * stretch**-0.5, line.direction)
 
     def interpolate(self, start: Point, end: Point, share: float) -> None:
@@ -139,7 +151,7 @@ class Problem:
         return part
 
     def _remove(self, vector: Field, psi: Field, overlaps: Real) -> Real:
-        return vector.add(-(self._groups @ overlaps) * self._inverse_norms, psi)
+        return vector.add(-self.constraints.multipliers(overlaps, psi), psi)
 
     def local_energies(self, psi: Field, omega: float = 0.0) -> Real:
         """The potential that `psi` feels, [component, line, point], from its minimum up.
@@ -147,7 +159,8 @@ class Problem:
         It includes the centrifugal potential of `omega`.
         """
         x, y, _ = local_lines(self.decomposition).coordinates(slice(None))
-        energies = self.potential.felt_by(psi).lines.real - omega**2 / 2 * (x**2 + y**2)
+        stiffness = omega**2 / 2 * self.masses[:, None, None]
+        energies = self.potential.felt_by(psi).lines.real - stiffness * (x**2 + y**2)
         lowest = total(psi.comm, energies.min(axis=(1, 2)), MPI.MIN)
         energies -= lowest[:, None, None]
         return energies

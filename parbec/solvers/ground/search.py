@@ -8,9 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from mpi4py import MPI
 
-from parbec.analysis.meter import measure
 from parbec.analysis.observables import Measurement
-from parbec.arrays import Real
 from parbec.operators.potential import Potential
 from parbec.operators.resample import resample
 from parbec.parallel.field import Field
@@ -20,6 +18,7 @@ from parbec.solvers.ground.coarse import ONE_RANK_POINTS, aligned_grid, coarse_g
 from parbec.solvers.ground.envelope import envelope_problem, find_envelope
 from parbec.solvers.ground.guesses import Cloud, Guess, Guesses
 from parbec.solvers.ground.minimisers import conjugate_gradient, minimise
+from parbec.solvers.ground.populations import Shares
 from parbec.solvers.ground.problem import Point, Problem
 from parbec.solvers.ground.stalling import Stall
 from parbec.solvers.ground.turning import conjugate_gradient_with_turns
@@ -38,7 +37,7 @@ class Search:
     """Collective. `watch` is called on all ranks together, often, and may raise to interrupt."""
 
     def __init__(
-        self, model: Model, target: Field, envelope: Measurement, populations: Real,
+        self, model: Model, target: Field, envelope: Measurement, shares: Shares,
         trials: Trials, watch: Callable[[], None],
     ) -> None:  # fmt: skip
         self._target, self._trials, self._watch = target, trials, watch
@@ -48,12 +47,12 @@ class Search:
         decomposition = spread_like(target.decomposition, grid, ONE_RANK_POINTS)
         self._alone = decomposition.comm == MPI.COMM_SELF
 
-        smooth = envelope_problem(model, decomposition, populations)
+        smooth = envelope_problem(model, decomposition, shares)
         shape = find_envelope(smooth, 1e-4).psi
-        cloud = Cloud.of(measure(shape, smooth.potential, 0.0), grid)
-        self._guesses = Guesses(equation, shape, cloud, populations)
-        self._problem = Problem(Potential(equation, decomposition), populations)
-        self._most = cloud.rigid_body_count(equation.omega(0))
+        cloud = Cloud.of(smooth.measure(shape), grid)
+        self._guesses = Guesses(equation, shape, cloud, shares)
+        self._problem = Problem(Potential(equation, decomposition), shares)
+        self._most = cloud.rigid_body_count(equation)
         # A short run of iterations; large lattices relax slowly.
         self._unit = round(15 + 3 * math.sqrt(self._most))
 
@@ -62,7 +61,10 @@ class Search:
         most, unit = self._most, self._unit
         fewest = max(0.0, most - 3.5 * math.sqrt(most) - 2)
         counts = sorted({round(n) for n in np.linspace(fewest, most, 10)})
-        scouts = self._rank([Guess(n, i % 3) for i, n in enumerate(counts)], unit)
+        phase, middle = 0, counts[len(counts) // 2]
+        if (phases := self._guesses.phases) > 1:
+            phase = self._rank([Guess(middle, 0, n) for n in range(phases)], 5 * unit)[0][0].phase
+        scouts = self._rank([Guess(n, i % 3, phase) for i, n in enumerate(counts)], unit)
         best, energy, count = self._rank([guess for guess, _, _ in scouts[:2]], 5 * unit)[0]
 
         # Vortices leave and enter on the way down, so go by how many the best state has kept.
@@ -71,11 +73,13 @@ class Search:
         tried: set[int] = set()
         # In an oval cloud the best state often has stragglers, which overfull guesses supply.
         spread = np.linspace(count + reach, most, 0 if self._guesses.is_round else 3 * variants)
-        pool = [Guess(round(n), i % variants) for i, n in enumerate(spread)]
+        pool = [Guess(round(n), i % variants, phase) for i, n in enumerate(spread)]
         while fresh := set(range(max(0, count - reach), count + reach + 1)) - tried:
             tried |= fresh
             pool += [
-                Guess(n, v) for n in sorted(fresh) for v in range(2 if n < 2 and most else variants)
+                Guess(n, v, phase)
+                for n in sorted(fresh)
+                for v in range(2 if n < 2 and most else variants)
             ]
             rival, pool = self._rank(pool, 5 * unit, energy)[0], []
             if rival[1] < energy - _TIE * abs(energy):
@@ -95,7 +99,7 @@ class Search:
         resample(start.read, start.grid, psi)
         together = psi.comm == comm
         potential = Potential(coarse.potential.equation, psi.decomposition)
-        points = conjugate_gradient_with_turns(Problem(potential, coarse.populations), psi)
+        points = conjugate_gradient_with_turns(Problem(potential, coarse.shares), psi)
         settled, stall = False, Stall()
 
         def watch(point: Point) -> None:
@@ -119,7 +123,11 @@ class Search:
     ) -> list[tuple[Guess, float, int]]:
         """Each guess with the energy and the number of vortices that it reaches, lowest first."""
         comm = self._target.comm
-        labels = {guess: f"{guess.vortices}/{guess.variant}/{iterations}" for guess in guesses}
+        labels = {
+            guess: f"{guess.vortices}/{guess.variant}/{iterations}"
+            + f"/{guess.phase}" * (guess.phase > 0)
+            for guess in guesses
+        }
         waiting = [guess for guess, label in labels.items() if label not in self._trials]
         teams, team = (comm.size, comm.rank) if self._alone else (1, 0)
         # Several at a time while they are quick, as some take longer than others.

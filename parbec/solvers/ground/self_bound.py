@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
-from parbec.analysis.meter import measure
 from parbec.arrays import Real
 from parbec.kernels.lanes import Wave
 from parbec.operators.fourier import filter_in_place, wavenumber
 from parbec.parallel.field import Field
+from parbec.physics.functions import Profile
 from parbec.physics.grid import Axis
 from parbec.solvers.ground.problem import Point, Problem
 from parbec.solvers.initial import multiply
@@ -25,7 +25,7 @@ def compact_guess(problem: Problem, broad: Field) -> Field | None:
     if not equation.attracts or (trapped and not equation.saturates):
         return None
     centre = _fullest_point(broad)
-    axis = equation.non_local.long_axis if equation.non_local else np.zeros(3)
+    axis = equation.non_local.long_axis(0) if equation.non_local else np.zeros(3)
 
     def blob(width: float, length: float) -> Field:
         def gaussian(*coordinates: Real) -> Real:
@@ -40,7 +40,7 @@ def compact_guess(problem: Problem, broad: Field) -> Field | None:
         return psi
 
     def score(width: float, length: float) -> float:
-        row = measure(blob(width, length), problem.potential, 0.0).observables
+        row = problem.measure(blob(width, length)).observables
         return row.energy - _KINETIC_DISCOUNT * row.kinetic_energy
 
     narrowest, widest = min(grid.spacing) / 2, max(grid.lengths) / 6
@@ -58,7 +58,7 @@ def compact_guess(problem: Problem, broad: Field) -> Field | None:
 def _fullest_point(psi: Field) -> list[float]:
     """Collective. Among equals, the one nearest the middle of the box."""
     grid, weighted = psi.grid, psi.copy()
-    middle = [*np.mean(grid.box, axis=1), 0.0]
+    middle = np.mean(grid.box, axis=1)
 
     def preference(*coordinates: Real) -> Real:
         offsets = zip(coordinates, middle, grid.lengths, strict=False)
@@ -81,7 +81,7 @@ def centred(problem: Problem, psi: Field) -> Field:
         return psi
     point = Point(psi, psi.zeros_like())
     problem.settle(point)
-    measured = measure(psi, problem.potential, 0.0)
+    measured = problem.measure(psi)
     scale = abs(point.energy) + measured.observables.kinetic_energy
     for axis in free:
         planes = measured.in_space[axis].sum(axis=0)
@@ -94,7 +94,8 @@ def centred(problem: Problem, psi: Field) -> Field:
         shift = np.exp(1j * distance * wavenumber(psi.decomposition, axis)) / len(planes)
         filter_in_place(moved.psi, axis, Wave.of(shift))
         problem.settle(moved)
-        nothing_pins = not equation.landscape and (axis == Axis.Z or not equation.omega(0))
+        is_even = not any(isinstance(source, Profile) for source in equation.sources)
+        nothing_pins = is_even and (axis == Axis.Z or not equation.omega(0))
         if nothing_pins or moved.energy - point.energy < _UNPINNED * scale:
             point = moved
     return point.psi

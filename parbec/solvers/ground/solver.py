@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from parbec.arrays import Real
+import numpy as np
+
 from parbec.errors import InputError, shorten, suggestion
 from parbec.operators.potential import Potential
 from parbec.parallel.decomposition import Decomposition
@@ -18,6 +19,7 @@ from parbec.solvers.ground.envelope import (
     refuse_unconfined,
 )
 from parbec.solvers.ground.minimisers import gradient_flow, minimise
+from parbec.solvers.ground.populations import Shares
 from parbec.solvers.ground.problem import Point, Problem
 from parbec.solvers.ground.search import Search, Trials
 from parbec.solvers.ground.self_bound import centred
@@ -57,14 +59,14 @@ class GroundStateSolver:
     """Collective. Construction refuses a model that has no ground state."""
 
     def __init__(
-        self, model: Model, decomposition: Decomposition, populations: Real, settings: Settings
+        self, model: Model, decomposition: Decomposition, shares: Shares, settings: Settings
     ) -> None:
         self._model = model = conservative(model)
-        self._populations, self._settings, self._stall = populations, settings, Stall()
+        self._shares, self._settings, self._stall = shares, settings, Stall()
         self._equation = equation = Equation(model, decomposition.grid.dimensions)
-        refuse_impossible(equation, populations)
-        self.problem = Problem(Potential(equation, decomposition), populations)
-        refuse_unconfined(equation, lambda: envelope_problem(model, decomposition, populations))
+        refuse_impossible(equation, shares.populations)
+        self.problem = Problem(Potential(equation, decomposition), shares)
+        refuse_unconfined(equation, lambda: envelope_problem(model, decomposition, shares))
 
     def solve(
         self, guess: Field | None = None, progress: Progress | None = None,
@@ -73,7 +75,7 @@ class GroundStateSolver:
         """The best point reached. Takes over `guess`; `watch` may raise, on all ranks, to stop."""
         progress = progress or Progress()
         if guess is not None and not progress.refining:
-            guess.normalise(self._populations)
+            self._normalise_guess(guess)
         psi = self._search(progress, watch) if guess is None else guess
         progress.refining = True
 
@@ -119,18 +121,26 @@ class GroundStateSolver:
             f"{way_out}"
         )
 
+    def _normalise_guess(self, guess: Field) -> None:
+        """Joined components keep the shares that the guess gives them."""
+        groups, norms = self._equation.conserved_groups, guess.norms()
+        wanted, totals = groups @ self._shares.populations, groups @ norms
+        shares = np.divide(norms, totals, out=1 / groups.sum(axis=1), where=totals > 0)
+        guess.normalise(wanted * shares)
+
     def _search(self, progress: Progress, watch: Callable[[Point], None]) -> Field:
         equation = self._equation
         # Then the energy is convex in the density, and has one minimum.
-        if not equation.attracts and equation.components == 1 and not equation.omega(0):
+        flows = equation.omega(0) or equation.velocities
+        if not equation.attracts and equation.components == 1 and not flows:
             return first_guess(self.problem)
 
-        smooth = envelope_problem(self._model, self.problem.decomposition, self._populations)
+        smooth = envelope_problem(self._model, self.problem.decomposition, self._shares)
         envelope = find_envelope(smooth, 1e-5, watch)
         measured = refuse_collapsed(smooth, envelope.psi)
         del smooth
         Search(
-            self._model, envelope.psi, measured, self._populations, progress.trials,
+            self._model, envelope.psi, measured, self._shares, progress.trials,
             lambda: watch(envelope),
         ).run()  # fmt: skip
         return centred(self.problem, envelope.psi)

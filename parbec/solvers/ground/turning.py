@@ -29,7 +29,7 @@ def conjugate_gradient_with_turns(problem: Problem, psi: Field) -> Iterator[Poin
         yield point
         if point.residual < _NEARLY_THERE:
             break
-    if _turns_freely(problem, point):
+    if psi.grid.dimensions > 1 and _turns_freely(problem, point):
         del points
         turn, previous_torque = 0.0, 0.0
         for _ in range(_MOST_TURNS):
