@@ -1,6 +1,7 @@
 """A whole case: read, checked, and able to write itself out in full."""
 
 import contextlib
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -89,6 +90,12 @@ class Case:
             raise InputError(f"{self.name}: a run needs a [time] section with dt and end.")
         return self.spec.time
 
+    @property
+    def noise(self) -> float:
+        """The size of all the white noise that is added on purpose."""
+        initial, count = self.spec.initial, self.equation.components
+        return math.hypot(initial.noise or 0, (initial.spin_noise or 0) * math.sqrt(count))
+
     def labels(self, t: float = 0.0, step: int = 0) -> Labels:
         return Labels.of(self.equation, t=t, step=step, case=self.text, scales=self.scales)
 
@@ -156,8 +163,8 @@ class Case:
                 require_attainable(self.initial_equation, initial.magnetisation)
         if initial.vortices and self.grid.dimensions == 1:
             raise InputError("initial.vortices need a 2D or 3D grid.")
-        if (initial.noise or 0) < 0 or (initial.seed or 0) < 0:
-            raise InputError("initial.noise and initial.seed must not be negative.")
+        if min(initial.noise or 0, initial.spin_noise or 0, initial.seed or 0) < 0:
+            raise InputError("initial.noise, spin_noise and seed must not be negative.")
 
     def _check_integrals(self) -> None:
         for name in self.integrals:
@@ -199,7 +206,7 @@ def _with_defaults(spec: Schema, folder: Path) -> Schema:
         changes["initial"]["kind"] = "file" if spec.initial.path else "expression"
     if spec.initial.path:
         changes["initial"]["path"] = resolved(spec.initial.path, folder)
-    if spec.initial.noise and spec.initial.seed is None:
+    if (spec.initial.noise or spec.initial.spin_noise) and spec.initial.seed is None:
         changes["initial"]["seed"] = 0
     if spec.time and spec.output.observables_every is None:
         changes["output"]["observables_every"] = _STEPS_BETWEEN_ROWS * abs(spec.time.dt)

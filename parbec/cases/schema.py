@@ -113,6 +113,7 @@ class InitialSection(FileSection):
     magnetisation: Number | None = None
     vortices: list[VortexEntry] | None = None
     noise: Number | None = None
+    spin_noise: Number | None = None
     seed: Whole | None = None
     model: QuenchSection | None = None
     atoms: EarlierAtomsSection | None = None

@@ -107,6 +107,8 @@ def disturb(case: Case, field: Field, *, with_noise: bool = True) -> None:
         initial.add_vortices(field, vortices, core, periodic)
     if spec.noise and with_noise:
         initial.add_noise(field, spec.noise, spec.seed or 0)
+    if spec.spin_noise and with_noise:
+        initial.add_spin_noise(field, spec.spin_noise, spec.seed or 0)
 
 
 def _from_file(case: Case, decomposition: Decomposition, log: Voice) -> tuple[Field, bool]:

@@ -122,7 +122,7 @@ class Job:
         elif case.psi or case.spec.initial.path:
             self._log.say("ground state: refining the given guess, which finds a minimum near it")
             guess = given_guess(case, decomposition, self._log)
-        if not ledger.evolving and (case.spec.initial.vortices or case.spec.initial.noise):
+        if not ledger.evolving and (case.spec.initial.vortices or case.noise):
             self._log.say("initial.vortices and initial.noise are left for `run`")
         self._begin(ledger)
         return stages.find_ground_state(solver, guess)

@@ -94,7 +94,7 @@ class Stages:
             self.log.warn(f"output.snapshot_times [{times}] lie beyond time.end.")
         started, first_step = time.monotonic(), stepper.step
         state = self._state(stepper.field(), stepper.t, stepper.step)
-        noise, others = self.case.spec.initial.noise or 0.0, self._other_guards
+        noise, others = self.case.noise, self._other_guards
         loop = Loop(
             state,
             stepper,
@@ -160,7 +160,7 @@ class Stages:
             self.log.warn(warning)
 
     def _state(self, psi: Field, t: float, step: int) -> State:
-        return State(psi, self.case.labels(t, step), self.case.spec.initial.noise or 0.0)
+        return State(psi, self.case.labels(t, step), self.case.noise)
 
     def _save(self, loop: Loop) -> None:
         loop.measure()  # so that what is not finite never replaces a sound checkpoint

@@ -17,7 +17,7 @@ from parbec.io.foreign import landscape
 from parbec.parallel import links, pencils
 from parbec.running.expansion import expand
 from parbec.solvers.ground import search
-from tests import support
+from tests import components, support
 from tests.support import CASE, assert_same_run, evolved, lopsided, norm, observed, pair, stored
 
 pytestmark = pytest.mark.mpi(min_size=2)
@@ -278,3 +278,17 @@ def test_an_experiment_from_files_and_its_flight(shared, monkeypatch):
         with hdf5.open_file(shared / "one.h5") as one, hdf5.open_file(shared / "many.h5") as many:
             for name in ("density", "x", "z"):
                 np.testing.assert_allclose(many[name], one[name], rtol=0, atol=1e-11)
+
+
+@pytest.mark.pencil_grid
+@pytest.mark.parametrize("name", components.CASES)
+def test_components(name):
+    """In 3D, so that both transposes take part, unless the case needs fewer axes."""
+    case = components.CASES[name]
+    grid = case.grid if "1D" in name or "2D" in name else VOLUME
+    model = case._replace(grid=grid).model
+    psi = support.mixture(grid, len(model.components))
+    expected = evolved(model, grid, psi, 0.01, 0.03, **ALONE)
+    assert np.abs(evolved(model, grid, psi, 0.01, 0.03, **spread(grid)) - expected).max() < 1e-12
+    row = dict(observed(model, grid, expected, **ALONE))
+    assert dict(observed(model, grid, expected, **spread(grid))) == pytest.approx(row, abs=1e-12)
