@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from parbec.api.analysis import find_vortices, kinetic_spectrum
     from parbec.api.ground import ConvergenceError, ground_state
     from parbec.api.loop import Frame
+    from parbec.api.modes import Modes, modes
     from parbec.api.results import open_run
     from parbec.api.simulation import Simulation
     from parbec.api.state import State
@@ -27,6 +28,7 @@ __all__ = [
     "Grid",
     "InputError",
     "Model",
+    "Modes",
     "Observables",
     "ParbecError",
     "ParbecWarning",
@@ -36,6 +38,7 @@ __all__ = [
     "find_vortices",
     "ground_state",
     "kinetic_spectrum",
+    "modes",
     "open_run",
     "run_case",
 ]
@@ -46,6 +49,7 @@ _HOMES = {
     "api.analysis": ["find_vortices", "kinetic_spectrum"],
     "api.ground": ["ConvergenceError", "ground_state"],
     "api.results": ["open_run"],
+    "api.modes": ["Modes", "modes"],
     "api.loop": ["Frame"],
     "api.simulation": ["Simulation"],
     "api.state": ["State"],

@@ -70,7 +70,7 @@ def ground_state(
     if shortfall := solver.shortfall(point):
         raise ConvergenceError(shortfall, state, point.residual)
     guards = Guards(grid, warned=state._guards.warned)
-    warn(guards.inspect(solver.problem.measure(point.psi), equation), comm)
+    warn(solver.cautions + guards.inspect(solver.problem.measure(point.psi), equation), comm)
     return state
 
 

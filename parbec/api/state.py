@@ -3,6 +3,7 @@
 import dataclasses
 import os
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -203,10 +204,13 @@ class State:
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a snapshot."""
+        write_snapshot(self._writable(path, overwrite), self._field, self._labels)
+
+    def _writable(self, path: str | os.PathLike[str], overwrite: bool) -> Path:
         target = as_path(path)
         if not overwrite and on_root(self._field.comm, target.exists):
             raise InputError(f"{target} exists. Choose another name, or pass overwrite=True.")
-        write_snapshot(target, self._field, self._labels)
+        return target
 
     def _equation_for(self, model: Model) -> Equation:
         equation, names = Equation(model, self.grid.dimensions), self._labels.names

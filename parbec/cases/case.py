@@ -161,6 +161,13 @@ class Case:
         if initial.magnetisation is not None:
             with _reworded("the magnetisation", "initial.magnetisation"):
                 require_attainable(self.initial_equation, initial.magnetisation)
+        if (initial.mode is None) != (initial.amplitude is None) or (
+            initial.mode is not None and not initial.path
+        ):
+            raise InputError(
+                "initial.mode and initial.amplitude go together, with an initial.path that names "
+                "a modes.h5."
+            )
         if initial.vortices and self.grid.dimensions == 1:
             raise InputError("initial.vortices need a 2D or 3D grid.")
         if min(initial.noise or 0, initial.spin_noise or 0, initial.seed or 0) < 0:

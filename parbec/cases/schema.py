@@ -110,6 +110,8 @@ class InitialSection(FileSection):
     psi: Any = None
     normalise: StrictBool | None = None
     populations: list[Number] | None = None
+    mode: Whole | None = None
+    amplitude: Number | None = None
     magnetisation: Number | None = None
     vortices: list[VortexEntry] | None = None
     noise: Number | None = None

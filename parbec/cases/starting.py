@@ -9,17 +9,21 @@ from parbec.cases.files import described_keys, request_for
 from parbec.errors import DamagedFileError, InputError
 from parbec.io.foreign.array import ForeignArray, is_snapshot
 from parbec.io.foreign.state import grid_of, load_state
+from parbec.io.modes import StoredModes
 from parbec.io.snapshot import Snapshot
 from parbec.parallel.collective import on_root
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
+from parbec.physics.display import shown
 from parbec.physics.grid import describe
 from parbec.solvers import initial
 from parbec.solvers.ground.populations import reset_to_equal
 from parbec.solvers.imprint import Vortex, net_charge_fault
+from parbec.solvers.modes.spectrum import excite
 
 _RESCALED = 1e-9
 _NOT_ONE = 0.01
+_SHAKE = 0.03
 _LOST = 1e-4  # of the norm
 
 
@@ -50,6 +54,16 @@ def open_initial_file(case: Case) -> Snapshot | ForeignArray:
             f"({case.scales}). Set atoms.reference_frequency to match."
         )
     return snapshot
+
+
+def open_modes(case: Case) -> StoredModes:
+    """Reads and checks the header alone."""
+    stored, mode = StoredModes(Path(case.spec.initial.path or "")), case.spec.initial.mode
+    if not stored.columns or mode not in range(stored.count):
+        raise InputError(
+            f"initial.mode = {mode}, but {stored.path} has the modes 0 to {stored.count - 1}."
+        )
+    return stored
 
 
 def given_state(case: Case, decomposition: Decomposition, log: Voice) -> Field:
@@ -95,6 +109,18 @@ def given_guess(case: Case, decomposition: Decomposition, log: Voice) -> Field:
     return field
 
 
+def continued_guess(case: Case, decomposition: Decomposition, path: Path) -> Field:
+    """Collective. The state of a neighbouring case.
+
+    A minimiser would stay on a state that has become a saddle, so for one it is shaken a little.
+    """
+    field = Field(decomposition, case.equation.components)
+    on_root(decomposition.comm, lambda: Snapshot(path)).load_into(field)
+    if case.settings.minimises:
+        initial.add_spin_noise(field, _SHAKE, 0)
+    return field
+
+
 def disturb(case: Case, field: Field, *, with_noise: bool = True) -> None:
     """Collective. Imprint the case's vortices and noise."""
     spec = case.spec.initial
@@ -127,6 +153,8 @@ def _from_file(case: Case, decomposition: Decomposition, log: Voice) -> tuple[Fi
                 f'initial.path: {error} To take its array as it is, set initial.dataset = "psi".'
             ) from None
         grid, own_norm = source.grid, 0.0
+    if case.spec.initial.mode is not None:
+        _excite(case, field, log)
     if (norm := field.norms().sum()) == 0:
         raise InputError(f"initial.path: {path} is zero everywhere in grid.box.")
     if grid == case.grid:
@@ -139,3 +167,16 @@ def _from_file(case: Case, decomposition: Decomposition, log: Voice) -> tuple[Fi
             "grid.box cuts it off, or grid.shape does not resolve it."
         )
     return field, isinstance(source, ForeignArray)
+
+
+def _excite(case: Case, field: Field, log: Voice) -> None:
+    stored, mode = on_root(field.comm, lambda: open_modes(case)), case.spec.initial.mode or 0
+    u, v = field.zeros_like(), field.zeros_like()
+    stored.load_part("u", mode, u)
+    stored.load_part("v", mode, v)
+    excite(field, u, v, case.spec.initial.amplitude or 0.0)
+    log.say(
+        f"excited mode {mode}, of frequency {shown().frequency(stored.columns['frequency'][mode])}"
+    )
+    if not stored.columns["converged"][mode]:
+        log.warn(f"mode {mode} of {stored.path} did not converge.")

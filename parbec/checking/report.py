@@ -11,7 +11,7 @@ from mpi4py import MPI
 from parbec.cases.case import Case
 from parbec.cases.cautions import cautions, too_thick
 from parbec.cases.loading import load_case
-from parbec.cases.starting import open_initial_file
+from parbec.cases.starting import open_initial_file, open_modes
 from parbec.checking.advice import Advice, advise
 from parbec.checking.needs import Needs, NoAdvice
 from parbec.checking.pilot import breadth
@@ -62,9 +62,11 @@ def _report(
     stored = open_initial_file(case) if case.spec.initial.path else None
     if isinstance(stored, ForeignArray):
         warnings += stored.cautions
+    if case.spec.initial.mode is not None:
+        open_modes(case)
     if not queued and not ranks_per_node:
         require_memory(plan, min(ranks, usable_cores()))
-    require_disk(plan, output)
+    require_disk(plan.output_bytes, output)
     try:
         if queued:
             raise NoAdvice("--queued checks the input alone")

@@ -44,7 +44,7 @@ def parbec(context: click.Context) -> int | None:
 
 
 for _command in (
-    expand.expand,
+    *(expand.expand, run.modes, run.scan),
     *(run.run, run.ground_state, check.check, examples.examples, plot.plot, vortices.vortices),
     *(spectrum.spectrum, export.export, verify.verify, bench.bench, bench.plot_scaling, info.info),
 ):

@@ -17,7 +17,7 @@ from parbec.cli.shared import PATH, say
 )
 @click.option("--zoom", type=click.FloatRange(0, min_open=True), help="Show only this half-width.")
 def plot(source: Path, output: Path | None, zoom: float | None) -> None:
-    """Draw the run in DIR, or one snapshot or file from `expand`."""
+    """Draw the run, modes or scan in DIR, or one snapshot or file from `expand`."""
     from parbec.parallel.collective import once
     from parbec.plotting.report import Report
 

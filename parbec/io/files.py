@@ -82,11 +82,3 @@ def _allocate(descriptor: int, size: int) -> int:
         return errno.ENOTSUP
     failed = fallocate(descriptor, 0, ctypes.c_int64(0), ctypes.c_int64(size))
     return ctypes.get_errno() if failed else 0
-
-
-def readable_size(size: float) -> str:
-    for unit in ("B", "KiB", "MiB", "GiB"):
-        if size < 1000:
-            return f"{size:.3g} {unit}"
-        size /= 1024
-    return f"{size:,.1f} TiB"

@@ -14,6 +14,22 @@ from parbec.errors import InputError
 from parbec.io.files import PARTIAL, sync, write_text
 
 
+def read_columns(path: Path) -> dict[str, Real]:
+    """A row that a running job has only half written is left out."""
+    try:
+        header, *rows = path.read_text(encoding="utf-8").split("\n")[:-1]
+        table = np.loadtxt(rows, delimiter=",", ndmin=2)
+        return dict(zip(header.strip().split(","), table.T, strict=True))
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {error}") from None
+
+
+def write_columns(path: Path, columns: Mapping[str, Real]) -> None:
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    lines = [",".join(columns), *(",".join(map(repr, row)) for row in rows)]
+    write_text(path, "\n".join(lines) + "\n")
+
+
 class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -22,6 +38,9 @@ class RunFolder:
         self.observables = path / "observables.csv"
         self.checkpoint = path / "checkpoint.h5"
         self.previous_checkpoint = path / "checkpoint.previous.h5"
+        self.modes, self.mode_table = path / "modes.h5", path / "modes.csv"
+        self.mode_checkpoint = path / "checkpoint.modes.h5"
+        self.scan_table, self.scan_record = path / "scan.csv", path / "scan.json"
         self.stop_request = path / "STOP"
         self.stop_receipt = path / "STOPPED"
 
@@ -53,13 +72,7 @@ class RunFolder:
         return paths
 
     def read_observables(self) -> dict[str, Real]:
-        """Each column. A row that a running job has only half written is left out."""
-        try:
-            header, *rows = self.observables.read_text(encoding="utf-8").split("\n")[:-1]
-            table = np.loadtxt(rows, delimiter=",", ndmin=2)
-            return dict(zip(header.strip().split(","), table.T, strict=True))
-        except (OSError, ValueError) as error:
-            raise InputError(f"cannot read {self.observables}: {error}") from None
+        return read_columns(self.observables)
 
     def column_names(self) -> list[str]:
         with self.observables.open(encoding="utf-8") as file:
@@ -72,12 +85,28 @@ class RunFolder:
         return [*self.snapshots(), *[self.observables] * self.observables.exists()]
 
     def own_files(self) -> list[Path]:
-        records = [path for path in (self.case, self.log) if path.exists()]
-        return [*self.checkpoints(), *self.results(), *records]
+        others = self.modes, self.mode_table, self.mode_checkpoint, self.case, self.log
+        return [*self.checkpoints(), *self.results(), *filter(Path.exists, others)]
+
+    def scan_point(self, number: int) -> "RunFolder":
+        """The folder of one value of a scan. A STOP file counts in the scan's own."""
+        point = RunFolder(self.path / "values" / f"{number:04d}")
+        point.stop_request, point.stop_receipt = self.stop_request, self.stop_receipt
+        return point
+
+    def scan_points(self) -> list["RunFolder"]:
+        points = map(self.scan_point, itertools.count())
+        return list(itertools.takewhile(lambda point: point.path.is_dir(), points))
 
     def leftovers(self) -> list[Path]:
         """What killed jobs were in the middle of writing."""
-        names = ("checkpoint.h5", "case.toml", "snapshots/[0-9]*.h5")
+        names = (
+            "checkpoint.h5",
+            "case.toml",
+            "snapshots/[0-9]*.h5",
+            "modes.h5",
+            "checkpoint.modes.h5",
+        )
         return [path for name in names for path in self.path.glob(f"{name}*{PARTIAL}")]
 
     def clear(self) -> None:

@@ -10,8 +10,8 @@ import h5py
 import numpy as np
 from mpi4py import MPI
 
-from parbec.errors import InputError, ParbecError
-from parbec.io.files import partial_name, readable_size, reserve, sync
+from parbec.errors import InputError, ParbecError, readable_size
+from parbec.io.files import partial_name, reserve, sync
 from parbec.parallel.collective import Comm, agreed, on_root, total
 
 _METADATA_BYTES = 2**18

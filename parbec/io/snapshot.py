@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import json
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from parbec.arrays import Complex
+from parbec.arrays import Complex, Real
 from parbec.errors import DamagedFileError, InputError
 from parbec.io.files import publish
 from parbec.io.hdf5 import Piece, allocate, open_file, staged_file, write_pieces
@@ -21,6 +21,7 @@ from parbec.parallel.collective import Comm, agreed, on_root
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field, digest_of
 from parbec.parallel.process_grid import three_sizes
+from parbec.parallel.stack import Stack
 from parbec.physics.grid import Grid, describe
 from parbec.physics.model import Equation
 from parbec.physics.units import Scales
@@ -48,14 +49,23 @@ class Labels:
 
 
 def write_snapshot(
-    path: Path, field: Field, labels: Labels, before_publishing: Callable[[], None] | None = None
-) -> None:
-    """Collective. `path` appears complete and verified, or not at all."""
+    path: Path, field: Field, labels: Labels, before_publishing: Callable[[], None] | None = None,
+    *, stacks: Mapping[str, Stack] = {}, columns: Mapping[str, Real] = {},
+) -> None:  # fmt: skip
+    """Collective. `path` appears complete and verified, or not at all.
+
+    `stacks` and `columns` become further datasets, with a first axis that counts their entries.
+    """
     grid, checksum = field.grid, _checksum(field.comm, field.digest(), field.grid, labels)
 
     def lay_out(file: h5py.File) -> None:
         lay_out_field(file, "psi", np.complex128, grid, labels)
         file.attrs["format_version"] = FORMAT_VERSION
+        file.update(columns)
+        for name, stack in stacks.items():
+            dataset = allocate(file, name, (len(stack), *file["psi"].shape), np.complex128)
+            for own, of_psi in zip(list(dataset.dims)[1:], file["psi"].dims, strict=True):
+                own.attach_scale(of_psi[0])
         # Fixed-length text: variable-length text lies in a heap that HDF5 does not checksum.
         file.attrs["checksum"] = np.bytes_(checksum)
         if labels.progress is not None:
@@ -66,10 +76,16 @@ def write_snapshot(
             before_publishing()
         publish(partial, path)
 
-    with staged_file(
-        field.comm, path, 16 * field.components * math.prod(grid.shape), lay_out
-    ) as partial:
+    size = 16 * field.components * math.prod(grid.shape) * (1 + sum(map(len, stacks.values())))
+    with staged_file(field.comm, path, size, lay_out) as partial:
         write_pieces(field.comm, partial, pieces_of(field, "psi", labels))
+        for name, stack in stacks.items():
+            pieces = [
+                Piece(name, (slice(n, n + 1), *region), values[None])
+                for n, entry in enumerate(stack)
+                for _, region, values in pieces_of(entry, name, labels)
+            ]
+            write_pieces(field.comm, partial, pieces)
         on_root(field.comm, lambda: finish(partial))
 
 
@@ -188,10 +204,13 @@ class Snapshot:
 
     def read(self, component: int, region: tuple[slice, ...]) -> Complex:
         """One component's values [x, y, z] on three slices. The checksum is not consulted."""
+        return self._read(self._dataset, (), component, region)
+
+    def _read(
+        self, name: str, entry: tuple[int, ...], component: int, region: tuple[slice, ...]
+    ) -> Complex:
         with self._open() as file:
-            values = file[self._dataset][
-                (component,) * self._named + region[: self.grid.dimensions]
-            ]
+            values = file[name][entry + (component,) * self._named + region[: self.grid.dimensions]]
         return np.reshape(values, three_sizes(values.shape))
 
     def planes(self, component: int, x: slice) -> Complex:

@@ -1,7 +1,7 @@
 """The discrete Fourier transform of a few values, written out as instructions."""
 
-import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +10,17 @@ from parbec.kernels.emitter import WORD, Pair, Value
 
 LARGEST_UNROLLED_PRIME = 13
 _OUTPUTS_AT_ONCE = 3  # pairs of them, which takes twelve registers
+
+
+def root_of_unity(steps: Any, n: int) -> Any:
+    """exp(2 pi i steps/n), in extended precision."""
+    turns = np.longdouble((steps + n // 2) % n - n // 2) / n
+    return np.exp(8j * np.arctan(np.longdouble(1)) * turns)
+
+
+def _rounded(constant: Any, direction: int) -> float:
+    """The way back makes up for the error of the way there, or it would drift the norm."""
+    return float(constant if direction < 0 else 2 * constant - float(constant))
 
 
 def dft(values: Sequence[Pair], sign: int) -> list[Pair]:
@@ -36,10 +47,14 @@ def _turned(value: Pair, steps: int, n: int) -> Pair:
         value = value.times_i()
     if 4 * steps == quarters * n:
         return value
-    angle = 2 * math.pi * (4 * steps - quarters * n) / (4 * n)
+    rest = root_of_unity(4 * steps - quarters * n, 4 * n)
     if abs(8 * steps - 2 * quarters * n) == n:
-        return (value + value.times_i() if angle > 0 else value - value.times_i()).scaled(0.5**0.5)
-    return (value + value.times_i().scaled(math.tan(angle))).scaled(math.cos(angle))
+        return (value + value.times_i() if rest.imag > 0 else value - value.times_i()).scaled(
+            _rounded(rest.real, steps)
+        )
+    return (value + value.times_i().scaled(_rounded(rest.imag / rest.real, steps))).scaled(
+        _rounded(rest.real, steps)
+    )
 
 
 def _odd_dft(values: Sequence[Pair], sign: int) -> list[Pair]:
@@ -49,9 +64,12 @@ def _odd_dft(values: Sequence[Pair], sign: int) -> list[Pair]:
     sums, gaps = [values[j] + values[-j] for j in half], [values[j] - values[-j] for j in half]
     result = [sum(sums, first)] * n
     for k in half:
-        angles = [sign * 2 * math.pi * math.remainder(j * k, n) / n for j in half]
-        even = sum((part.scaled(math.cos(a)) for part, a in zip(sums, angles, strict=True)), first)
-        odd = [part.scaled(math.sin(a)) for part, a in zip(gaps, angles, strict=True)]
+        roots = [root_of_unity(sign * j * k, n) for j in half]
+        even = sum(
+            (part.scaled(_rounded(w.real, sign)) for part, w in zip(sums, roots, strict=True)),
+            first,
+        )
+        odd = [part.scaled(_rounded(w.imag, sign)) for part, w in zip(gaps, roots, strict=True)]
         turned = sum(odd[1:], odd[0]).times_i()
         result[k], result[-k] = even + turned, even - turned
     return result
@@ -88,4 +106,4 @@ def looped_dft(values: Sequence[Pair], sign: int, table: Value) -> list[Pair]:
 def prime_table(n: int) -> Real:
     """The cosine and sine of 2 pi j k/n, for k and j from 1."""
     steps = np.outer(np.arange(1, n // 2 + _OUTPUTS_AT_ONCE), np.arange(1, n // 2 + 1))
-    return np.exp(2j * np.pi * ((steps + n // 2) % n - n // 2) / n).view(np.float64)
+    return root_of_unity(steps, n).astype(np.complex128).view(np.float64)

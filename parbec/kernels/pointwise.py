@@ -16,7 +16,7 @@ Reader = Callable[[Sequence[Value]], list[Sequence[Value]]]  # the results at ea
 _MOST_SERIES = 8  # a longer formula has enough work of its own to overlap
 
 
-def _inputs_first(
+def inputs_first(
     ends: Sequence[Lanes], inputs: Callable[[Lanes], Sequence[Lanes]]
 ) -> Iterator[Lanes]:
     """Each quantity once. No recursion: a sum of many terms is a very deep tree."""
@@ -38,7 +38,7 @@ class Recipe:
         self._following: list[tuple[int, Lanes]] = []  # the arguments that depend on dials
         quantities = list(map(as_lanes, results))
         numbers: dict[int, int] = {}
-        for quantity in _inputs_first(quantities, lambda quantity: quantity.operands):
+        for quantity in inputs_first(quantities, lambda quantity: quantity.operands):
             numbers[id(quantity)] = len(self._steps)
             inputs = [numbers[id(operand)] for operand in quantity.operands]
             self._steps.append((str(quantity.kind), *(inputs or [len(self.arguments)])))
@@ -51,7 +51,7 @@ class Recipe:
     def updater(self, words: np.ndarray) -> list[Callable[[], None]]:
         """What keeps these arguments, which start at `words`, in step with any dials."""
         leaves = [leaf for _, leaf in self._following]
-        sources = _inputs_first(leaves, lambda leaf: leaf.derivation[1] if leaf.derivation else ())
+        sources = inputs_first(leaves, lambda leaf: leaf.derivation[1] if leaf.derivation else ())
         derivations = [(leaf, *leaf.derivation) for leaf in sources if leaf.derivation]
         dials, numbers = (
             {id(d): d for leaf in leaves for d in leaf.dials}.values(),

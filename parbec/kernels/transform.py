@@ -9,7 +9,7 @@ import numpy as np
 
 from parbec.arrays import Complex, Integer
 from parbec.kernels.butterflies import Stage, multiplying_stage, run_stages, twiddled_stage
-from parbec.kernels.dft import prime_table
+from parbec.kernels.dft import prime_table, root_of_unity
 from parbec.kernels.lanes import Lanes, Wave, by_point, product
 from parbec.kernels.planned import planned_transform
 from parbec.kernels.pointwise import Recipe, pointwise
@@ -125,11 +125,8 @@ def _rates(shear: Lanes | Wave | None) -> list[Any]:
 
 
 def _twiddles(radix: int, span: int) -> Complex:
-    """Whole quarter turns are taken out first, since a long angle has a larger rounding error."""
     steps = np.outer(np.arange(span // radix), np.arange(1, radix))
-    quarters = (8 * steps + span) // (2 * span)
-    rest = np.exp(-0.5j * np.pi * (4 * steps - quarters * span) / span)
-    return np.asarray(rest * np.array([1, -1j, -1, 1j])[quarters % 4])
+    return np.asarray(root_of_unity(-steps, span), np.complex128)
 
 
 def _radices(length: int, width: int) -> list[int]:

@@ -49,6 +49,16 @@ def filter_in_place(field: Field, axis: Axis, factor: Any) -> None:
     in_one_pass(sweeps)()
 
 
+def angular_momentum_of(psi: Field) -> Field:
+    """Collective. Lz psi."""
+    result = psi.zeros_like()
+    for axis in (Axis.X, Axis.Y) if psi.grid.dimensions > 1 else ():
+        part, velocity = psi.copy(), by_line(frame_velocity(psi.decomposition, axis))
+        filter_in_place(part, axis, velocity * wavenumber(psi.decomposition, axis))
+        result.add(-1 / psi.grid.shape[axis], part)
+    return result
+
+
 def transforming(pencils: Pencils, cell: Integer, *, forward: bool) -> Sweep:
     tiles, transform = pencils.tiles(), pencils.transform
     steps = transform.forward(tiles) if forward else transform.backward(tiles)

@@ -18,7 +18,7 @@ from parbec.physics.model import Equation
 from parbec.physics.terms.term import Density, Psi, Term
 
 Steps = Sequence[Step | Move]
-Source = Callable[[Moment], Sequence[Any]]  # each component's density, for the non-local term
+Source = Callable[[Moment], Sequence[Any]]  # what is to be convolved
 
 
 class Stage(NamedTuple):
@@ -69,22 +69,27 @@ class Potential:
             return [part + a.overlap(b) for part, a, b in zip(parts, self.psi, action, strict=True)]
         return parts
 
+    def seen(self, densities: Sequence[Any]) -> Sequence[Any]:
+        """What the non-local term convolves, given each component's density."""
+        return self.equation.non_local.densities(densities) if self.equation.non_local else []
+
     def moves(self, port: Port, mode: str = "take") -> list[Move]:
         return [Move(tiles, port[j], mode) for j, tiles in enumerate(self.tiles)]
 
     def routine(
         self, port: Port, *stages: Stage, before: Sequence[Sweep] = (), leading: Steps = (),
-        trailing: Steps = (), after: Sequence[Sweep] = (),
+        trailing: Steps = (), after: Sequence[Sweep] = (), beside: Steps = (),
     ) -> Routine:  # fmt: skip
         """On each slab: the sweeps `before`; on each tile of psi the steps `leading`, the `stages`
         and the steps `trailing`, which must store what has changed; then the sweeps `after`.
 
-        A non-local term splits this pass, once for each density that it must convolve.
+        A non-local term splits this pass, once for each time that it must convolve. Each part
+        loads psi, and what the moves `beside` bring.
         """
         convolution, term = self.convolution, self.equation.non_local
         routine: Routine = []
         moments: list[Moment] = []
-        steps, changed = [*self.moves(port), *leading], bool(leading)
+        steps, changed = [*self.moves(port), *beside, *leading], bool(leading)
 
         def moment(clock: Dial | None) -> Moment:
             moments.append(at := Moment(self._sampler, self.clock if clock is None else clock))
@@ -93,11 +98,11 @@ class Potential:
             return at
 
         for work, sources, clock in stages:
-            for source in sources or [lambda at: self.density.start]:
+            for source in sources or [lambda at: self.seen(self.density.start)]:
                 if not (convolution and term):
                     break
                 at = moment(clock)
-                seen = (Wave(density, 0.0) for density in term.densities(source(at)))
+                seen = (Wave(density, 0.0) for density in source(at))
                 densities = at.pointwise(dict(zip(convolution.tiles, seen, strict=True)))
                 kept = self.moves(port, "set") if changed else []
                 feeding = Sweep(self.pencils, [*steps, *kept, *densities, *convolution.feed])
@@ -106,7 +111,7 @@ class Potential:
                 routine.append(in_one_pass([*before, feeding, *forward]))
                 routine.append(in_one_pass([one.multiply for one in across]))
                 before = [sweep for one in across for sweep in one.backward]
-                steps, changed = [*convolution.fetch, *self.moves(port)], False
+                steps, changed = [*convolution.fetch, *self.moves(port), *beside], False
             steps, changed = [*steps, *work(moment(clock))], True
         working = Sweep(self.pencils, [*steps, *trailing])
         return [*routine, in_one_pass([*before, working, *after]), *(at.check for at in moments)]

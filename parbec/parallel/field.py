@@ -24,12 +24,17 @@ _GATHER_TAG = 32749  # unlikely to meet a message of the user's own
 class Field:
     """This rank's part of every component, as `values[component, x, z, y]`."""
 
-    def __init__(self, decomposition: Decomposition, components: int = 1) -> None:
+    def __init__(
+        self, decomposition: Decomposition, components: int = 1, memory: Complex | None = None
+    ) -> None:
+        """It is zero, unless it is to be a view of contiguous `memory`."""
         self.decomposition = decomposition
         self.grid, self.comm = decomposition.grid, decomposition.comm
         self.components = components
         x, y, z = map(len, decomposition.ranges)
-        self.values = aligned_zeros((components, x, z, 2 * y)).view(np.complex128)
+        if memory is None:
+            memory = aligned_zeros((components, x, z, 2 * y)).view(np.complex128)
+        self.values = memory.reshape(components, x, z, y)
         self.lines = self.values.reshape(components, x * z, y)
 
     @property

@@ -112,7 +112,14 @@ class Equation:
     @property
     def is_conservative(self) -> bool:
         """Whether the energy is a constant of the motion."""
-        return not self.drives and not self.damping and all(term.column for term in self.terms)
+        return not self.drives and not self.dissipation
+
+    @property
+    def dissipation(self) -> list[str]:
+        """The keys of what acts only in real time."""
+        return [term.key for term in self.terms if not term.column] + ["damping"] * bool(
+            self.damping
+        )
 
     @property
     def kicks_vary(self) -> bool:

@@ -7,10 +7,11 @@ from typing import Any
 
 from parbec.cases.case import Case
 from parbec.cases.tables import CALLABLE
-from parbec.io.files import readable_size
+from parbec.errors import readable_size
+from parbec.parallel.memory import PROGRAM_BYTES
 from parbec.physics.display import shown
 from parbec.physics.grid import describe
-from parbec.planning.preflight import PROGRAM_BYTES, Plan
+from parbec.planning.preflight import Plan
 
 
 def description(case: Case, plan: Plan, *, evolving: bool, on_nodes: bool = False) -> Iterator[str]:

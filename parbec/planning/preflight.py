@@ -1,6 +1,5 @@
 """The checks that need no field: ranks, memory, disk, and formulas on a sample of points."""
 
-import contextlib
 import math
 import os
 import shutil
@@ -8,20 +7,20 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import psutil
 
 from parbec.cases.case import Case
 from parbec.cases.schedule import Schedule
-from parbec.errors import InputError
-from parbec.io.files import exceeds_quota, readable_size
+from parbec.errors import InputError, readable_size
+from parbec.io.files import exceeds_quota
+from parbec.parallel.memory import require_bytes
 from parbec.parallel.process_grid import choose_process_grid, largest_share, network_bytes
 from parbec.physics.functions import Profile
 from parbec.physics.grid import Grid
 from parbec.physics.model import Equation
 from parbec.solvers.ground.envelope import refuse_impossible
+from parbec.solvers.modes.davidson import Request
 from parbec.solvers.schemes import SCHEMES
 
-PROGRAM_BYTES = 200 * 2**20  # the interpreter, its libraries and the cache blocks
 _GROUND_STATE_FIELDS = 16
 _BUFFER_POINTS = 2**18
 _ROW_BYTES = 400
@@ -44,7 +43,9 @@ class Plan:
         return (self.snapshots + self.checkpoints) * self.field_bytes + self.rows * _ROW_BYTES
 
 
-def make_plan(case: Case, ranks: int, ranks_per_node: int, *, evolving: bool) -> Plan:
+def make_plan(
+    case: Case, ranks: int, ranks_per_node: int, *, evolving: bool, modes: Request | None = None
+) -> Plan:
     """Refuses a case that cannot run on `ranks`, or whose formulas fail on a sample."""
     process_grid = choose_process_grid(case.grid.shape, ranks, case.process_grid, ranks_per_node)
     equation, solving = case.equation, case.needs_ground_state(evolving=evolving)
@@ -61,6 +62,10 @@ def make_plan(case: Case, ranks: int, ranks_per_node: int, *, evolving: bool) ->
     copies = 2 if is_local and process_grid[1] > 1 else 1  # as kicks also act on z-pencils
     # A file is read, or interpolated, beside the field that it fills.
     fields = _GROUND_STATE_FIELDS if solving else 4 if case.spec.initial.path else 1
+    stored = 0
+    if modes:
+        modes.require_valid(points := equation.components * math.prod(case.grid.shape))
+        fields, stored = fields + modes.fields(points), 4 * (modes.count + 2 * modes.watched)
     arrays = fields * equation.components + copies * equation.fields
     share = largest_share(case.grid.shape, process_grid)
     buffers = min(share, _BUFFER_POINTS) + share / 4 * (ranks > ranks_per_node)
@@ -73,6 +78,7 @@ def make_plan(case: Case, ranks: int, ranks_per_node: int, *, evolving: bool) ->
         rows=schedule.row_count() if schedule else 1,
         ranks_per_node=ranks_per_node,
         network_bytes=_network_bytes(case, process_grid, ranks_per_node),
+        checkpoints=_CHECKPOINT_COPIES + stored,
     )
 
 
@@ -100,45 +106,25 @@ def _network_bytes(case: Case, process_grid: tuple[int, int], ranks_per_node: in
 
 def require_memory(plan: Plan, ranks_here: int) -> None:
     """For `ranks_here` ranks on this machine."""
-    needed, limit = ranks_here * (plan.array_bytes_per_rank + PROGRAM_BYTES // 2), _memory_limit()
-    if needed > limit:
-        raise InputError(
-            f"not enough memory: {ranks_here} rank(s) need {readable_size(needed)}, but this "
-            f"machine allows {readable_size(limit)}. Use more nodes, or a smaller grid.shape."
-        )
+    require_bytes(plan.array_bytes_per_rank, ranks_here)
 
 
-def require_disk(plan: Plan, folder: Path, reusable_bytes: int = 0) -> None:
+def require_disk(size: int, folder: Path, reusable_bytes: int = 0) -> None:
     existing = next(
         path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
     )
     free = shutil.disk_usage(existing).free + reusable_bytes
-    if plan.output_bytes > free:
+    if size > free:
         raise InputError(
-            f"not enough disk space: the output needs {readable_size(plan.output_bytes)} "
-            f"({plan.snapshots} snapshots, and checkpoints), but {existing} has "
+            f"not enough disk space: the output needs {readable_size(size)} "
+            f"for its snapshots and checkpoints, but {existing} has "
             f"{readable_size(free)} free. Raise output.snapshot_every, or choose another --output."
         )
-    if exceeds_quota(existing, plan.output_bytes - reusable_bytes):
+    if exceeds_quota(existing, size - reusable_bytes):
         raise InputError(
-            f"the output needs {readable_size(plan.output_bytes)}, which exceeds your disk quota "
+            f"the output needs {readable_size(size)}, which exceeds your disk quota "
             f"in {existing}. Raise output.snapshot_every, or choose another --output."
         )
-
-
-def _memory_limit() -> int:
-    """The machine's memory, or less if a scheduler or container has set a control group's limit."""
-    limits = [psutil.virtual_memory().total]
-    with contextlib.suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            name = {"": "memory.max", "memory": "memory.limit_in_bytes"}.get(controllers)
-            for level in (Path(group), *Path(group).parents) if name else ():
-                with contextlib.suppress(OSError, ValueError):
-                    limits.append(
-                        int(Path(f"/sys/fs/cgroup/{controllers}{level}/{name}").read_text())
-                    )
-    return min(limits)
 
 
 def usable_cores() -> int:

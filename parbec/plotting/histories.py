@@ -54,11 +54,11 @@ def observables(folder: RunFolder, view: View) -> Figure:
     figure, panels = sheet(len(groups), 3)
     for axes, (names, size) in zip(panels, groups, strict=True):
         plot_observables(axes, folder.path, names, laboratory=True)
-        _widen(axes, _FLAT * size * view.measures.column(names[0]).factor)
+        widen(axes, _FLAT * size * view.measures.column(names[0]).factor)
     return figure
 
 
-def _widen(axes: Axes, least: float) -> None:
+def widen(axes: Axes, least: float) -> None:
     """So that what is constant looks constant, and round-off is not magnified."""
     lower, upper = axes.dataLim.intervaly
     if upper - lower < least < np.inf and np.isfinite(lower):

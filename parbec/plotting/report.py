@@ -11,9 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from parbec.io.density import Density
-from parbec.io.folder import RunFolder
+from parbec.io.folder import RunFolder, read_columns
+from parbec.io.modes import holds_modes
 from parbec.physics.terms.spin import is_spinor
-from parbec.plotting import histories
+from parbec.plotting import histories, spectra
 from parbec.plotting.panels import plot_density, plot_phase, plot_spin, plot_vortices
 from parbec.plotting.sheets import Framing, colour_bar
 from parbec.plotting.views import View
@@ -26,11 +27,17 @@ _ONE_SCALE = 4  # the ratio of peaks up to which a series of panels shares its c
 
 
 class Report:
-    """`source` is a run folder, a snapshot, or a file from `expand`."""
+    """`source` is the folder of a run or a scan, a snapshot, or a file from `expand` or `modes`."""
 
     def __init__(self, source: Path, target: Path, zoom: float | None) -> None:
-        self._folder = None if source.is_file() else RunFolder(source)
+        folder = RunFolder(source)
+        self._scan = folder if folder.scan_table.is_file() else None
+        self._folder = None if source.is_file() or self._scan else folder
+        self._modes = next(filter(holds_modes, (source, folder.modes)), None)
         paths = self._folder.require_snapshots() if self._folder else [source]
+        if self._scan:
+            self._values = read_columns(folder.scan_table)["value"]
+            paths = [folder.scan_point(n).snapshot(0) for n in range(len(self._values))]
         self._views = [View(path, laboratory=True) for path in _spread(paths, MOST_FRAMES)]
         self._target, self._framing, self._last = target, Framing(zoom), self._views[-1]
         self._names: Sequence[str | None] = self._last.snapshot.names() or [None]
@@ -38,6 +45,18 @@ class Report:
 
     def draw(self) -> Iterator[Path]:
         self._target.mkdir(parents=True, exist_ok=True)
+        if self._scan:
+            yield self._save(spectra.scan_curves(self._scan), "scan")
+            for name in self._names:
+                yield self._save(
+                    self._scanned_densities(name), f"density_{name}" if name else "density"
+                )
+            return
+        if self._modes:
+            yield self._save(spectra.spectrum(self._modes), "spectrum")
+            for j, name in enumerate(self._names):
+                figure = spectra.density_changes(self._modes, j, self._framing)
+                yield self._save(figure, f"modes_{name}" if name else "modes")
         if self._folder:
             yield self._save(histories.observables(self._folder, self._last), "observables")
         has_phase = not isinstance(self._last.snapshot, Density)
@@ -85,6 +104,8 @@ class Report:
             axes, path, component=name, along=along, at=at, laboratory=True, **style
         )
         self._framing.frame(axes, view)
+        if self._is_1d:
+            return
         is_column = self._is_3d and at is None
         words = "column density" if is_column else "density" + f" at {along} = 0" * self._is_3d
         measure = view.measures.density(2 if is_column else view.grid.dimensions)
@@ -100,6 +121,15 @@ class Report:
             self._density(
                 axes, view, name, vmax=max(peaks) if max(peaks) < _ONE_SCALE * min(peaks) else peak
             )
+        return figure
+
+    def _scanned_densities(self, name: str | None) -> Figure:
+        views = _spread(self._views, MOST_PANELS)
+        figure, panels = self._framing.sheet_for(views)
+        for axes, view in zip(panels, views, strict=True):
+            self._density(axes, view, name)
+            number = int(view.snapshot.path.parent.parent.name)
+            axes.set_title(f"value {number}: {self._values[number]:g}")
         return figure
 
     def _series(self, draw: Callable[[Axes, Path], Any], label: str) -> Figure:

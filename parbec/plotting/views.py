@@ -11,6 +11,7 @@ from parbec.errors import InputError
 from parbec.io.density import Density, snapshot_or_density
 from parbec.io.files import as_path
 from parbec.io.snapshot import component_index
+from parbec.parallel.field import Reader
 from parbec.parallel.process_grid import three_sizes
 from parbec.physics.terms.spin import is_spinor, spin_vector
 from parbec.plotting.measures import Measures
@@ -105,7 +106,11 @@ class View:
         return [component_index(self.snapshot.names(), component)]
 
     def _cut(self, component: int, at: float) -> Complex:
+        return self.plane(self.snapshot.read, component, at)
+
+    def plane(self, read: Reader, component: int, at: float) -> Complex:
+        """Of any field on this grid."""
         plane = int(np.abs(self.grid.points(self._along) * self.length.factor - at).argmin())
         region = [slice(None)] * 3
         region[self._along] = slice(plane, plane + 1)
-        return self.snapshot.read(component, tuple(region)).squeeze(self._along)
+        return np.asarray(read(component, tuple(region))).squeeze(self._along)

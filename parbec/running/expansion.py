@@ -46,7 +46,7 @@ def expand(source: Path, duration: str, output: Path, settings: Sequence[str], c
         with agreed(comm):
             require_memory(plan, layout.ranks_here)
         on_root(comm, lambda: _require_room(output, source))
-        on_root(comm, lambda: require_disk(plan, output.parent))
+        on_root(comm, lambda: require_disk(plan.output_bytes, output.parent))
         field = Field(
             Decomposition(case.grid, comm, _process_grid(case, comm)), equation.components
         )
@@ -88,8 +88,7 @@ def _released(case: Case, t: float, log: Log) -> Equation:
     free = conservative(case.model).replace(trap=[0] * dimensions, potential=None, omega=0)
     moving = Equation(free, dimensions)
     _require_free(moving)
-    left_out = [term.key for term in case.equation.terms if not term.column]
-    left_out += ["damping"] * bool(case.equation.damping)
+    left_out = case.equation.dissipation
     log.say(f"released at t = {shown().time(t)}" + "".join(f", without {key}" for key in left_out))
     for key in dict.fromkeys(drive.key for drive in moving.drives):
         log.say(f"{key} keeps its value at that time")

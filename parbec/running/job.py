@@ -1,12 +1,14 @@
 """One process's turn at a run: from its start, or from its last checkpoint."""
 
+import dataclasses
+from pathlib import Path
 from typing import NamedTuple
 
 from parbec.cases.case import HEADER, Case
 from parbec.cases.cautions import cautions
 from parbec.cases.durations import seconds
 from parbec.cases.fingerprints import fingerprints_of
-from parbec.cases.starting import disturb, given_guess, given_state
+from parbec.cases.starting import continued_guess, disturb, given_guess, given_state
 from parbec.errors import InputError, ParbecError
 from parbec.io.folder import RunFolder
 from parbec.io.hdf5 import is_parallel
@@ -19,11 +21,13 @@ from parbec.planning.describing import description
 from parbec.planning.preflight import Plan, require_disk
 from parbec.running.columns import Observer
 from parbec.running.log import Log
+from parbec.running.modes import find_modes, has_modes
 from parbec.running.record import Ledger, Recorder
 from parbec.running.resuming import Checkpoint, is_finished, load_checkpoint
 from parbec.running.stages import Stages, Stopped
 from parbec.running.stopping import StopConditions, time_limit_note
-from parbec.solvers.ground.solver import GroundStateSolver
+from parbec.solvers.ground.solver import GroundStateSolver, Settings
+from parbec.solvers.modes.davidson import Request
 from parbec.solvers.stepper import Stepper
 from parbec.version import __version__
 
@@ -39,6 +43,9 @@ class Options(NamedTuple):
     walltime: str | float | None
     started: float  # the Unix time from which `walltime` counts
     observe: Observer | None = None
+    modes: Request | None = None
+    guess: Path | None = None  # in a scan, the state of the value before
+    label: str = ""  # in a scan, of this value
 
 
 class Job:
@@ -50,7 +57,7 @@ class Job:
         self._case, self._plan, self._folder = case, plan, folder
         self._options, self._comm = options, comm
         self.warnings: list[str] = []
-        self._log = Log(comm.rank == 0, self.warnings)
+        self._log = Log(comm.rank == 0, self.warnings, brief=options.label)
         limit = None if options.walltime is None else seconds(options.walltime, "--walltime")
         self._stop = StopConditions(comm, folder, case.checkpoint_seconds, limit, options.started)
         self._has_begun = False
@@ -62,7 +69,8 @@ class Job:
             with on_first_compilation(lambda: log.say(_COMPILING)):
                 self._work()
         except Stopped as reason:
-            log.say(f"stopped by {reason}; to go on, add --output {self._folder.path} --resume")
+            output = self._folder.stop_request.parent
+            log.say(f"stopped by {reason}; to go on, add --output {output} --resume", screen=True)
             return False
         except ParbecError as error:
             log.say(f"error: {error}", screen=False)
@@ -87,7 +95,8 @@ class Job:
         case.fingerprints = on_root(self._comm, lambda: fingerprints_of(case, evolving=evolving))
         if self._options.resume:
             saved = load_checkpoint(case, folder, decomposition, log, evolving=evolving)
-        if saved and is_finished(saved, case, folder):
+        request, is_ready = self._options.modes, saved and is_finished(saved, case, folder)
+        if is_ready and (not request or on_root(self._comm, lambda: has_modes(folder, request))):
             log.say(f"{folder.path} is already finished")
             return
 
@@ -98,7 +107,14 @@ class Job:
             case, Recorder(case, folder, ledger, self._options.observe), self._stop, log
         )
         if not evolving:
-            self._ground_state(stages, decomposition, saved)
+            psi = (
+                saved.psi
+                if saved and is_ready
+                else self._ground_state(stages, decomposition, saved)
+            )
+            if request:
+                self._begin(ledger)
+                find_modes(stages, psi, request)
         elif saved and ledger.ground is None:
             log.say(f"resuming at t = {shown().time(saved.t)}")
             self._evolve(stages, saved.psi, saved.t, saved.step)
@@ -115,10 +131,17 @@ class Job:
         self, stages: Stages, decomposition: Decomposition, saved: Checkpoint | None
     ) -> Field:
         case, ledger, guess = self._case, stages.recorder.ledger, None
-        solver = GroundStateSolver(case.initial_model, decomposition, case.shares, case.settings)
+        settings = case.settings
+        if self._options.modes:  # whose frequencies are no better than the state
+            settings = dataclasses.replace(
+                settings, tolerance=min(settings.tolerance, Settings.tolerance)
+            )
+        solver = GroundStateSolver(case.initial_model, decomposition, case.shares, settings)
         if saved:
             self._log.say("resuming the ground state")
             guess = saved.psi if ledger.ground and ledger.ground["refining"] else None
+        elif self._options.guess:
+            guess = continued_guess(case, decomposition, self._options.guess)
         elif case.psi or case.spec.initial.path:
             self._log.say("ground state: refining the given guess, which finds a minimum near it")
             guess = given_guess(case, decomposition, self._log)
@@ -145,6 +168,8 @@ class Job:
 
     def _check_folder(self) -> None:
         folder, options = self._folder, self._options
+        if folder.scan_points():
+            raise InputError(f"{folder.path} holds a scan. Choose another --output.")
         files = folder.own_files()
         if files and not (options.resume or options.overwrite):
             raise InputError(
@@ -163,10 +188,13 @@ class Job:
         replaced = [
             *folder.checkpoints(),
             *folder.leftovers(),
+            *filter(Path.exists, (folder.modes, folder.mode_checkpoint)),
             *folder.snapshots()[snapshots_done:],
         ]
         credit = sum(path.stat().st_size for path in replaced)
-        require_disk(self._plan, folder.path, credit + snapshots_done * self._plan.field_bytes)
+        require_disk(
+            self._plan.output_bytes, folder.path, credit + snapshots_done * self._plan.field_bytes
+        )
 
     def _begin(self, ledger: Ledger) -> None:
         """The first change to the folder."""

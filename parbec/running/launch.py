@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from parbec.api.warning import warn
+from parbec.cases.case import Case
 from parbec.cases.loading import Source, load_case
 from parbec.errors import InputError
 from parbec.io.folder import RunFolder
@@ -16,7 +17,7 @@ from parbec.parallel.collective import Comm, agreed, communicator, on_root
 from parbec.parallel.layout import Layout
 from parbec.physics.display import messages_in
 from parbec.physics.functions import is_list
-from parbec.planning.preflight import make_plan, require_memory
+from parbec.planning.preflight import Plan, make_plan, require_memory
 from parbec.running.columns import Observer
 from parbec.running.job import Job, Options
 from parbec.running.signals import noting_signals
@@ -59,28 +60,39 @@ def launch(
     source: Source, settings: Sequence[str], output: PathLike | None, options: Options, comm: Comm
 ) -> tuple[Outcome, list[str]]:
     """Collective. Also returns the warnings that were logged."""
-    if options.resume and options.overwrite:
-        raise InputError("give --resume or --overwrite, not both.")
-    if (options.resume or options.overwrite) and output is None:
-        raise InputError("--resume and --overwrite need --output DIR to say which run is meant.")
+    require_consistent(options, output)
     with noting_signals():
-        case, layout = load_case(source, settings, comm), Layout.of(comm)
+        case = load_case(source, settings, comm)
         with messages_in(case.scales):
-            plan = on_root(
-                comm,
-                lambda: make_plan(
-                    case, comm.size, layout.ranks_per_node, evolving=options.evolving
-                ),
-            )
-            with agreed(comm):
-                require_memory(plan, layout.ranks_here)
-            with _claimed(output, case.name, comm) as folder:
+            plan = checked_plan(case, options, comm)
+            with claimed(output, case.name, comm) as folder:
                 job = Job(case, plan, folder, options, comm)
                 return Outcome(folder.path, job.run()), job.warnings
 
 
+def require_consistent(options: Options, output: PathLike | None) -> None:
+    if options.resume and options.overwrite:
+        raise InputError("give --resume or --overwrite, not both.")
+    if (options.resume or options.overwrite) and output is None:
+        raise InputError("--resume and --overwrite need --output DIR to say which run is meant.")
+
+
+def checked_plan(case: Case, options: Options, comm: Comm) -> Plan:
+    """Collective."""
+    layout = Layout.of(comm)
+    plan = on_root(
+        comm,
+        lambda: make_plan(
+            case, comm.size, layout.ranks_per_node, evolving=options.evolving, modes=options.modes
+        ),
+    )
+    with agreed(comm):
+        require_memory(plan, layout.ranks_here)
+    return plan
+
+
 @contextlib.contextmanager
-def _claimed(output: PathLike | None, name: str, comm: Comm) -> Iterator[RunFolder]:
+def claimed(output: PathLike | None, name: str, comm: Comm) -> Iterator[RunFolder]:
     """The locked folder. If this call made it and nothing was written, it is removed again."""
     with contextlib.ExitStack() as cleanup:
 

@@ -16,8 +16,9 @@ _QUIET_SECONDS = 60  # between plain lines, unless another tenth is done
 class Log:
     """Silent unless `speaks`; keeps its `warnings`. A log that cannot be written ends no run."""
 
-    def __init__(self, speaks: bool, warnings: list[str]) -> None:
-        self._warnings = warnings
+    def __init__(self, speaks: bool, warnings: list[str], *, brief: str = "") -> None:
+        """If `brief`, the screen shows only warnings and progress, with these words before them."""
+        self._warnings, self._brief = warnings, brief
         self._speaks = speaks
         self._path: Path | None = None
         self._unwritten: list[str] = []
@@ -29,13 +30,13 @@ class Log:
         """From now on write to `path` too, beginning with what has been said so far."""
         self._path = path
 
-    def say(self, message: str, *, screen: bool = True, stream: str = "stdout") -> None:
+    def say(self, message: str, *, screen: bool | None = None, stream: str = "stdout") -> None:
         if not self._speaks:
             return
-        line = f"[{time.strftime('%H:%M:%S')}] {message}"
+        line = f"[{time.strftime('%H:%M:%S')}] {self._brief}{message}"
         self._unwritten.append(f"[{time.strftime('%Y-%m-%d %H:%M:%S')}] {message}\n")
         with contextlib.suppress(OSError):
-            if screen:
+            if not self._brief if screen is None else screen:
                 print(line, file=getattr(sys, stream), flush=True)
         with contextlib.suppress(OSError):
             if self._path:
@@ -45,7 +46,7 @@ class Log:
 
     def warn(self, message: str) -> None:
         self._warnings.append(message)
-        self.say(f"warning: {message}", stream="stderr")
+        self.say(f"warning: {message}", screen=True, stream="stderr")
 
     def progress(self, text: str, done: float | None = None) -> None:
         """A bar on a terminal, and a plain line now and then. `done` runs from 0 to 1."""

@@ -64,7 +64,7 @@ class Stages:
         measured = solver.problem.measure(point.psi)
         require_finite(measured)
         guards = Guards(self.case.grid, warned=ledger.warned, others=self._other_guards)
-        self._warn(guards.inspect(measured, self.case.initial_equation))
+        self._warn(solver.cautions + guards.inspect(measured, self.case.initial_equation))
         row = measured.observables
         shortfall = solver.shortfall(point, "go on with --resume and a larger")
         self.log.say(

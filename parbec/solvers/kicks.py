@@ -89,11 +89,11 @@ class KickAction:
         return total - self._mu[component] if self._is_damped else total
 
     def _first_densities(self, at: Moment) -> Sequence[Lanes]:
-        return Density.of(self._led_in(self._flows(at)[0])).start
+        return self._potential.seen(Density.of(self._led_in(self._flows(at)[0])).start)
 
     def _mean_densities(self, at: Moment) -> Sequence[Lanes]:
         density = self._density(at, self._led_in(self._flows(at)[0]))
-        return list(map(density.mean, range(len(density.start))))
+        return self._potential.seen(list(map(density.mean, range(len(density.start)))))
 
     def _decay_rates(self, at: Moment) -> list[Any]:
         components = range(len(self._potential.psi))

@@ -63,7 +63,7 @@ def test_a_sweep_is_checked_for_the_ranks_of_its_jobs(sweep, here, options, stat
 
 
 def test_a_queued_case_is_not_held_to_this_machines_memory(cli, monkeypatch):
-    monkeypatch.setattr("parbec.planning.preflight._memory_limit", lambda: 1000)
+    monkeypatch.setattr("parbec.parallel.memory._memory_limit", lambda: 1000)
     assert cli("check", "case.toml").status == 2
     assert cli("check", "case.toml", "--queued").status == 0
 

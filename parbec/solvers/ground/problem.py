@@ -2,7 +2,7 @@
 
 import copy
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,7 @@ class Point:
     residual: float = np.inf
     frozen_slope: float = 0.0  # the part of the gradient that was taken out, along a frozen line
     doubt: float = 0.0  # about the energy, if this point was interpolated
+    mu: Real = field(default_factory=lambda: np.zeros(0))  # of each component
 
 
 class Line(NamedTuple):
@@ -84,7 +85,8 @@ class Problem:
         self.normalise(point.psi, own_norms)
         point.doubt = 0.0
         point.energy, overlaps = self._hamiltonian.apply(point.psi, point.gradient)
-        squares, unsettled = self._remove(point.gradient, point.psi, overlaps), 0.0
+        point.mu = self.constraints.multipliers(overlaps, point.psi)
+        squares, unsettled = point.gradient.add(-point.mu, point.psi), 0.0
         if self.has_walls:
             unsettled, squares = self._relax_walls(point), point.gradient.local_dots(point.gradient)
         point.residual = math.sqrt(total(point.psi.comm, squares).sum()) + unsettled
@@ -113,7 +115,8 @@ class Problem:
 
     def project(self, direction: Field, psi: Field) -> Real:
         """Remove the part of `direction` that would change a norm; returns the norms left."""
-        squares = self._remove(direction, psi, total(psi.comm, psi.local_dots(direction)))
+        overlaps = total(psi.comm, psi.local_dots(direction))
+        squares = direction.add(-self.constraints.multipliers(overlaps, psi), psi)
         if self._frozen or self.has_walls:
             self._remove_frozen(direction)
             direction.lines[self._deep] = 0
@@ -149,9 +152,6 @@ class Problem:
         part = direction.dot(vector) / length
         vector.add(-part / length, direction)
         return part
-
-    def _remove(self, vector: Field, psi: Field, overlaps: Real) -> Real:
-        return vector.add(-self.constraints.multipliers(overlaps, psi), psi)
 
     def local_energies(self, psi: Field, omega: float = 0.0) -> Real:
         """The potential that `psi` feels, [component, line, point], from its minimum up.

@@ -9,6 +9,7 @@ from parbec.errors import InputError, shorten, suggestion
 from parbec.operators.potential import Potential
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
+from parbec.parallel.stack import Stack
 from parbec.physics.model import Equation, Model, conservative
 from parbec.solvers.ground.envelope import (
     envelope_problem,
@@ -19,6 +20,7 @@ from parbec.solvers.ground.envelope import (
     refuse_unconfined,
 )
 from parbec.solvers.ground.minimisers import gradient_flow, minimise
+from parbec.solvers.ground.newton import newton
 from parbec.solvers.ground.populations import Shares
 from parbec.solvers.ground.problem import Point, Problem
 from parbec.solvers.ground.search import Search, Trials
@@ -26,7 +28,12 @@ from parbec.solvers.ground.self_bound import centred
 from parbec.solvers.ground.stalling import Stall
 from parbec.solvers.ground.turning import conjugate_gradient_with_turns
 
-METHODS = {"conjugate-gradient": conjugate_gradient_with_turns, "gradient-flow": gradient_flow}
+METHODS = {
+    "conjugate-gradient": conjugate_gradient_with_turns,
+    "gradient-flow": gradient_flow,
+    "newton": newton,
+}
+_ANOTHER_STATE = 0.3
 _NEAR_ROUND_OFF = 1e-12  # of the largest energy in H
 
 
@@ -44,6 +51,10 @@ class Settings:
             )
         if not self.tolerance > 0 or self.max_iterations < 1:
             raise InputError("ground_state.tolerance and max_iterations must be positive.")
+
+    @property
+    def minimises(self) -> bool:
+        return self.method != "newton"
 
 
 @dataclass
@@ -63,6 +74,7 @@ class GroundStateSolver:
     ) -> None:
         self._model = model = conservative(model)
         self._shares, self._settings, self._stall = shares, settings, Stall()
+        self.cautions: list[str] = []
         self._equation = equation = Equation(model, decomposition.grid.dimensions)
         refuse_impossible(equation, shares.populations)
         self.problem = Problem(Potential(equation, decomposition), shares)
@@ -78,6 +90,7 @@ class GroundStateSolver:
             self._normalise_guess(guess)
         psi = self._search(progress, watch) if guess is None else guess
         progress.refining = True
+        start = None if self._settings.minimises else psi.copy()
 
         def count(point: Point) -> None:
             progress.iterations += 1
@@ -96,6 +109,11 @@ class GroundStateSolver:
         if point.doubt:
             self.problem.evaluate(point)
         refuse_collapsed(self.problem, point.psi)
+        if start and (overlap := _overlap(start, point.psi)) < _ANOTHER_STATE:
+            self.cautions.append(
+                f"the state that was found has an overlap of only {overlap:.2f} with its guess. "
+                "Look at it: if it has lost a node, give a closer guess or a finer grid."
+            )
         return point
 
     def shortfall(self, point: Point, resuming: str = "raise") -> str | None:
@@ -111,6 +129,8 @@ class GroundStateSolver:
             )
         if point.residual < _NEAR_ROUND_OFF * (self.problem.top_kinetic + abs(point.energy)):
             way_out = "That is the limit of round-off: raise ground_state.tolerance."
+        elif not settings.minimises:
+            way_out = "There may be no stationary state near the guess: give a closer one."
         elif settings.method != Settings.method:
             way_out = f'Use ground_state.method = "{Settings.method}".'
         else:
@@ -148,3 +168,9 @@ class GroundStateSolver:
     def _until_stalled(self, points: Iterator[Point]) -> Iterator[Point]:
         while not self._stall.is_certain:
             yield next(points)
+
+
+def _overlap(first: Field, second: Field) -> float:
+    """Collective."""
+    product = Stack.of(first).overlaps(Stack.of(second)).item()
+    return float(abs(product) / np.sqrt(first.dot(first) * second.dot(second)))

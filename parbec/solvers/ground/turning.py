@@ -7,10 +7,8 @@ of iterations. So the angle is frozen while all else relaxes, and moved by exact
 import math
 from collections.abc import Iterator
 
-from parbec.kernels.lanes import by_line
-from parbec.operators.fourier import filter_in_place, frame_velocity, wavenumber
+from parbec.operators.fourier import angular_momentum_of
 from parbec.parallel.field import Field
-from parbec.physics.grid import Axis
 from parbec.solvers.drifts import apply_drift
 from parbec.solvers.ground.minimisers import conjugate_gradient, minimise
 from parbec.solvers.ground.problem import Point, Problem
@@ -63,11 +61,7 @@ def _turns_freely(problem: Problem, point: Point) -> bool:
 
 def _tangent(problem: Problem, psi: Field) -> Field:
     """i (Lz - <Lz>) psi: the rate of change under a turn, less a mere change of phase."""
-    tangent = psi.zeros_like()
-    for axis in (Axis.X, Axis.Y):
-        part, velocity = psi.copy(), by_line(frame_velocity(psi.decomposition, axis))
-        filter_in_place(part, axis, velocity * wavenumber(psi.decomposition, axis))
-        tangent.add(-1 / psi.grid.shape[axis], part)
+    tangent = angular_momentum_of(psi)
     tangent.lines *= problem.outside_walls() ** 2
     problem.project(tangent, psi)
     tangent.values *= 1j
