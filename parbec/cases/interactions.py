@@ -98,7 +98,7 @@ class Interactions:
             yield "lhy", self._lhy(masses)
         if self._loss is not None:
             factors = self.numbers.sum() ** 2 / (math.sqrt(3) * np.pi * widths**2) ** (
-                (3 - self._dimensions) / 2
+                3 - self._dimensions
             )
             yield (
                 "three_body_loss",

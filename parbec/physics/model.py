@@ -82,8 +82,6 @@ class Equation:
         self.dimensions, self.names = dimensions, setting.names
         self.components, self.masses = setting.components, setting.masses
         self.omega = Parameter(model.omega, "model.omega")
-        if dimensions == 1 and not (self.omega.is_constant and not self.omega(0)):
-            raise InputError("model.omega needs a 2D or 3D grid: a line cannot rotate.")
         given = ((term, getattr(model, term.key)) for term in TERMS)
         self.terms = terms = [term(value, setting) for term, value in given if term.is_given(value)]
         self.damping = number(model.damping, "model.damping")
@@ -100,6 +98,10 @@ class Equation:
         )
         self.drives = [source for source in self.sources if not source.is_constant]
 
+        if dimensions == 1 and not (self.omega.is_constant and not self.omega(0)):
+            raise InputError(
+                "model.omega needs a 2D or 3D grid; model.trap and grid.shape have one entry."
+            )
         if self.damping < 0:
             raise InputError(f"model.damping = {self.damping:g} must not be negative.")
         for term in terms:

@@ -16,12 +16,13 @@ _POWERS = {1: "", 2: "²", 3: "³"}
 
 class Measures(NamedTuple):
     shown: Display
+    dimensions: int
     atoms: float | None = None  # that a norm of 1 stands for
 
     @classmethod
     def of(cls, snapshot: Snapshot, *, counting_atoms: bool) -> "Measures":
         atoms = _atom_number(snapshot.case_text()) if counting_atoms and snapshot.scales else None
-        return cls(Display.of(snapshot.scales, "µ"), atoms)
+        return cls(Display.of(snapshot.scales, "µ"), snapshot.grid.dimensions, atoms)
 
     def density(self, dimensions: int) -> Measure:
         factor, unit = self.shown.length
@@ -37,6 +38,7 @@ class Measures(NamedTuple):
             "lz|magnetisation|spin_[xy]": Measure(1.0, unit and "ħ"),
             "[xyz]2": Measure(factor**2, unit and f"{unit}²"),
             "centre_[xyz]": length,
+            r"\w+_spin2": self._replace(atoms=None).density(self.dimensions),
         }
         fitting = (
             m for pattern, m in by_pattern.items() if re.fullmatch(f"({pattern})(_.+)?", name)

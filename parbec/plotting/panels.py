@@ -52,9 +52,9 @@ def plot_phase(
     peak = max(density.max(), 1e-6 / np.prod(view.grid.lengths))
     opacity = np.clip(density / (_PHASE_FADES_BELOW * peak), 0, 1)
     if view.grid.dimensions == 1:
-        return _curve(
-            axes, view, np.where(opacity < 1, np.nan, np.angle(psi)), "phase (rad)", style
-        )
+        phase = np.angle(psi / 1j) + np.pi / 2  # so that a real state does not flicker
+        axes.set_ylim(-0.55 * np.pi, 1.55 * np.pi)
+        return _curve(axes, view, np.where(opacity < 1, np.nan, phase), "phase (rad)", style)
     defaults = {"cmap": "twilight_shifted", "vmin": -np.pi, "vmax": np.pi, "alpha": opacity.T}
     return _show(axes, view, np.angle(psi), {**defaults, "interpolation_stage": "rgba", **style})
 

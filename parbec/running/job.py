@@ -143,7 +143,8 @@ class Job:
         elif self._options.guess:
             guess = continued_guess(case, decomposition, self._options.guess)
         elif case.psi or case.spec.initial.path:
-            self._log.say("ground state: refining the given guess, which finds a minimum near it")
+            kind = "minimum" if settings.minimises else "stationary state"
+            self._log.say(f"ground state: refining the given guess, which finds a {kind} near it")
             guess = given_guess(case, decomposition, self._log)
         if not ledger.evolving and (case.spec.initial.vortices or case.noise):
             self._log.say("initial.vortices and initial.noise are left for `run`")

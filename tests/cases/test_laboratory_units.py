@@ -203,7 +203,7 @@ def test_what_formulas_mean(formula, expected):
         ("constants.a=true", "real number"),
         ("constants.e=2", "cannot have the name 'e'"),
         ("atoms.lhy=true", "needs a 3D grid"),
-        ("atoms.scattering_length=100 a0 * x/(1 um)", "scattering_length.*unknown name 'x'"),
+        ("atoms.scattering_length=100 a0 * z/(1 um)", "scattering_length.*unknown name 'z'"),
         ("initial.atoms.species=Na23", "atoms.species"),
         ("output.integrals.norm=x", "cannot have the name 'norm'"),
     ],

@@ -29,11 +29,11 @@ def test_every_example_runs_at_reduced_size(cli, here, name):
     case = tomllib.loads(text)
     dimensions = len(case["grid"]["shape"])
     settings = [
-        f"grid.shape={[[28, 24], [14, 12, 10]][dimensions - 2]}",
+        f"grid.shape={[[96], [28, 24], [14, 12, 10]][dimensions - 1]}",
         "ground_state.tolerance=1e-2",
     ]
-    if case["initial"]["kind"] == "ground-state":
-        settings.append(f"initial.psi=exp(-(x^2 + y^2{' + z^2' * (dimensions == 3)})/8)")
+    if case["initial"]["kind"] == "ground-state" and "psi" not in case["initial"]:
+        settings.append(f"initial.psi=exp(-({' + '.join(['x^2', 'y^2', 'z^2'][:dimensions])})/8)")
     if "time" in case:
         settings.append(f"time.end={'10 us' if 'atoms' in case else 0.04}")
     result = cli(
@@ -140,6 +140,7 @@ def test_a_3d_mixture_through_every_command(cli, here):
     assert {path.name for path in (here / "run/plots").iterdir()} == {
         *names,
         "observables.png",
+        "components.png",
         "density.gif",
     }
     with Image.open("run/plots/density.gif") as animation:

@@ -5,6 +5,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from mpi4py import MPI
@@ -292,3 +293,32 @@ def test_components(name):
     assert np.abs(evolved(model, grid, psi, 0.01, 0.03, **spread(grid)) - expected).max() < 1e-12
     row = dict(observed(model, grid, expected, **ALONE))
     assert dict(observed(model, grid, expected, **spread(grid))) == pytest.approx(row, abs=1e-12)
+
+
+@pytest.mark.pencil_grid
+def test_modes_of_a_dipolar_saddle_and_their_file(shared):
+    grid = parbec.Grid((13, 11, 7), [(-4, 4.5), (-4, 4), (-3, 3.2)])
+    model = parbec.Model(beta=10, omega=0.2, trap=(1, 1.2, 1.5), dipolar={"strength": 1})
+    options = {
+        "guess": "(x + 1j*y)*exp(-(x^2 + y^2 + z^2)/2)",
+        "method": "newton",
+        "tolerance": 1e-10,
+    }
+    mine, expected = (
+        parbec.modes(model, parbec.ground_state(model, grid, **options, **placement), 3)
+        for placement in (spread(grid), ALONE)
+    )
+    assert (
+        mine.frequency == pytest.approx(expected.frequency, abs=1e-8) and mine.frequency.min() < 0
+    )
+    mine.save(shared / "modes.h5")
+    with h5py.File(shared / "modes.h5", locking=False) as file:
+        assert np.array_equal(file["v"][2], mine.v(2).gather())
+
+
+@pytest.mark.pencil_grid
+def test_a_spinor_ground_state_in_1d():
+    model, grid = parbec.Model(beta=241, spin={"f": 1, "c1": 7.5}), parbec.Grid([90], [(-11, 12)])
+    guess = parbec.State.thomas_fermi(model, parbec.Grid([50], grid.box))
+    row = parbec.ground_state(model, grid, guess=guess, magnetisation=0.5).observables(model)
+    assert row.energy == pytest.approx(15.320893, abs=1e-6)

@@ -114,7 +114,7 @@ def test_thomas_fermi_follows_an_interaction_that_varies():
             "not conserve",
         ),
         (POLAR, {"magnetisation": 0.2, "guess": [0, "exp(-x^2)", 0]}, "lacks the components"),
-        ({"omega": 0.3}, {}, "a line cannot rotate"),
+        ({"omega": 0.3}, {}, "omega needs a 2D or 3D"),
         ({"dipolar": {"strength": 1}}, {}, "2D or 3D"),
     ],
 )

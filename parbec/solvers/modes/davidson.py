@@ -107,6 +107,10 @@ class Davidson:
         self.residuals = np.sqrt(squares.reshape(-1, 2).sum(axis=1))
         tolerance, sizes = self.request.tolerance, np.abs(self.ritz.values)
         self._goals = np.maximum(max(tolerance, _LOOSE), _SHARE * (sizes - sizes[self.wanted - 1]))
+        rates = np.abs(self.ritz.values.imag)  # which must be known to be real
+        self._goals = np.where(
+            rates, np.clip(rates / 5, max(tolerance, _LOOSE), self._goals), self._goals
+        )
         self._goals[: self.wanted] = tolerance
 
     @property

@@ -10,6 +10,7 @@ from parbec.operators.fourier import angular_momentum_of
 from parbec.parallel.collective import on_root, total
 from parbec.parallel.field import Field
 from parbec.parallel.stack import Stack
+from parbec.physics.display import shown
 from parbec.physics.model import Equation
 from parbec.solvers.modes.background import Background
 from parbec.solvers.modes.davidson import Davidson
@@ -48,6 +49,12 @@ def converge(solver: Davidson, watch: Callable[[], None] = lambda: None) -> None
 def cautions(equation: Equation, solver: Davidson) -> Iterator[str]:
     for key in equation.dissipation:
         yield f"the modes are those without model.{key}."
+    values, beyond = solver.ritz.values, slice(solver.wanted, None)
+    if (growing := values[beyond][values[beyond].imag > 3 * solver.residuals[beyond]]).size:
+        yield (
+            f"the state is unstable: a mode beyond these, of modulus about "
+            f"{shown().frequency(abs(growing[0]), 3)}, grows. Ask for more modes to see it."
+        )
     if not solver.is_complete:
         yield (
             "the state has more growing modes, or modes of negative energy, than there is room to "
