@@ -1,5 +1,6 @@
 """Draws the pictures in docs/ from the runs that figures.sh has made."""
 
+import subprocess
 import sys
 from pathlib import Path
 
@@ -8,7 +9,14 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import parbec
-from parbec.plotting import plot_density, plot_observables, plot_phase, plot_tracks, plot_vortices
+from parbec.plotting import (
+    plot_density,
+    plot_observables,
+    plot_phase,
+    plot_spin,
+    plot_tracks,
+    plot_vortices,
+)
 
 WORK, PICTURES = map(Path, sys.argv[1:3])
 
@@ -39,7 +47,7 @@ def density(axes: Axes, snapshot: Path, reach: float, *, marked: bool = False, *
 def strips(name: str, runs: list[str], reach: float, **view: str | bool) -> None:
     """A row of densities for each run."""
     series = [snapshots(run) for run in runs]
-    figure, rows = panels(len(runs), len(series[0]), 1.7, 1.9)
+    figure, rows = panels(len(runs), len(series[0]), 1.7, 2.0)
     for row, paths in zip(rows, series, strict=True):
         for axes, path in zip(row, paths, strict=True):
             density(axes, path, reach, **view)
@@ -122,6 +130,50 @@ def recipes() -> None:
     save(figure, "free-flight")
 
 
+def components() -> None:
+    figure, (row,) = panels(1, 4, 3, 3)
+    lattice = snapshots("spinor-lattice")[0]
+    for axes, name in zip(row, ("+1", "0", "-1"), strict=False):
+        density(axes, lattice, 7, component=name)
+        axes.set_title(f"m = {name}")
+    plot_spin(row[3], lattice)
+    row[3].set(xlim=(-7, 7), ylim=(-7, 7), title="spin density")
+    save(figure, "spinor-lattice")
+
+    figure, (row,) = panels(1, 3, 3.6, 3.4)
+    for axes, number in zip(row, (1, 2, -1), strict=True):
+        plot_spin(axes, snapshots("spin-domains")[number])
+    save(figure, "spin-domains")
+
+    figure, (row,) = panels(1, 3, 4, 2.8)
+    plot_density(row[0], snapshots("stripe-phase")[0])
+    row[0].set(xlim=(-6, 6), ylim=(-4, 4), title="stripe-phase")
+    for axes, name in zip(row[1:], ("Rb87", "K41"), strict=True):
+        in_the_laboratory(axes, snapshots("rubidium-potassium")[0], (20, 20), component=name)
+        axes.set_title(name)
+    save(figure, "mixtures")
+
+    figure, ((left, right),) = panels(1, 2, 5.5, 2.8)
+    plot_observables(left, WORK / "ramsey", ["norm_lower", "norm_upper"], laboratory=True)
+    for number in (0, 12, 24):
+        line = plot_density(right, snapshots("dark-soliton")[number], laboratory=True)
+        line.set_label(right.get_title())
+    left.set_title("ramsey")
+    right.set(title="dark-soliton", xlim=(-25, 25))
+    right.legend()
+    save(figure, "one-dimension")
+
+
+def spectra() -> None:
+    """These are the pictures of `plot` itself."""
+    for run, name in (("tkachenko", "modes"), ("tkachenko", "spectrum"), ("hysteresis", "scan")):
+        command = [sys.executable, "-m", "parbec", "plot", WORK / run, "--zoom", "26"]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        picture = Image.open(WORK / run / f"plots/{name}.png").convert("RGB")
+        picture.thumbnail((1000, 620 if name == "modes" else 340))
+        picture.quantize(128).save(PICTURES / f"{run}-{name}.png", optimize=True)
+
+
 PICTURES.mkdir(parents=True, exist_ok=True)
 lattice, ((only,),) = panels(1, 1, 5, 5)
 density(only, snapshots("lattice")[0], 11)
@@ -138,3 +190,5 @@ strips("vortex-line", ["vortex-line"], 6, along="y", marked=True)
 strips("stirred-lattice", ["stirred-lattice"], 9)
 recipes()
 others()
+components()
+spectra()

@@ -22,5 +22,5 @@ if [ "$part" != serial ]; then
 fi
 if [ "$part" != mpi ]; then
   say "serial tests"
-  "$python" -m pytest -q --ignore tests/mpi --numprocesses 2
+  "$python" -m pytest -q --ignore tests/mpi --numprocesses 2 --dist worksteal
 fi

@@ -13,7 +13,7 @@ from parbec.api.analysis import tracks_in
 from parbec.io.folder import RunFolder
 from parbec.physics.terms.spin import is_spinor
 from parbec.plotting.panels import draw_tracks, plot_observables
-from parbec.plotting.sheets import Framing, sheet
+from parbec.plotting.sheets import Framing, colour_bar, sheet
 from parbec.plotting.views import View
 
 _FLAT = 1e-2  # the least span of an axis, as a share of its quantity's natural size
@@ -94,7 +94,7 @@ def space_time(views: Sequence[View], component: str | None, framing: Framing) -
     first, grid, time = views[0], views[0].grid, views[0].measures.shown.time
     marginals = [view.marginals(component) for view in views]
     times = [view.snapshot.t * time.factor for view in views]
-    figure, panels = sheet(grid.dimensions, grid.dimensions, 5.2, 3.9)
+    figure, panels = sheet(grid.dimensions, grid.dimensions, 5.8, 4.1, colour_bars=True)
     for axis, axes in enumerate(panels):
         points, values = (
             grid.points(axis) * first.length.factor,
@@ -106,7 +106,7 @@ def space_time(views: Sequence[View], component: str | None, framing: Framing) -
         image = axes.pcolormesh(points, times, values, cmap="inferno", vmin=bottom, vmax=top)
         axes.set(xlabel=first.length.label("xyz"[axis]), xlim=framing.limits(points[0], points[-1]))
         axes.set(ylabel=time.label("t"), ylim=(times[0], times[-1]))
-        figure.colorbar(image, label=first.measures.density(1).label("line density"))
+        colour_bar(axes, image, first.measures.density(1).label("line density"))
     return figure
 
 

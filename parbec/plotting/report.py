@@ -195,7 +195,6 @@ class Report:
                     axes.images[0].set_data(view.density(name, None).T)
                     axes.set_title(view.title)
                 writer.grab_frame()
-                figure.set_layout_engine("none")  # keep the first frame's layout
         return target
 
 

@@ -12,15 +12,21 @@ from parbec.plotting.views import View
 
 _LONGEST = 5.0  # a panel's sides, at most; a longer box is drawn squeezed
 _SIDE, _WIDEST = 2.7, 22.0  # inches
-_MARGINS = 2.0, 0.7
+# Around each panel: left, right, below and above. Matplotlib's own layout takes thrice the drawing.
+_MARGINS, _COLOUR_BAR = (0.9, 0.25, 0.55, 0.5), 1.05
 
 
 def sheet(
-    count: int, columns: int, width: float = 4.2, height: float = 3.3
+    count: int, columns: int, width: float = 4.4, height: float = 3.5, *, colour_bars: bool = False
 ) -> tuple[Figure, list[Axes]]:
-    rows = math.ceil(count / columns)
-    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
+    rows, (left, right, below, above) = math.ceil(count / columns), _MARGINS
+    inner = width - left - right - _COLOUR_BAR * colour_bars, height - below - above
+    figure, panels = Figure(figsize=(size := (width * columns, height * rows))), []
+    for row, column in (divmod(n, columns) for n in range(count)):
+        corner = column * width + left, (rows - 1 - row) * height + below
+        x, y, across, up = np.divide([*corner, *inner], 2 * size)
+        panels.append(figure.add_axes((x, y, across, up)))
+    return figure, panels
 
 
 class Framing:
@@ -43,10 +49,11 @@ class Framing:
         shapes = np.sqrt(
             np.clip([self._proportion(view) for view in views], 1 / _LONGEST, _LONGEST)
         )
-        width, height = _SIDE * size * np.array([shapes.max(), 1 / shapes.min()]) + _MARGINS
+        width, height = _SIDE * size * np.array([shapes.max(), 1 / shapes.min()])
+        width, height = width + sum(_MARGINS[:2]) + _COLOUR_BAR, height + sum(_MARGINS[2:])
         most = min(columns, max(1, round(_WIDEST / width)))
         fullest = min(range(most, most // 2 - 1, -1), key=lambda n: -len(views) % n if n else most)
-        return sheet(len(views), min(fullest, len(views)), width, height)
+        return sheet(len(views), min(fullest, len(views)), width, height, colour_bars=True)
 
     def frame(self, axes: Axes, view: View) -> None:
         if view.grid.dimensions == 1:
@@ -62,5 +69,6 @@ class Framing:
 
 
 def colour_bar(axes: Axes, image: Any, label: str) -> None:
-    width = 0.05 * min(1.0, axes.get_data_ratio() * float(axes.get_aspect()))
+    aspect = axes.get_aspect()
+    width = 0.05 * (1.0 if aspect == "auto" else min(1.0, axes.get_data_ratio() * float(aspect)))
     axes.figure.colorbar(image, cax=axes.inset_axes((1 + 0.6 * width, 0, width, 1)), label=label)

@@ -82,7 +82,7 @@ def density_changes(path: Path, component: int, framing: Framing) -> Figure:
         views[0].measures.shown.frequency,
     )
     floor = _EMPTY * (np.abs(views[0].plane(stored.read, component, 0.0)) ** 2).max() + 1e-300
-    figure, panels = sheet(count, min(count, 5), 3.3, 3.1)
+    figure, panels = sheet(count, min(count, 5), 3.6, 3.5)
     for mode, axes in enumerate(panels):
         changes = [density_change(stored, mode, view, component) for view in views]
         best = int(np.argmax([np.abs(change).max() * 0.8**n for n, change in enumerate(changes)]))

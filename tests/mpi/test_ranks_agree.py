@@ -175,6 +175,7 @@ def test_a_communicator_of_ones_own():
     half.Free()
 
 
+@pytest.mark.pencil_grid
 @pytest.mark.parametrize("one_rank_points", [2**17, 0], ids=["a guess each", "guesses shared"])
 @pytest.mark.parametrize(
     "terms",

@@ -121,7 +121,7 @@ def test_a_scan_keeps_its_units_stops_and_goes_on(cli, here, monkeypatch):
 
 def test_a_scan_shows_hysteresis(cli):
     values, settings = (
-        ["0.2", "-0.5", "-0.72", "-0.5", "-0.1"],
+        ["0.2", "-0.6", "-0.72", "-0.6", "-0.1"],
         ["grid.shape=[40, 40]", "model.beta=60"],
     )
     assert (

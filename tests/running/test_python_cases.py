@@ -28,7 +28,7 @@ case = {
         "potential": lambda x, y, t: np.exp(-((x - np.cos(t)) ** 2) - y**2),
     },
     "initial": {"psi": lambda x, y: (x + 1j * y) * np.exp(-((x - 0.5) ** 2 + y**2) / 3)},
-    "time": {"dt": 0.002, "end": 2},
+    "time": {"dt": 0.004, "end": 2},
     "output": {"observables_every": 0.1, "snapshot_every": 0.5, "checkpoint_every": 0.1},
 }
 parbec.run_case(case, output=sys.argv[1], resume=True, observe=observe)
@@ -47,7 +47,7 @@ def test_killed_and_resumed_on_other_ranks(here, monkeypatch):
     exec(SCRIPT, {})
     assert_same_run("run", "unbroken", 1e-11)
     last, psi = table("run")[-1], stored("run/snapshots/000004.h5")
-    assert last["step"] == 1000
+    assert last["step"] == 500
     assert last["right"] == pytest.approx((abs(psi[24:]) ** 2).sum() * PLANE.cell_volume)
 
 

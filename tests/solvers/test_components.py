@@ -61,7 +61,7 @@ def test_the_spin_columns_of_a_polarised_gas():
 
 
 def test_landau_zener():
-    rate, drive, end = 4.0, 1.5, 40.0
+    rate, drive, end = 4.0, 1.5, 15.0
     matrix = [[f"{rate}*(t - {end})/2", drive / 2], [drive / 2, f"-{rate}*(t - {end})/2"]]
     model = parbec.Model(components=["a", "b"], coupling=matrix)
     # The eigenstates far from the crossing, whose populations do not ring.

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import parbec
-from parbec.solvers.ground.solver import METHODS
 from tests import reference
 from tests.support import PLANE, lopsided, mesh, norm
 
@@ -207,7 +206,10 @@ def test_a_stall_is_called_a_stall(iterations):
 
 def test_gradient_flow_converges_in_a_steep_wall():
     model = parbec.Model(beta=60, trap=(0, 0), potential="(hypot(x, y)/4.2)^60")
-    flowed, found = (parbec.ground_state(model, SMALL, method=name) for name in METHODS)
+    flowed, found = (
+        parbec.ground_state(model, SMALL, method=name)
+        for name in ("gradient-flow", "conjugate-gradient")
+    )
     assert flowed.observables(model).energy == pytest.approx(
         found.observables(model).energy, abs=1e-11
     )
