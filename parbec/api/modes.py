@@ -14,9 +14,9 @@ from parbec.parallel.memory import require_bytes
 from parbec.parallel.stack import Stack
 from parbec.physics.functions import number, whole_number
 from parbec.physics.model import Equation, Model
-from parbec.solvers.modes.background import Background
-from parbec.solvers.modes.davidson import Davidson, Request
-from parbec.solvers.modes.spectrum import Spectrum, cautions, converge, excite, spectrum_of
+from parbec.solvers.modes.davidson import Request
+from parbec.solvers.modes.search import search
+from parbec.solvers.modes.spectrum import Spectrum, cautions, excite, spectrum_of
 
 
 class Modes:
@@ -83,8 +83,7 @@ def modes(
     request.require_valid(points)
     with agreed(psi.comm):
         require_bytes(request.fields(points) * psi.values.nbytes, Layout.of(psi.comm).ranks_here)
-    background = Background(psi, Equation(equation.frozen(state.t), equation.dimensions))
-    converge(solver := Davidson(background, request, None))
+    solver = search(psi, Equation(equation.frozen(state.t), equation.dimensions), request)
     spectrum = spectrum_of(solver)
     warn([*cautions(equation, solver), *filter(None, [spectrum.shortfall])], psi.comm)
-    return Modes(State(background.psi, state._labels), spectrum)
+    return Modes(State(solver.background.psi, state._labels), spectrum)

@@ -43,7 +43,7 @@ def ground_state(**options: Any) -> int:
 @click.command()
 @_options
 @click.option("--count", type=int, default=10, show_default=True, metavar="N", help="Of modes.")
-@click.option("--tolerance", type=float, help="Of each mode's residual. Default: 1e-6.")
+@click.option("--tolerance", type=float, help="Of each mode's residual. Default: 1e-5.")
 @click.option("--max-iterations", type=int, help="In this job. Default: 300.")
 def modes(count: int, tolerance: float | None, max_iterations: int | None, **options: Any) -> int:
     """The lowest Bogoliubov modes of the stationary state of CASE."""

@@ -23,7 +23,7 @@ from parbec.parallel.layout import Layout
 from parbec.physics.display import messages_in, shown
 from parbec.physics.functions import Profile, number
 from parbec.physics.grid import describe
-from parbec.physics.model import Equation, conservative
+from parbec.physics.model import Equation, Model, conservative
 from parbec.physics.units import TIME
 from parbec.planning.preflight import flight_plan, require_disk, require_memory
 from parbec.running.log import Log
@@ -85,9 +85,7 @@ def _process_grid(case: Case, comm: Comm) -> list[int] | None:
 def _released(case: Case, t: float, log: Log) -> Equation:
     """The model without all that holds the cloud, as it stands at `t`."""
     dimensions = case.grid.dimensions
-    free = conservative(case.model).replace(trap=[0] * dimensions, potential=None, omega=0)
-    moving = Equation(free, dimensions)
-    _require_free(moving)
+    moving = free_equation(case.model, dimensions)
     left_out = case.equation.dissipation
     log.say(f"released at t = {shown().time(t)}" + "".join(f", without {key}" for key in left_out))
     for key in dict.fromkeys(drive.key for drive in moving.drives):
@@ -95,8 +93,10 @@ def _released(case: Case, t: float, log: Log) -> Equation:
     return Equation(moving.frozen(t), dimensions)
 
 
-def _require_free(equation: Equation) -> None:
+def free_equation(model: Model, dimensions: int) -> Equation:
     """Refuses what a growing box cannot hold."""
+    free = conservative(model).replace(trap=[0] * dimensions, potential=None, omega=0)
+    equation = Equation(free, dimensions)
     for term in equation.terms:
         cause = None
         if term.velocities:
@@ -110,6 +110,7 @@ def _require_free(equation: Equation) -> None:
                 f"`expand` does not support model.{term.key} where it {cause}. Give it the value "
                 "that it has in flight, with --set; {} switches a table off."
             )
+    return equation
 
 
 def _require_room(output: Path, source: Path) -> None:

@@ -1,5 +1,6 @@
 """The stage that follows the ground state in `modes`. It can stop at any iteration."""
 
+import functools
 import time
 
 import numpy as np
@@ -12,11 +13,10 @@ from parbec.parallel.collective import on_root
 from parbec.parallel.field import Field
 from parbec.parallel.stack import Stack
 from parbec.physics.display import shown
-from parbec.physics.model import Equation
 from parbec.running.stages import Stages, Stopped
-from parbec.solvers.modes.background import Background
 from parbec.solvers.modes.davidson import Davidson, Request
-from parbec.solvers.modes.spectrum import Spectrum, cautions, converge, spectrum_of
+from parbec.solvers.modes.search import search
+from parbec.solvers.modes.spectrum import Spectrum, cautions, spectrum_of
 
 _MOST_LISTED = 12
 
@@ -33,25 +33,28 @@ def has_modes(folder: RunFolder, request: Request) -> bool:
 def find_modes(stages: Stages, psi: Field, request: Request) -> None:
     """Collective."""
     case, log, folder, started = stages.case, stages.log, stages.recorder.folder, time.monotonic()
-    equation = Equation(case.initial_model, case.grid.dimensions)
-    solver = Davidson(Background(psi, equation), request, _earlier_vectors(stages, psi, request))
 
-    def watch() -> None:
+    def watch(solver: Davidson) -> None:
         residuals = solver.residuals[: solver.wanted]
         log.progress(
-            f"modes: iteration {solver.iterations}, {(residuals <= request.tolerance).sum()} of "
+            f"modes on {' x '.join(map(str, solver.background.psi.grid.shape))}: "
+            f"iteration {solver.iterations}, {(residuals <= request.tolerance).sum()} of "
             f"{len(residuals)} converged, largest residual {residuals.max():.1e}"
         )
         decision = stages.stop.poll(timed=solver.iterations > 1)  # so that short jobs get somewhere
         if decision.checkpoint:
             with stages.stop.checkpointing():
                 write_snapshot(
-                    folder.mode_checkpoint, psi, case.labels(), stacks={"u": solver.kept()}
+                    folder.mode_checkpoint,
+                    solver.background.psi,
+                    case.labels(),
+                    stacks={"u": solver.kept()},
                 )
         if decision.stop_because:
             raise Stopped(decision.stop_because)
 
-    converge(solver, watch)
+    earlier = functools.partial(_earlier_vectors, stages, request)
+    solver = search(psi, case.initial_equation, request, earlier, watch)
     log.end_progress()
     spectrum = spectrum_of(solver)
     for caution in cautions(case.equation, solver):
@@ -79,7 +82,7 @@ def _record(stages: Stages, psi: Field, spectrum: Spectrum) -> None:
     on_root(psi.comm, lambda: folder.mode_checkpoint.unlink(missing_ok=True))
 
 
-def _earlier_vectors(stages: Stages, psi: Field, request: Request) -> Stack | None:
+def _earlier_vectors(stages: Stages, request: Request, psi: Field) -> Stack | None:
     """They are only a start, so they need no checksum."""
     folder = stages.recorder.folder
     paths = on_root(
@@ -89,6 +92,8 @@ def _earlier_vectors(stages: Stages, psi: Field, request: Request) -> Stack | No
         return None
     try:
         stored = on_root(psi.comm, lambda: StoredModes(paths[0]))
+        if stored.grid.shape != psi.grid.shape:
+            return None
         parts = [
             (part, n) for n in range(stored.count) for part in ("uv" if stored.columns else "u")
         ]

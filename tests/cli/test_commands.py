@@ -4,6 +4,7 @@ import sys
 import time
 import tomllib
 
+import h5py
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -13,7 +14,7 @@ import parbec
 from parbec.examples import example_names
 from parbec.io.snapshot import Snapshot
 from parbec.validation import tables
-from tests.support import VOLUME, launched, lopsided, table
+from tests.support import VOLUME, launched, lopsided, stored, table
 
 THREE_D = [
     "grid.shape=[24, 20, 16]",
@@ -193,3 +194,35 @@ parbec.run_case("case.toml")
 assert not {"matplotlib", "xarray", "pint", "scipy.io", "scipy.ndimage"} & set(sys.modules)"""
     result = launched(script=script)
     assert result.status == 0, result.err
+
+
+@pytest.mark.parametrize("shape", [[40], [24, 20]], ids=["1D", "2D"])
+def test_a_spinor_through_every_command(cli, here, shape):
+    box = [[-6, 6.5]] * len(shape)
+    (here / "spin.toml").write_text(
+        f"grid = {{shape = {shape}, box = {box}}}\n"
+        'model = {beta = 5, mass = 2, spin = {f = 1, c1 = -2, q = "t"}}\n'
+        'initial = {psi = ["exp(-x^2/2 + 1j*x)", "exp(-x^2)", 0], spin_noise = 1e-9, '
+        "populations = [0.6, 0.4, 0]}\n"
+        "time = {dt = 0.01, end = 0.04}\n"
+    )
+    assert cli("run", "spin.toml", "--output", "whole").status == 0
+    for settings in (["time.end=0.02"], []):
+        assert cli("run", "spin.toml", "--output=run", "--resume", settings=settings).status == 0
+    assert (
+        np.abs(stored("run/snapshots/000002.h5") - stored("whole/snapshots/000001.h5")).max()
+        < 1e-13
+    )
+    assert cli("vortices", "run", "--component=+1").status == (2 if len(shape) == 1 else 0)
+    assert cli("export", "run").status == cli("spectrum", "run/checkpoint.h5").status == 0
+    with h5py.File("run/series.vtkhdf") as file:
+        arrays = {name: array[0] for name, array in file["VTKHDF/PointData"].items()}
+    assert arrays["spin"][..., 2] == pytest.approx(arrays["density_+1"], abs=1e-6)
+    assert arrays["velocity_+1"][..., shape[0] // 2, 0] == pytest.approx(0.5, abs=1e-3)
+    axes = Figure().subplots()
+    drawn = parbec.plotting.plot_spin(axes, "run/snapshots/000000.h5")
+    along = drawn.get_ydata() if len(shape) == 1 else drawn.get_array().data
+    assert along == pytest.approx(arrays["spin"][..., 2], abs=1e-6)
+    if len(shape) == 1:
+        assert "spin.png" in cli("plot", "run/snapshots/000000.h5").out
+        assert "suggested: box" in cli("check", "spin.toml").out

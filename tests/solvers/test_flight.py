@@ -81,11 +81,23 @@ def test_3d_follows_castin_and_dum(cli, here):
             parbec.Grid((48, 48, 40), ((-8.5, 9), (-7, 7), (-5, 5))),
             parbec.Grid((72, 80, 96), ((-12, 12), (-12, 12), (-12, 12))),
         ),
+        (
+            {"components": ["a", "b"], "beta": [[9, 4], [4, 6]], "mass": [1.5, 0.7]},
+            ["exp(-(x - 1)^2 + 1.5j*x)", "exp(-x^2/2)"],
+            parbec.Grid([160], [(-11, 12)]),
+            parbec.Grid([256], [(-20, 20)]),
+        ),
+        (
+            {"beta": 9, "spin": {"f": 1, "c1": -4, "q": 0.5}},
+            ["exp(-(x - 1)^2)", "exp(-x^2/2 + 0.3j*x)", "x*exp(-x^2)"],
+            parbec.Grid([160], [(-11, 12)]),
+            parbec.Grid([256], [(-20, 20)]),
+        ),
     ],
-    ids=["a moving mixture", "dipoles"],
+    ids=["a moving mixture", "dipoles", "unequal masses", "a spinor"],
 )
 def test_against_a_plain_run(cli, here, terms, psi, small, large):
-    held = {**terms, "omega": 0.3, "potential": "x"}
+    held = {**terms, "omega": 0.3 * (small.dimensions > 1), "potential": "x"}
     case = {"grid": small, "model": held, "initial": {"psi": psi}, "time": {"dt": 1, "end": 0}}
     parbec.run_case(case, output="run")
     density, grown, _ = flown(cli, "run/snapshots/000000.h5", 0.8)

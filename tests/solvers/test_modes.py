@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import parbec
+from parbec.solvers.modes import search
 from tests import reference
 from tests.reference import SX, SZ, times
 from tests.support import norm
@@ -81,7 +82,7 @@ def solved(name):
     grid, terms, options, _ = CASES[name]
     model = parbec.Model(trap=(1, 1.2, 1.4)[: len(grid.shape)], **terms)
     return model, parbec.modes(
-        model, parbec.ground_state(model, grid, tolerance=1e-11, **options), 8
+        model, parbec.ground_state(model, grid, tolerance=1e-11, **options), 8, tolerance=1e-6
     )
 
 
@@ -135,16 +136,19 @@ def test_against_a_dense_diagonalisation(name):
         assert sizes[0] + (1 if value.imag else -1) * sizes[1] == pytest.approx(1, abs=1e-10)
 
 
-def test_reference_frequencies_and_their_angular_momenta():
-    """UltraCold's manual gives these to five decimals."""
-    model = parbec.Model(beta=2490.84)
+def test_reference_frequencies_and_their_angular_momenta(monkeypatch):
+    """From a separate solver. The box is wide, so that a smaller grid goes first."""
+    model, grids, original = parbec.Model(beta=2490.84), [], search.spread_like
+    monkeypatch.setattr(
+        search, "spread_like", lambda *given: grids.append(given) or original(*given)
+    )
     found = parbec.modes(
-        model, parbec.ground_state(model, parbec.Grid((72, 72), [(-10, 10)] * 2)), 7
+        model, parbec.ground_state(model, parbec.Grid((144, 136), [(-19, 20), (-18, 18)])), 7
     )
     assert found.frequency == pytest.approx(
         [1, 1, 1.417583, 1.417583, 1.745048, 1.745048, 2], abs=1e-5
     )
-    assert found.lz == pytest.approx([-1, 1, -2, 2, -3, 3, 0], abs=1e-3)
+    assert grids and found.lz == pytest.approx([-1, 1, -2, 2, -3, 3, 0], abs=1e-3)
 
 
 def test_centre_of_mass_modes_of_a_rotating_oval_trap():
@@ -210,7 +214,7 @@ def test_what_is_refused_and_what_is_marked():
         parbec.modes(model, found.state, 49)
     with pytest.warns(parbec.ParbecWarning) as said:
         rough = parbec.modes(model.replace(damping=0.1), found.state, 2, max_iterations=1)
-    assert not rough.converged.any() and rough.residual.min() > 1e-6
+    assert not rough.converged.any() and rough.residual.min() > 1e-5
     assert "without model.damping" in str(said[0].message) and "not converge" in str(
         said[1].message
     )

@@ -34,12 +34,7 @@ class Background:
         problem = Problem(Potential(equation, psi.decomposition), Shares(norms, magnetisation))
         problem.settle(point := Point(self.psi, psi.zeros_like()))
         self.mu, self.residual = point.mu, point.residual / np.sqrt(norm)
-        if not self.residual <= STATIONARY:
-            raise InputError(
-                f"the state is not stationary in this model: its residual |H psi - mu psi| is "
-                f"{self.residual:.2e}, and modes need at most {STATIONARY:g}. Refine it as a guess "
-                'for the ground state; method = "newton" keeps one that is no minimum.'
-            )
+        self.measured = problem.measure(self.psi)
         self.phases = Stack.like(psi, len(charges))
         for phase, charge in zip(self.phases, charges, strict=True):
             phase.combine(charge / np.sqrt(charge**2 @ norms), self.psi, 0, self.psi)
@@ -48,6 +43,14 @@ class Background:
         self.linearised.about(self.psi, self.mu)
         self._work = list(Stack.like(psi, 4))
         self._largest = self._largest_eigenvalue()
+
+    def require_stationary(self) -> None:
+        if not self.residual <= STATIONARY:
+            raise InputError(
+                f"the state is not stationary in this model: its residual |H psi - mu psi| is "
+                f"{self.residual:.2e}, and modes need at most {STATIONARY:g}. Refine it as a guess "
+                'for the ground state; method = "newton" keeps one that is no minimum.'
+            )
 
     def set_residuals(self, pair: Stack, frequency: complex) -> None:
         """Turns u and conj(v) into what each lacks of its equation."""

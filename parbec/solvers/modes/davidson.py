@@ -25,7 +25,7 @@ _DEPENDENT = 1e-12  # the least share of a new field's norm that must be new
 @dataclass(frozen=True)
 class Request:
     count: int
-    tolerance: float = 1e-6
+    tolerance: float = 1e-5
     max_iterations: int = 300
 
     def require_valid(self, points: int) -> None:
@@ -87,9 +87,9 @@ class Davidson:
         return energy_form(self._direct, self._crossed)
 
     def kept(self) -> Stack:
-        """The fields from which a later job can go on. Call between `assess` and `expand`."""
+        """The fields from which another search can go on. Call between `assess` and `expand`."""
         self._restart(len(self._direct))
-        return self.basis
+        return self.basis[: 2 * len(self.ritz.values)] if self.is_done else self.basis
 
     def assess(self) -> None:
         """Finds the `ritz` pairs that are followed, of which the first `wanted` are asked for."""

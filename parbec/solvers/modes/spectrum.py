@@ -1,6 +1,6 @@
 """From converged Ritz pairs to the modes as they are reported."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -33,17 +33,6 @@ class Spectrum(NamedTuple):
             f"{int((converged == 0).sum())} of {len(converged)} modes did not converge, and are "
             f"marked so; the largest residual is {self.columns['residual'].max():.2e}."
         )
-
-
-def converge(solver: Davidson, watch: Callable[[], None] = lambda: None) -> None:
-    """Collective. `watch` may raise, on all ranks, to stop."""
-    solver.assess()
-    while not solver.is_done and solver.iterations < solver.request.max_iterations:
-        watch()
-        has_grown = solver.expand()
-        solver.assess()
-        if not has_grown:
-            break
 
 
 def cautions(equation: Equation, solver: Davidson) -> Iterator[str]:

@@ -1,0 +1,69 @@
+"""The manual's table of what combines is true. The orders are measured in tests/solvers."""
+
+import re
+
+import numpy as np
+import pytest
+
+import parbec
+from parbec.physics.model import Equation
+from parbec.physics.terms import TERMS
+from parbec.running.expansion import free_equation
+from parbec.solvers.schemes import SCHEMES, choose_scheme
+from tests.solvers.test_components import SCHEMES as MEASURED
+from tests.support import ROOT
+
+TWO = {"components": ["a", "b"]}
+# Each key's model, and one in which it varies in space, if it may.
+MODELS = {
+    "omega": [{"omega": 0.5}],
+    "trap": [{}],
+    "potential": [{"potential": "x"}],
+    "beta": [{"beta": 1}, {"beta": "x"}],
+    "mass": [{**TWO, "mass": [1, 2]}],
+    "coupling": [{**TWO, "coupling": [[0, c], [c, 0]]} for c in ("t", "x")],
+    "spin": [{"spin": {"f": 1, "c1": 1, "p": p}} for p in ("t", "x")],
+    "spin_orbit": [{**TWO, "spin_orbit": {"x": [[0, 1], [1, 0]]}}],
+    "dipolar": [{"dipolar": {"strength": 1}}],
+    "lhy": [{"lhy": 1}],
+    "loss": [{"loss": "1"}],
+    "three_body_loss": [{"three_body_loss": 1}],
+    "damping": [{"damping": 0.1}],
+}
+TEXT = (ROOT / "docs/equations.md").read_text().partition("### What combines")[2].partition("##")[0]
+ROWS = {
+    key: cells.split(" | ") for key, cells in re.findall(r"^\| `(\w+)` \| (.*) \|$", TEXT, re.M)
+}
+
+
+def answer(attempt, key, yes="yes"):
+    try:
+        attempt()
+    except parbec.InputError as error:
+        assert key in str(error)
+        return "no"
+    return yes
+
+
+def test_every_term_has_its_row():
+    assert {*ROWS} == {*MODELS} == {"omega", "mass", "damping", *(term.key for term in TERMS)}
+
+
+@pytest.mark.parametrize("key", MODELS)
+def test_each_row(key):
+    model, *varying = (parbec.Model(**terms) for terms in MODELS[key])
+    cells = [
+        answer(
+            lambda name=name: choose_scheme(name, 0.1, model.damping), key, str(MEASURED[name][0])
+        )
+        for name in SCHEMES
+    ]
+    cells.append(answer(lambda: Equation(model.replace(damping=0.1), 3), key))
+    cells.append(answer(lambda: Equation(model, 1), key))
+    flight = answer(lambda: free_equation(model, 3), key)
+    if flight == "yes":
+        free = free_equation(model, 3).frozen(1)
+        flight = "yes" if any(np.ravel(getattr(free, key))) else "left out"
+    if varying and answer(lambda: free_equation(varying[0], 3), key) == "no":
+        flight = flight.replace("yes", "if uniform")
+    assert [*cells, flight] == ROWS[key]
