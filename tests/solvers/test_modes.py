@@ -218,3 +218,12 @@ def test_what_is_refused_and_what_is_marked():
     assert "without model.damping" in str(said[0].message) and "not converge" in str(
         said[1].message
     )
+
+
+def test_newton_keeps_two_dark_solitons():
+    model, grid = parbec.Model(beta=30), parbec.Grid([160], [(-8, 8.5)])
+    state = parbec.ground_state(model, grid, guess="(x^2 - 1)*exp(-x^2/3)", **NEWTON)
+    body = state.gather().real[np.abs(grid.points(0)) < 3]
+    assert (np.diff(np.sign(body)) != 0).sum() == 2
+    found = parbec.modes(model, state, 6)
+    assert found.frequency[0] == pytest.approx(-(0.5**0.5), abs=0.1)  # they swing together

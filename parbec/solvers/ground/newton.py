@@ -6,16 +6,18 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from parbec.operators.linearised import Linearised
+from parbec.parallel.collective import total
 from parbec.parallel.field import Field
 from parbec.solvers.ground.minimisers import conjugate_gradient
 from parbec.solvers.ground.preconditioner import energy_scales, for_conjugate_gradient
 from parbec.solvers.ground.problem import Line, Point, Problem
 
 _ROUGH = 0.02  # a residual, relative to the state's energies, at which the cloud has the wrong size
+_SAME_NODES = 0.95  # a likeness
 _MOST_DESCENTS = 200
 _MOST_INNER = 400  # iterations
 _MOST_CORRECTIONS = 4
-_LONGEST_STEP = 0.2  # on the unit sphere
+_LONGEST_STEP = 0.05  # on the unit sphere; a longer one loses the nodes that it moves
 
 Operator = Callable[[Field, Field], None]  # from its first argument to its second
 
@@ -23,13 +25,17 @@ Operator = Callable[[Field, Field], None]  # from its first argument to its seco
 def newton(problem: Problem, psi: Field) -> Iterator[Point]:
     """Takes over `psi`, and yields its point after every inner iteration.
 
-    A dense cloud first descends a little: it finds its size long before it loses its nodes.
+    A dense cloud first descends, to find its size, for as long as it keeps its nodes.
     """
+    guess = psi.copy()
     for count, point in enumerate(conjugate_gradient(problem, psi)):
         yield point
         size, interaction = energy_scales(problem, point.psi)
         if count == _MOST_DESCENTS or point.residual < _ROUGH * size or 2 * interaction < size:
             break
+        if likeness(guess, point.psi) < _SAME_NODES:
+            break
+    del guess
     problem.evaluate(point)
     linearised, longest = Linearised(problem.potential), _LONGEST_STEP
     step, correction = psi.zeros_like(), psi.zeros_like()
@@ -50,6 +56,17 @@ def newton(problem: Problem, psi: Field) -> Iterator[Point]:
         longest = float(
             np.clip(longest * (1.5 if point.residual < before else 0.5), 0.02, _LONGEST_STEP)
         )
+
+
+def likeness(guess: Field, psi: Field) -> float:
+    """Collective. 1 if their phases differ by a constant, wherever the guess has its atoms."""
+    sums = np.zeros(3)
+    for block in psi.decomposition.blocks:
+        first, second = guess.lines[:, block], psi.lines[:, block]
+        product = np.vdot(first * np.abs(first), np.exp(1j * np.angle(second)))
+        sums += product.real, product.imag, np.vdot(first, first).real
+    real, imag, norm = total(psi.comm, sums)
+    return math.hypot(real, imag) / norm
 
 
 def _step(

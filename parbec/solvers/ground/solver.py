@@ -9,7 +9,6 @@ from parbec.errors import InputError, shorten, suggestion
 from parbec.operators.potential import Potential
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
-from parbec.parallel.stack import Stack
 from parbec.physics.model import Equation, Model, conservative
 from parbec.solvers.ground.envelope import (
     envelope_problem,
@@ -20,7 +19,7 @@ from parbec.solvers.ground.envelope import (
     refuse_unconfined,
 )
 from parbec.solvers.ground.minimisers import gradient_flow, minimise
-from parbec.solvers.ground.newton import newton
+from parbec.solvers.ground.newton import likeness, newton
 from parbec.solvers.ground.populations import Shares
 from parbec.solvers.ground.problem import Point, Problem
 from parbec.solvers.ground.search import Search, Trials
@@ -33,7 +32,7 @@ METHODS = {
     "gradient-flow": gradient_flow,
     "newton": newton,
 }
-_ANOTHER_STATE = 0.3
+_ANOTHER_STATE = 0.7  # a likeness
 _NEAR_ROUND_OFF = 1e-12  # of the largest energy in H
 
 
@@ -109,10 +108,10 @@ class GroundStateSolver:
         if point.doubt:
             self.problem.evaluate(point)
         refuse_collapsed(self.problem, point.psi)
-        if start and (overlap := _overlap(start, point.psi)) < _ANOTHER_STATE:
+        if start and likeness(start, point.psi) < _ANOTHER_STATE:
             self.cautions.append(
-                f"the state that was found has an overlap of only {overlap:.2f} with its guess. "
-                "Look at it: if it has lost a node, give a closer guess or a finer grid."
+                "the phase of the state that was found is far from that of its guess. Look at it: "
+                "if it has lost a node, give a closer guess or a finer grid."
             )
         return point
 
@@ -168,9 +167,3 @@ class GroundStateSolver:
     def _until_stalled(self, points: Iterator[Point]) -> Iterator[Point]:
         while not self._stall.is_certain:
             yield next(points)
-
-
-def _overlap(first: Field, second: Field) -> float:
-    """Collective."""
-    product = Stack.of(first).overlaps(Stack.of(second)).item()
-    return float(abs(product) / np.sqrt(first.dot(first) * second.dot(second)))
