@@ -183,7 +183,7 @@ class Profile:
 
 
 def varies_in_space(value: Any, axes: Sequence[str], key: str) -> bool:
-    """A callable of one argument is one of time, unless that is named as a coordinate."""
+    """A callable of one argument is one of time, unless that is x and the grid is 1D."""
     if isinstance(value, str):
         return bool(Expression(value, (*axes, "t"), key).names - {"t"})
     if not callable(value):
@@ -193,7 +193,8 @@ def varies_in_space(value: Any, axes: Sequence[str], key: str) -> bool:
     except (ValueError, TypeError):
         return False
     names = [p.name for p in parameters if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
-    # Beyond 1D, `lambda x:` has always been a function of time.
+    if names == [*axes] == ["x"] and not inspect.isfunction(value):  # as with a spline, or np.sin
+        raise InputError(f"{key} could be a function of x or of t. Wrap it, as in lambda t: f(t).")
     return len(names) > 1 or names == [*axes]
 
 

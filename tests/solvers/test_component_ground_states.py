@@ -1,5 +1,7 @@
 """Ground states in 1D, and of spinors and mixtures. A separate minimiser gave the 1D values."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -113,6 +115,7 @@ def test_thomas_fermi_follows_an_interaction_that_varies():
             "not conserve",
         ),
         (POLAR, {"magnetisation": 0.2, "guess": [0, "exp(-x^2)", 0]}, "lacks the components"),
+        ({"beta": math.cos}, {}, "could be a function of x or of t"),
         ({"omega": 0.3}, {}, "omega needs a 2D or 3D"),
         ({"dipolar": {"strength": 1}}, {}, "2D or 3D"),
     ],
