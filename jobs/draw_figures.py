@@ -28,7 +28,7 @@ def panels(rows: int, columns: int, width: float, height: float) -> tuple[Figure
 
 def save(figure: Figure, name: str) -> None:
     """With a palette, which makes the file a third of the size."""
-    figure.savefig(path := PICTURES / f"{name}.png", dpi=72)
+    figure.savefig(path := PICTURES / f"{name}.png", dpi=72, bbox_inches="tight")
     Image.open(path).convert("RGB").quantize(128).save(path, optimize=True)
     print(path)
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from parbec.arrays import Real
-from parbec.kernels.lanes import Wave, product
+from parbec.kernels.lanes import Wave
+from parbec.kernels.matrices import product
 from parbec.kernels.moves import Port
 from parbec.kernels.pointwise import pointwise
 from parbec.operators.fourier import wavenumber

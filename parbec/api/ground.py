@@ -10,7 +10,7 @@ from parbec.analysis.guards import Guards
 from parbec.api.state import Ranks, State, prepare
 from parbec.api.warning import warn
 from parbec.errors import InputError, ParbecError, shorten
-from parbec.io.snapshot import Labels
+from parbec.io.storing import Labels
 from parbec.parallel.collective import Comm
 from parbec.physics.functions import Profile, number
 from parbec.physics.grid import Grid

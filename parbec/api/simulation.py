@@ -10,7 +10,7 @@ from parbec.api.loop import Frame, Loop
 from parbec.api.state import State
 from parbec.api.warning import warn
 from parbec.errors import InputError, ParbecError, require_type
-from parbec.io.snapshot import Labels
+from parbec.io.storing import Labels
 from parbec.parallel.collective import Comm
 from parbec.physics.functions import number
 from parbec.physics.model import Model

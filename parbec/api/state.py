@@ -17,7 +17,8 @@ from parbec.api.warning import warn
 from parbec.arrays import Complex, Real
 from parbec.errors import InputError, require_type, shorten
 from parbec.io.files import as_path
-from parbec.io.snapshot import Labels, Snapshot, write_snapshot
+from parbec.io.snapshot import Snapshot
+from parbec.io.storing import Labels, write_snapshot
 from parbec.operators.potential import Potential
 from parbec.operators.resample import resample
 from parbec.parallel.collective import Comm, agreed, communicator, on_root
@@ -30,6 +31,7 @@ from parbec.physics.model import Equation, Model
 from parbec.physics.terms.setting import component_names
 from parbec.solvers import initial
 from parbec.solvers.imprint import checked_vortices, net_charge_fault
+from parbec.solvers.noise import add_noise
 
 Ranks = Sequence[int] | None
 _SAME_RANKS = (MPI.IDENT, MPI.CONGRUENT)
@@ -185,7 +187,7 @@ class State:
         amplitude, seed = number(amplitude, "amplitude"), whole_number(seed, "seed")
         if seed < 0:
             raise InputError(f"seed = {seed} must not be negative.")
-        initial.add_noise(twin._field, amplitude, seed)
+        add_noise(twin._field, amplitude, seed)
         twin._guards.noise += abs(amplitude)
         return twin
 

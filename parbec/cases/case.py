@@ -1,32 +1,27 @@
 """A whole case: read, checked, and able to write itself out in full."""
 
-import contextlib
 import math
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from parbec.analysis.observables import is_standard_column
+from parbec.cases.consistency import require_consistent, reworded
 from parbec.cases.durations import seconds
-from parbec.cases.files import NamedArray, described_keys, resolved
+from parbec.cases.files import NamedArray, resolved
 from parbec.cases.laboratory import Conversion
-from parbec.cases.schema import InitialSection, Schema, TimeSection, validate
+from parbec.cases.schema import Schema, TimeSection, validate
 from parbec.cases.tables import CALLABLE, as_text, flattened, from_text, mapped
-from parbec.errors import InputError, shorten
-from parbec.io.snapshot import Labels
-from parbec.physics.display import messages_in, shown
+from parbec.errors import InputError
+from parbec.io.storing import Labels
 from parbec.physics.expression import Expression
 from parbec.physics.functions import Profile, WithArrays
 from parbec.physics.grid import Grid
 from parbec.physics.model import Equation, Model, conservative
-from parbec.solvers.ground.populations import Shares, require_attainable
+from parbec.solvers.ground.populations import Shares
 from parbec.solvers.ground.solver import Settings
 from parbec.solvers.initial import checked_populations
-from parbec.solvers.schemes import choose_scheme
-from parbec.solvers.stepper import steps_in
 
 HEADER = "# The case in full, as parbec ran it.\n"
 _STEPS_BETWEEN_ROWS = 20
@@ -54,7 +49,7 @@ class Case:
         changes = spec.initial.model.model_dump(exclude_none=True) if spec.initial.model else {}
         if "spin" in changes and "f" not in changes["spin"] and spec.model.model_dump()["spin"]:
             changes["spin"] = spec.model.model_dump(exclude_none=True)["spin"] | changes["spin"]
-        with _reworded("model.", "initial.model."):
+        with reworded("model.", "initial.model."):
             self.initial_model = conservative(self.model).replace(**self._bound(changes))
             self.initial_equation = Equation(self.initial_model, grid.dimensions)
         if self.initial_equation.names != self.equation.names:
@@ -69,11 +64,7 @@ class Case:
         self.settings = Settings(**spec.ground_state.model_dump())
         self.process_grid = spec.parallel.process_grid if spec.parallel else None
         self.checkpoint_seconds = seconds(spec.output.checkpoint_every, "output.checkpoint_every")
-        self._check_initial(spec.initial)
-        self._check_integrals()
-        if spec.time:
-            with messages_in(self.scales):
-                self._check_time(spec.time)
+        require_consistent(self)
 
     @property
     def text(self) -> str:
@@ -137,65 +128,6 @@ class Case:
 
         return mapped(values, bind)
 
-    def _check_initial(self, initial: InitialSection) -> None:
-        if self.psi and initial.path:
-            raise InputError("give initial.psi or initial.path, not both.")
-        for key, kind in (("psi", "expression"), ("path", "file")):
-            given = bool(self.psi if key == "psi" else initial.path)
-            if not given and initial.kind == kind:
-                raise InputError(f'initial.kind = "{kind}" needs initial.{key}.')
-            if given and initial.kind not in (kind, "ground-state"):
-                raise InputError(
-                    f'initial.{key} is not used by initial.kind = "{initial.kind}". Remove it, or '
-                    f'set kind = "{kind}".'
-                )
-        for key in described_keys(initial) if not initial.path else ():
-            raise InputError(f"initial.{key} describes a file: give initial.path.")
-        if initial.populations and initial.kind == "file" and not initial.normalise:
-            raise InputError(
-                "initial.populations does not apply: a file is taken as it is. Set "
-                'initial.normalise = true, or to use the file as a guess, kind = "ground-state".'
-            )
-        if initial.normalise is False and initial.kind != "file":
-            raise InputError("initial.normalise = false is for a file: any other state has norm 1.")
-        if initial.magnetisation is not None:
-            with _reworded("the magnetisation", "initial.magnetisation"):
-                require_attainable(self.initial_equation, initial.magnetisation)
-        if (initial.mode is None) != (initial.amplitude is None) or (
-            initial.mode is not None and not initial.path
-        ):
-            raise InputError(
-                "initial.mode and initial.amplitude go together, with an initial.path that names "
-                "a modes.h5."
-            )
-        if initial.vortices and self.grid.dimensions == 1:
-            raise InputError("initial.vortices need a 2D or 3D grid.")
-        if min(initial.noise or 0, initial.spin_noise or 0, initial.seed or 0) < 0:
-            raise InputError("initial.noise, spin_noise and seed must not be negative.")
-
-    def _check_integrals(self) -> None:
-        for name in self.integrals:
-            if not re.fullmatch(r"\w+", name) or is_standard_column(name):
-                raise InputError(
-                    f"output.integrals cannot have the name {shorten(name)}. Use letters, digits "
-                    "and _, and no name that observables.csv has already."
-                )
-
-    def _check_time(self, time: TimeSection) -> None:
-        choose_scheme(time.scheme, time.dt, self.equation.damping)
-        output = self.spec.output
-        times = [("output.snapshot_times", t) for t in output.snapshot_times or ()]
-        for key, t in [("time.end", time.end), *times]:
-            if steps_in(t, time.dt) < 0:
-                raise InputError(
-                    f"{key} has {shown().time(t)}, but time.dt = {shown().time(time.dt)} has the "
-                    "other sign."
-                )
-        for key in ("observables_every", "snapshot_every"):
-            every = getattr(output, key)
-            if every is not None and (every == 0 or every < 0 < time.dt):
-                raise InputError(f"output.{key} = {shown().time(every)} must be positive.")
-
 
 def _one_line_lists(toml: str) -> str:
     """Safe, as tomli-w escapes the line ends in strings."""
@@ -223,11 +155,3 @@ def _with_defaults(spec: Schema, folder: Path) -> Schema:
         for name, entry in spec.arrays.items()
     }
     return spec.model_copy(update={**sections, "arrays": arrays})
-
-
-@contextlib.contextmanager
-def _reworded(old: str, new: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(str(error).replace(old, new, 1)) from None

@@ -20,6 +20,7 @@ from parbec.solvers import initial
 from parbec.solvers.ground.populations import reset_to_equal
 from parbec.solvers.imprint import Vortex, net_charge_fault
 from parbec.solvers.modes.spectrum import excite
+from parbec.solvers.noise import add_noise, add_spin_noise
 
 _RESCALED = 1e-9
 _NOT_ONE = 0.01
@@ -117,7 +118,7 @@ def continued_guess(case: Case, decomposition: Decomposition, path: Path) -> Fie
     field = Field(decomposition, case.equation.components)
     on_root(decomposition.comm, lambda: Snapshot(path)).load_into(field)
     if case.settings.minimises:
-        initial.add_spin_noise(field, _SHAKE, 0)
+        add_spin_noise(field, _SHAKE, 0)
     return field
 
 
@@ -132,9 +133,9 @@ def disturb(case: Case, field: Field, *, with_noise: bool = True) -> None:
         core = initial.core_size(field, equation, is_uniform=len(periodic) == 2)
         initial.add_vortices(field, vortices, core, periodic)
     if spec.noise and with_noise:
-        initial.add_noise(field, spec.noise, spec.seed or 0)
+        add_noise(field, spec.noise, spec.seed or 0)
     if spec.spin_noise and with_noise:
-        initial.add_spin_noise(field, spec.spin_noise, spec.seed or 0)
+        add_spin_noise(field, spec.spin_noise, spec.seed or 0)
 
 
 def _from_file(case: Case, decomposition: Decomposition, log: Voice) -> tuple[Field, bool]:

@@ -10,7 +10,8 @@ import numpy as np
 from parbec.arrays import Complex
 from parbec.io.files import publish
 from parbec.io.hdf5 import open_file, staged_file, write_pieces
-from parbec.io.snapshot import Labels, Snapshot, lay_out_field, pieces_of
+from parbec.io.snapshot import Snapshot
+from parbec.io.storing import Labels, lay_out_field, pieces_of
 from parbec.parallel.collective import on_root
 from parbec.parallel.field import Field
 from parbec.physics.grid import Grid

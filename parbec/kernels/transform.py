@@ -10,7 +10,8 @@ import numpy as np
 from parbec.arrays import Complex, Integer
 from parbec.kernels.butterflies import Stage, multiplying_stage, run_stages, twiddled_stage
 from parbec.kernels.dft import prime_table, root_of_unity
-from parbec.kernels.lanes import Lanes, Wave, by_point, product
+from parbec.kernels.lanes import Lanes, Wave, by_point
+from parbec.kernels.matrices import product
 from parbec.kernels.planned import planned_transform
 from parbec.kernels.pointwise import Recipe, pointwise
 from parbec.kernels.program import Operation, Step, Tiles, address

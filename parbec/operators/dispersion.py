@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from parbec.kernels.lanes import Lanes, Wave, by_line, derived, entries_of
+from parbec.kernels.lanes import Lanes, Wave, by_line, derived
+from parbec.kernels.matrices import entries_of
 from parbec.kernels.moves import Port
 from parbec.kernels.program import Step, Tiles
 from parbec.operators.fourier import frame_velocity, wavenumber

@@ -1,7 +1,6 @@
 """Numbers, functions of time and functions of space, however the user wrote them."""
 
 import functools
-import inspect
 import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
@@ -12,6 +11,7 @@ import numpy as np
 
 from parbec.arrays import Real
 from parbec.errors import InputError, shorten
+from parbec.physics.callables import argument_names, takes_coordinates
 from parbec.physics.display import shown
 from parbec.physics.expression import Expression
 
@@ -125,7 +125,7 @@ class Profile:
             # It would take the type of all values from the first, and so round them if that is 0.
             value = functools.wraps(value.pyfunc)(np.vectorize(value.pyfunc, otypes=[complex]))
         if callable(value):
-            names = _argument_names(value, axes, key)
+            names = argument_names(value, axes, key)
             self.unchecked = lambda given: value(*(given[name] for name in names))
             self.is_constant = "t" not in names
         else:
@@ -183,47 +183,8 @@ class Profile:
 
 
 def varies_in_space(value: Any, axes: Sequence[str], key: str) -> bool:
-    """A callable of one argument is one of time, unless that is x and the grid is 1D."""
     if isinstance(value, str):
         return bool(Expression(value, (*axes, "t"), key).names - {"t"})
     if not callable(value):
         return isinstance(value, WithArrays)
-    try:
-        parameters = inspect.signature(getattr(value, "pyfunc", value)).parameters.values()
-    except (ValueError, TypeError):
-        return False
-    names = [p.name for p in parameters if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
-    if names == [*axes] == ["x"] and not inspect.isfunction(value):  # as with a spline, or np.sin
-        raise InputError(f"{key} could be a function of x or of t. Wrap it, as in lambda t: f(t).")
-    return len(names) > 1 or names == [*axes]
-
-
-def _argument_names(function: Callable[..., Any], axes: Sequence[str], key: str) -> list[str]:
-    """Which variables a callable takes: by name if it uses ours, else by position."""
-    known = [*axes, "t"]
-    if isinstance(function, np.ufunc) and function.nin in (len(axes), len(known)):
-        return known[: function.nin]
-    try:
-        parameters = list(inspect.signature(function).parameters.values())
-    except ValueError:
-        parameters = []
-    names = [
-        parameter.name
-        for parameter in parameters
-        if parameter.kind in (parameter.POSITIONAL_ONLY, parameter.POSITIONAL_OR_KEYWORD)
-        and (parameter.default is parameter.empty or parameter.name in known)
-    ]
-    if names and set(names) <= set(known):
-        return names
-    if not names and any(parameter.kind == parameter.VAR_POSITIONAL for parameter in parameters):
-        raise InputError(
-            f"{key} takes *args, which does not say whether it wants t. Wrap it, as in "
-            f"lambda {', '.join(axes)}: f({', '.join(axes)})."
-        )
-    ours_in_place = all(a == b or a not in "xyzt" for a, b in zip(names, known, strict=False))
-    if len(axes) <= len(names) <= len(known) and ours_in_place:
-        return known[: len(names)]
-    raise InputError(
-        f"{key} takes ({', '.join(names)}); it must take ({', '.join(axes)}) "
-        f"or ({', '.join(known)})."
-    )
+    return takes_coordinates(value, axes, key)

@@ -8,7 +8,7 @@ import numpy as np
 from parbec.errors import ParbecError
 from parbec.io.folder import RunFolder, write_columns
 from parbec.io.modes import StoredModes, write_modes
-from parbec.io.snapshot import write_snapshot
+from parbec.io.storing import write_snapshot
 from parbec.parallel.collective import on_root
 from parbec.parallel.field import Field
 from parbec.parallel.stack import Stack

@@ -7,7 +7,7 @@ from typing import Any
 from parbec.api.loop import Frame
 from parbec.cases.case import Case
 from parbec.io.folder import RunFolder
-from parbec.io.snapshot import Labels, write_snapshot
+from parbec.io.storing import Labels, write_snapshot
 from parbec.parallel.collective import on_root
 from parbec.parallel.field import Field
 from parbec.running.columns import Observer, row_of

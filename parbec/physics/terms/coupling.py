@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from parbec.arrays import Complex
-from parbec.kernels.lanes import Wave, derived, entries_of, product
+from parbec.kernels.lanes import Wave, derived
+from parbec.kernels.matrices import entries_of, product
 from parbec.physics.terms.matrices import Entry, Matrix, change_under, joined
 from parbec.physics.terms.setting import Setting
 from parbec.physics.terms.term import TINY, Density, Flow, Points, Psi, Term

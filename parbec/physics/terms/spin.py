@@ -8,7 +8,8 @@ import numpy as np
 
 from parbec.arrays import Complex, Real
 from parbec.errors import InputError, shorten
-from parbec.kernels.lanes import Lanes, Wave, product
+from parbec.kernels.lanes import Lanes, Wave
+from parbec.kernels.matrices import product
 from parbec.physics.functions import whole_number
 from parbec.physics.terms.setting import Setting, is_zero, table_of
 from parbec.physics.terms.term import TINY, Flow, Points, Psi, Term

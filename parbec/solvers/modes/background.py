@@ -11,7 +11,7 @@ from parbec.physics.model import Equation
 from parbec.solvers.ground.populations import Shares
 from parbec.solvers.ground.preconditioner import for_conjugate_gradient
 from parbec.solvers.ground.problem import Point, Problem
-from parbec.solvers.initial import white_noise
+from parbec.solvers.noise import white_noise
 
 _POWER_ITERATIONS = 30
 STATIONARY = 1e-5  # the largest residual

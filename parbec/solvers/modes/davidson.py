@@ -9,9 +9,9 @@ from parbec.arrays import Complex, Real
 from parbec.errors import InputError
 from parbec.parallel.collective import on_root, total
 from parbec.parallel.stack import Stack
-from parbec.solvers.initial import white_noise
 from parbec.solvers.modes.background import Background
 from parbec.solvers.modes.ritz import Ritz, energy_form, ritz_pairs, rows_of
+from parbec.solvers.noise import white_noise
 
 _BLOCKS = 4  # of two fields for each mode, that the basis holds
 _BATCH = 8  # fields whose images are kept at a time
