@@ -75,7 +75,7 @@ def tracks_in(
     snapshots = [Snapshot(path) for path in folder.require_snapshots()]
     if (grid := snapshots[0].grid).dimensions != 2:
         raise InputError(
-            f"{folder.path} is a {grid.dimensions}D run. Tracks need 2D; name one of its snapshots."
+            f"{folder.path} is a {grid.dimensions}D run. Tracks need 2D; in 3D, name a snapshot."
         )
     columns = folder.read_observables()
 

@@ -77,6 +77,8 @@ def from_python(value: Any, key: str = "the case", depth: int = 0) -> Any:
         value = value.tolist()
     if isinstance(value, list | tuple):
         return [from_python(item, key, depth + 1) for item in value]
+    if isinstance(value, complex):  # which TOML lacks
+        return repr(value) if value.imag else value.real
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if not callable(value) and not isinstance(value, str | int | float):

@@ -155,6 +155,7 @@ def test_lines_are_followed_across_the_periodic_edge():
 
 
 @settings(max_examples=12)
+@pytest.mark.long
 @given(st.integers(0, 10**6))
 def test_ground_states_at_rest_have_no_vortex(seed):
     random = np.random.default_rng(seed)

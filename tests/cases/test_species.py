@@ -121,6 +121,12 @@ def test_complex_coupling_and_speeds_take_units():
     assert entry == pytest.approx(2j * np.exp(1j * LENGTH / 2e-6), rel=1e-7)
 
 
+def test_a_complex_array_from_python_is_stored_as_text():
+    matrix = np.array([[1, 0.5 - 2j], [0.5 + 2j, 0]])
+    case = case_of(1, {"species": "Rb87"}, {"components": ["a", "b"], "coupling": matrix})
+    assert np.array_equal(case.equation.mixing(0), matrix)
+
+
 @pytest.mark.parametrize(
     ("changes", "words"),
     [

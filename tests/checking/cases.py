@@ -32,6 +32,7 @@ CASES = {
     "cigar": ("beta = 200, trap = [0.5, 2, 2.5]", GROUND + ", model = {beta = 150}", 0.5),
     "dipoles": ("beta = 60, trap = [1, 1, 1.3], dipolar = {strength = 10}", GROUND, 0.1),
 }
+LONG = ("lattice", "spin-up", "stirred", "cigar", "release", "imprinted vortex")
 
 
 def text_of(name):

@@ -5,7 +5,7 @@ import pytest
 
 import parbec
 from parbec.checking import rehearsal
-from tests.checking.cases import CASES, text_of
+from tests.checking.cases import CASES, LONG, text_of
 from tests.support import table
 
 
@@ -31,7 +31,9 @@ def warnings_of(cli, **choice):
     return result.err
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.long] * (name in LONG)) for name in CASES]
+)
 def test_the_suggestion_gives_no_warning_and_a_quarter_of_its_points_would(cli, here, name):
     (here / "case.toml").write_text(text_of(name))
     checked = cli("check", "case.toml")

@@ -192,6 +192,7 @@ def test_ground_states(terms, one_rank_points, monkeypatch):
 
 
 @pytest.mark.pencil_grid
+@pytest.mark.long
 def test_a_rotating_3d_ground_state():
     model = parbec.Model(beta=60, omega=0.85, trap=(1, 1.05, 2))
     grid = parbec.Grid((50, 48, 28), ((-7, 7.5), (-7, 6.8), (-3.6, 3.7)))
@@ -240,6 +241,7 @@ def test_a_gather_moves_one_piece_at_a_time_and_pickles_none(root, monkeypatch):
     ],
     ids=["droplet", "wall"],
 )
+@pytest.mark.pencil_grid
 def test_free_and_walled_ground_states(terms):
     model = parbec.Model(trap=(0, 0), **terms)
     rows = [parbec.ground_state(model, PLANE, **where).observables(model) for where in ({}, ALONE)]

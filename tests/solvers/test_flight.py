@@ -75,11 +75,12 @@ def test_3d_follows_castin_and_dum(cli, here):
             parbec.Grid((112, 108), ((-9, 10), (-10, 9.5))),
             parbec.Grid((168, 160), ((-15, 17), (-15, 15))),
         ),
-        (
+        pytest.param(
             {"beta": 12, "lhy": 9, "dipolar": {"strength": 2.5, "axis": (1, 0.5, 1)}},
             "exp(-(x - 0.3)^2/3 - y^2/2 - z^2 + 0.4j*y)",
             parbec.Grid((48, 48, 40), ((-8.5, 9), (-7, 7), (-5, 5))),
             parbec.Grid((72, 80, 96), ((-12, 12), (-12, 12), (-12, 12))),
+            marks=pytest.mark.long,
         ),
         (
             {"components": ["a", "b"], "beta": [[9, 4], [4, 6]], "mass": [1.5, 0.7]},

@@ -36,6 +36,7 @@ def test_reference_energies(beta, omega, energy, mu, vortices):
     assert parbec.find_vortices(state)[:, 2].tolist() == [np.sign(vortices)] * abs(vortices)
 
 
+@pytest.mark.long
 def test_the_papers_lattice():
     model = parbec.Model(beta=100, omega=0.99, trap=(1, 1))
     state = parbec.ground_state(model, parbec.Grid((160, 160), [(-15, 15)] * 2), tolerance=1e-5)

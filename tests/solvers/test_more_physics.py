@@ -109,6 +109,7 @@ def test_dipolar_energy_of_a_gaussian(axis):
     assert row.dipolar_energy == pytest.approx(expected, abs=1e-12)
 
 
+@pytest.mark.long
 def test_dipolar_reference_ground_state():
     grid = parbec.Grid((80, 72, 72), ((-16, 16), (-14.4, 14.4), (-14.4, 14.4)))
     model = parbec.Model(beta=332.4918, trap=(0.5, 1, 1.5), dipolar={"strength": 105.33272})

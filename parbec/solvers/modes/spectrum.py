@@ -86,9 +86,8 @@ def _rows(solver: Davidson) -> tuple[Ritz, Real, np.ndarray]:
     values, weights = ritz.subset(chosen)
     mirrored = np.flatnonzero(np.diff(chosen) == 0) + 1
     values[mirrored], weights[:, mirrored] = -values[mirrored].conj(), weights[:, mirrored, ::-1]
-    is_zero = are_zero(
-        Ritz(values, weights), solver.form, 3 * solver.background.residual + _ROUND_OFF
-    )
+    noise = 3 * solver.background.residual + 100 * min(solver.request.tolerance, 1e-5) ** 2
+    is_zero = are_zero(Ritz(values, weights), solver.form, noise + _ROUND_OFF)
     order = np.argsort(~is_zero, kind="stable")
     return Ritz(values, weights).subset(order), solver.residuals[chosen][order], is_zero[order]
 
@@ -121,10 +120,9 @@ def _sort_out(background: Background, u: Stack, v: Stack, *, has_norm: bool) -> 
     # At t = 0 a mode that swings is at its largest change of density, and any other is largest.
     own_products = np.einsum("ij,ij->i", u.rows, v.rows) * psi.grid.cell_volume
     products = total(psi.comm, own_products.view(np.float64)).view(np.complex128)
+    angles = np.where(np.abs(products) > 1e-4, np.angle(sign * products), 0)
     for stack in (u, v):
-        stack.rows *= np.exp(
-            -0.5j * np.angle(sign * products * (np.abs(products) > 1e-4) + 1e-100)
-        )[:, None]
+        stack.rows *= np.exp(-0.5j * angles)[:, None]
     turning, sizes = (
         np.einsum("jn,jk,kn->n", weights.conj(), m, weights).real
         for m in (of_u + of_v, in_u + in_v)
