@@ -66,7 +66,9 @@ def _case_of(snapshot: Snapshot, settings: Sequence[str], comm: Comm) -> Case:
                 "as in --set model.beta=100."
             )
         grid = {"shape": snapshot.grid.shape, "box": snapshot.grid.box}
-        model = {"components": names, "mass": snapshot.masses or [1] * len(names)} if names else {}
+        model: dict[str, object] = {"components": names} if names else {}
+        if snapshot.masses:
+            model["mass"] = snapshot.masses if names else snapshot.masses[0]
         text = tomli_w.dumps({"grid": grid, "model": model})
     case = parse_case(text.encode(), str(snapshot.path), Path.cwd(), settings)
     if snapshot.scales and case.scales and not np.allclose(snapshot.scales, case.scales, 1e-9, 0):

@@ -119,3 +119,13 @@ def test_what_is_refused_or_warned_of(cli, here):
     assert "needs an [atoms]" in cli(*command, "1 ms", settings=["model.beta=0"]).err
     assert "edge of the box" in flown(cli, "state.h5", 1, "model.beta=0")[2]
     assert "--overwrite" in cli(*command, "1").err
+
+
+def test_a_state_saved_from_python_flies_with_its_own_mass(cli, here):
+    grid = parbec.Grid((48, 40), ((-8, 8), (-7, 7)))
+    start = parbec.State.from_function(grid, lambda x, y: np.exp(-((x - 0.3) ** 2 + y**2) / 2))
+    with parbec.Simulation(parbec.Model(mass=2), start, 0.01) as simulation:
+        simulation.state.save("state.h5")
+    density, grown, _ = flown(cli, "state.h5", 3, "model.beta=0")
+    _, y = mesh(grown)
+    assert (density * y**2).sum() / density.sum() == pytest.approx((1 + (3 / 2) ** 2) / 2, rel=1e-6)
