@@ -156,11 +156,7 @@ class Equation:
     def turns_spins(self) -> str | None:
         """The key of a term that does not conserve the magnetisation."""
         for term in self.terms:
-            if (
-                term.joins is not None
-                and np.triu(term.joins, 1).any()
-                and not term.keeps_magnetisation
-            ):
+            if term.moves_atoms and not term.keeps_magnetisation:
                 return term.key
         return None
 
@@ -181,11 +177,15 @@ class Equation:
         )
         return self.dimensions < 3 or all((a @ b == b @ a).all() for a in along for b in across)
 
+    @property
+    def has_profiles(self) -> bool:
+        """Whether anything but the harmonic trap varies in space."""
+        return any(isinstance(source, Profile) for source in self.sources)
+
     def is_round(self, t: float) -> bool:
         """Whether the terms are sure to leave the angle in the plane free."""
-        varies = any(isinstance(source, Profile) for source in self.sources)
         is_even = len({abs(frequency(t)) for frequency in self.trap[:2]}) == 1
-        return is_even and not (varies or self.non_local or self.velocities)
+        return is_even and not (self.has_profiles or self.non_local or self.velocities)
 
     def frozen(self, t: float) -> Model:
         """The conservative terms as they stand at time `t`."""

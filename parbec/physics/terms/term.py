@@ -85,6 +85,11 @@ class Term(ABC):
     def is_given(cls, value: Any) -> bool:
         return value is not None and not is_zero(value)
 
+    @property
+    def moves_atoms(self) -> bool:
+        """From one component to another."""
+        return self.joins is not None and bool(np.triu(self.joins, 1).any())
+
     @abstractmethod
     def value_at(self, t: float) -> Any:
         """Its key's value, frozen at `t`."""

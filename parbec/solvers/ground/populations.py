@@ -85,11 +85,7 @@ def overridden_by_mixing(equation: Equation) -> str | None:
     """For populations that were given."""
     if equation.conserved_groups.sum() == equation.components:
         return None
-    key = next(
-        term.key
-        for term in equation.terms
-        if term.joins is not None and np.triu(term.joins, 1).any()
-    )
+    key = next(term.key for term in equation.terms if term.moves_atoms)
     return (
         f"populations cannot be kept in a ground state under model.{key}, which moves atoms "
         "between the components that it joins: only their sum is fixed."

@@ -9,7 +9,6 @@ from parbec.arrays import Real
 from parbec.kernels.lanes import Wave
 from parbec.operators.fourier import filter_in_place, wavenumber
 from parbec.parallel.field import Field
-from parbec.physics.functions import Profile
 from parbec.physics.grid import Axis
 from parbec.solvers.ground.problem import Point, Problem
 from parbec.solvers.initial import multiply
@@ -94,8 +93,7 @@ def centred(problem: Problem, psi: Field) -> Field:
         shift = np.exp(1j * distance * wavenumber(psi.decomposition, axis)) / len(planes)
         filter_in_place(moved.psi, axis, Wave.of(shift))
         problem.settle(moved)
-        is_even = not any(isinstance(source, Profile) for source in equation.sources)
-        nothing_pins = is_even and (axis == Axis.Z or not equation.omega(0))
+        nothing_pins = not equation.has_profiles and (axis == Axis.Z or not equation.omega(0))
         if nothing_pins or moved.energy - point.energy < _UNPINNED * scale:
             point = moved
     return point.psi

@@ -8,7 +8,6 @@ from parbec.operators.resample import resample
 from parbec.parallel.field import Field
 from parbec.parallel.process_grid import quick_size
 from parbec.parallel.stack import Stack
-from parbec.physics.functions import Profile
 from parbec.physics.grid import Grid
 from parbec.physics.model import Equation
 from parbec.solvers.ground.coarse import aligned_grid, spread_like
@@ -66,7 +65,7 @@ def _smaller_grid(background: Background, equation: Equation) -> Grid | None:
     grid, measured = background.psi.grid, background.measured
     is_plain = not (equation.non_local or equation.velocities) and all(g(0) for g in equation.trap)
     is_filled = (equation.conserved_groups @ measured.by_component["norm"]).all()
-    if not (is_plain and is_filled) or any(isinstance(s, Profile) for s in equation.sources):
+    if not (is_plain and is_filled) or equation.has_profiles:
         return None
     shape, box = [], []
     for axis, (lower, upper) in enumerate(grid.box):
