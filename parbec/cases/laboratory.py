@@ -121,7 +121,8 @@ class Conversion:
             changes = validate(EarlierAtomsSection, earlier, "initial.atoms.")
             atoms = atoms.model_copy(update=changes.model_dump(exclude_none=True))
             first = Interactions(atoms, "initial.atoms", *shared)
-            values = {"lhy": 0} | dict(first.coefficients())
+            # What the earlier atoms do not give, such as c1 from a single length, is zero then.
+            values = dict.fromkeys(later, 0) | dict(first.coefficients())
             before = {k: v for k, v in values.items() if v != later.get(k, 0)}
             before.pop("three_body_loss", None)
         # A table in initial.model replaces the whole of that in model.

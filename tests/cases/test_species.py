@@ -66,6 +66,12 @@ def test_a_mixture(dimensions, key):
     assert case.equation.names == ("Rb87", "K41")
 
 
+def channels_of(model):
+    """The coupling for each total spin F = 2 n, in which f1.f2 = F (F + 1)/2 - f (f + 1)."""
+    f, c0, c1, c2 = model.spin["f"], model.beta, model.spin["c1"], model.spin.get("c2", 0)
+    return [c0 + c1 * (n * (2 * n + 1) - f * (f + 1)) + c2 * (n == 0) for n in range(f + 1)]
+
+
 @pytest.mark.parametrize("lengths", [[101.8, 100.4], [87.9, 91.2, 99.1]])
 def test_a_spinor_has_the_energy_of_each_collision_channel(lengths):
     f = len(lengths) - 1
@@ -74,13 +80,24 @@ def test_a_spinor_has_the_energy_of_each_collision_channel(lengths):
         3, atoms, {"spin": {"f": f, "q": "5 Hz"}}, initial={"model": {"spin": {"q": "1 kHz"}}}
     )
     for model, q in ((case.model, 0.1), (case.initial_model, 20)):
-        c0, c1, c2 = model.beta, model.spin["c1"], model.spin.get("c2", 0)
-        # f1.f2 = F (F + 1)/2 - f (f + 1) in the channel of total spin F.
-        channels = [c0 + c1 * (n * (2 * n + 1) - f * (f + 1)) + c2 * (n == 0) for n in range(f + 1)]
-        assert channels == pytest.approx(
+        assert channels_of(model) == pytest.approx(
             4 * np.pi * 1000 * np.array(lengths) * A0 / LENGTH, rel=1e-7
         )
         assert model.spin["q"] == pytest.approx(q)
+
+
+@pytest.mark.parametrize("spin", [{"q": "1 kHz"}, {"f": 2}, None])
+@pytest.mark.parametrize("earlier", [95.0, [91.0, 104.0, 93.0], None])
+def test_a_spinor_has_its_earlier_scattering_lengths_before_the_quench(earlier, spin):
+    later = [87.9, 91.2, 99.1]
+    atoms = {"species": "Rb87", "number": 1000, "scattering_length": [f"{a} a0" for a in later]}
+    initial = {"model": {"spin": spin}} if spin else {}
+    if earlier:
+        texts = np.char.add(np.array(earlier, str), " a0").tolist()
+        initial["atoms"] = {"scattering_length": texts}
+    model = case_of(3, atoms, {"spin": {"f": 2}}, initial=initial).initial_model
+    lengths = np.broadcast_to(earlier or later, 3)
+    assert channels_of(model) == pytest.approx(4 * np.pi * 1000 * lengths * A0 / LENGTH, rel=1e-7)
 
 
 def test_dipoles_of_a_flat_gas_and_of_a_mixture():
