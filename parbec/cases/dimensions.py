@@ -18,6 +18,7 @@ _CANCELLING = ("sign", "angle", "atan2", "arctan2", "ramp")
 class Part(NamedTuple):
     dimension: Dimension | None  # None for a plain 0, which has any
     hertz: float = 0  # its power of values that were written in Hz
+    is_angular: bool = False  # they clearly count radians, as in mass * f^2, hbar * f and 2*pi/f
 
 
 class Quantity(NamedTuple):
@@ -48,18 +49,24 @@ class Analysis:
     ) -> None:
         self._quantities, self._quote = quantities, quote
         self.values = {name: quantity.value for name, quantity in quantities.items()}
-        self.whole = self._closed(tree, _Within.NO_PHASE)
+        whole = self._part(tree, _Within.NO_PHASE)
+        self.whole = self._settled(tree, whole, _Within.NO_PHASE)
+        self.has_pi = has_pi(tree, quantities) and not whole.is_angular
 
     def _refuse(self, node: ast.expr, cause: str) -> NoReturn:
         raise InputError(f"{self._quote(node)} {cause}")
 
     def _closed(self, node: ast.expr, within: _Within) -> Part:
         """A part that is no mere factor of a product."""
-        part = self._part(node, within)
-        if within == _Within.NO_PHASE and part.dimension == NUMBER and part.hertz:
+        return self._settled(node, self._part(node, within), within)
+
+    def _settled(self, node: ast.expr, part: Part, within: _Within) -> Part:
+        if part.is_angular:
+            return Part(part.dimension)
+        if _is_ambiguous(part, within):
             self._refuse(
-                node, "could count cycles or radians. Outside sin and cos use a time or rad/s, "
-                'as in "t/(20 ms)".',
+                node, "could count cycles or radians. Use a time or rad/s, as in "
+                '"t/(20 ms)"; the period of a frequency f is "2*pi/f".',
             )  # fmt: skip
         return part
 
@@ -70,9 +77,10 @@ class Analysis:
             case ast.Constant(value=0):
                 return Part(None)
             case ast.Name(id=name) if name in self._quantities:
-                part = self._quantities[name].part
+                value, part, *_ = self._quantities[name]
                 if within == _Within.TURNS:
-                    self.values[name] /= (2 * math.pi) ** part.hertz
+                    value /= (2 * math.pi) ** self._settled(node, part, within).hertz
+                self.values[name] = value
                 return part
             case ast.Name(id=name):
                 return Part(_VARIABLES.get(name, NUMBER))
@@ -96,9 +104,13 @@ class Analysis:
             return Part(None)
         sign = 1 if isinstance(node.op, ast.Mult) else -1
         hertz = left.hertz + sign * right.hertz
-        if within == _Within.NO_PHASE and hertz > 0 and has_pi(node, self._quantities):
+        with_pi = has_pi(node, self._quantities)
+        is_angular = (with_pi and hertz < 0) or _is_angular(left, right) or _is_angular(right, left)
+        if within == _Within.TURNS and is_angular:
+            return self._product(node, _Within.NO_PHASE)
+        if within == _Within.NO_PHASE and hertz > 0 and with_pi:
             self._refuse(node, "has pi beside Hz, but Hz already includes the 2 pi. Leave it out.")
-        return Part(left.dimension.times(right.dimension, sign), hertz)
+        return Part(left.dimension.times(right.dimension, sign), hertz, is_angular)
 
     def _power(self, node: ast.BinOp, within: _Within) -> Part:
         self._pure(node.right, within, "an exponent")
@@ -120,7 +132,7 @@ class Analysis:
             self._closed(first, within)
             return self._alike(others, within)
         if name == "sqrt":
-            dimension, hertz = self._closed(first, within)
+            dimension, hertz, _ = self._closed(first, within)
             return Part(dimension and NUMBER.times(dimension, 0.5), hertz / 2)
         is_wave = name == "exp" and any(
             isinstance(getattr(part, "value", 0), complex) for part in ast.walk(first)
@@ -142,7 +154,26 @@ class Analysis:
         for dimension, node in known:
             if not fits(dimension, common):
                 self._refuse(node, f"is {dimension}, but {self._quote(example)} is {common}.")
-        return Part(common, max((part.hertz for part in parts), key=abs))
+        hertz = max((part.hertz for part in parts), key=abs)
+        return Part(common, 0 if common == ENERGY else hertz)
+
+
+def _is_angular(factor: Part, other: Part) -> bool:
+    """Whether the product is so, because of `factor` or because `other` has a mass or hbar."""
+    has_mass = other.dimension is not None and other.dimension.action and other.dimension != ENERGY
+    return factor.is_angular or bool(has_mass and factor.hertz and factor.dimension != NUMBER)
+
+
+def _is_ambiguous(part: Part, within: _Within) -> bool:
+    """Whether a physicist could mean either of two values that differ by a power of 2 pi."""
+    dimension = part.dimension
+    if dimension is None or not part.hertz:
+        return False
+    if within == _Within.TURNS:
+        return dimension.length > 0
+    if dimension == NUMBER:
+        return within == _Within.NO_PHASE
+    return dimension in (TIME, ENERGY) or (dimension == FREQUENCY and part.hertz > 1)
 
 
 def has_pi(node: ast.expr, quantities: Mapping[str, Quantity]) -> bool:
@@ -156,4 +187,7 @@ def has_pi(node: ast.expr, quantities: Mapping[str, Quantity]) -> bool:
             return has_pi(node.right, quantities) or has_pi(node.left, quantities)
         case ast.BinOp(op=ast.Div(), left=inner) | ast.UnaryOp(operand=inner):
             return has_pi(inner, quantities)
+        case ast.BinOp(op=ast.Pow(), left=base, right=ast.Constant()):
+            names = [part.id for part in ast.walk(base) if isinstance(part, ast.Name)]
+            return len(names) == 1 and has_pi(base, quantities)
     return False

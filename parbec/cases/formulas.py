@@ -29,6 +29,7 @@ _UNIT = re.compile(
 )
 _COMMON = re.compile("[cmnuµμ]?[sm]|[kM]?Hz|[nuµμ]K|a0")  # other short names are rarely units
 _OF_THE_ATOMS = {"mass": MASS, "hbar": ACTION}
+_IMPLIED = ("h", "kb", "k_b")
 
 
 class Rewritten(NamedTuple):
@@ -96,6 +97,7 @@ class Formulas:
         tree = Expression(skeleton, names, key, text).tree
         values = {name: quantity.value for name, quantity in quantities.items()}
         part, has_unit = Part(NUMBER), any(q.has_unit for q in quantities.values())
+        with_pi = has_pi(tree, quantities)
 
         def quote(node: ast.expr) -> str:
             return shorten(_filled(ast.unparse(node), spellings))
@@ -105,10 +107,10 @@ class Formulas:
                 analysis = Analysis(tree, quantities, quote)
             except InputError as error:
                 raise InputError(f"{label}: {error}") from None
-            values, part = analysis.values, analysis.whole
+            values, part, with_pi = analysis.values, analysis.whole, analysis.has_pi
         numbers = {name: f"({v!r})" if str(v)[0] == "-" else repr(v) for name, v in values.items()}
         result = _filled(skeleton, numbers) if quantities else text
-        return Rewritten(result, part, has_unit, has_pi(tree, quantities))
+        return Rewritten(result, part, has_unit, with_pi)
 
     def _scanned(self, text: str, label: str) -> tuple[str, dict[str, Quantity], dict[str, str]]:
         """The text with a name in place of each quantity; those; and how each was written."""
@@ -124,6 +126,11 @@ class Formulas:
             elif self.scales and name not in self.arrays and _COMMON.fullmatch(token[0]):
                 raise InputError(
                     f'{label}: a unit must follow a number, as in "t/(1 {token[0]})". {RAMPS}'
+                )
+            elif self.scales and name not in self.arrays and name in _IMPLIED:
+                raise InputError(
+                    f"{label}: a temperature or a frequency already counts as an energy. Leave "
+                    f"out {token[0]}."
                 )
             self.used.add(name)
             if quantity:
@@ -165,10 +172,12 @@ class Formulas:
         name = unit["name"]
         is_named = name.lower() in [*self._constants, *self.arrays, *_OF_THE_ATOMS]
         if not unit["per"]:
-            is_joule = unit[0].startswith(" J") and name == "J"
-            if is_named and not before and not _COMMON.fullmatch(name):
+            if before:  # as in m s^-2
+                return not is_named and bool(_COMMON.fullmatch(name))
+            if is_named and not _COMMON.fullmatch(name):
                 raise InputError(f"{label}: write the product with {name} with a *.")
-            return not before and (is_joule or name.lower() not in RESERVED)
+            is_joule = unit[0].startswith(" J") and name == "J"
+            return is_joule or name.lower() not in RESERVED
         if is_named and before and _COMMON.fullmatch(name):
             raise InputError(f"{label}: {name} could be the unit or your own name. Rename yours.")
         if is_named or name.lower() in RESERVED or not self.scales:

@@ -157,6 +157,9 @@ def test_unit_formulas_agree_with_their_twin(cli, here, laboratory):
     assert "resuming at t = 1.2 ms" in result.out and "nK)" in result.out
 
 
+PHASE = 2 * math.pi * 0.7 / math.sqrt(2)  # 2 pi x over the oscillator length at 25 Hz
+
+
 @pytest.mark.parametrize(
     ("formula", "expected"),
     [
@@ -171,10 +174,21 @@ def test_unit_formulas_agree_with_their_twin(cli, here, laboratory):
         ("1e-31 J * where(x > 0, cos(60 deg), 0)", 0.5e-31 / (constants.hbar * OMEGA)),
         ("1 nK * sqrt(max(0, x*(−2 µm)^2/(1um^3)))", NK * 2 * math.sqrt(0.7 / UM)),
         ("turn * x * t", 2 * math.pi * 0.21),
+        ("mass * 9.8 m s^-2 * x", 9.8 * 0.7 / (LENGTH * OMEGA**2)),
+        ("50 Hz * sin(2*pi*t/period)", math.sin(0.15)),
+        ("50 Hz * sin(5 Hz * period + t/period)", math.sin(0.4 * math.pi + 0.15 / (2 * math.pi))),
+        ("50 Hz * exp(-t/period) * (t < pi/f)", math.exp(-0.15 / (2 * math.pi))),
+        ("50 Hz * sin(2*pi*f*(t - 1/(4*f)))", -math.cos(0.15)),
+        ("50 Hz * cos(2*pi*x/size) * exp(-(x/size)^2)", math.cos(PHASE) / math.e**0.245),
+        ("50 Hz * cos(2*pi*x/sqrt(hbar/(mass*f)))", math.cos(PHASE)),
+        ("50 Hz * cos(2*pi*(x/size - f*t))", math.cos(PHASE - 0.15)),
+        ("1 nK * exp(-mass * x^2 * f^2/(2 nK))", NK * math.exp(-(0.35**2) / (2 * NK))),
+        ("50 Hz * (pi*x/size)^2 + 2 Hz/ms * t", 0.245 * math.pi**2 + 0.012 / MS),
     ],
 )
 def test_what_formulas_mean(formula, expected):
-    case = parsed("constants.f=25 Hz", "constants.turn=2*pi", f"model.potential={formula}")
+    named = ["f=25 Hz", "turn=2*pi", "period=2*pi/f", "size=sqrt(hbar/(mass*f))"]
+    case = parsed(*(f"constants.{text}" for text in named), f"model.potential={formula}")
     value = case.equation.landscape[0]([np.array([0.7])] * 3, 0.3)
     assert value == pytest.approx(expected, rel=1e-9)
 
@@ -193,6 +207,18 @@ def test_what_formulas_mean(formula, expected):
         ("model.potential=1 nK * (x/(1 um))^(1 ms)", "an exponent must be"),
         ("model.potential=1 nK * x^(t/(1 ms))", "power that varies"),
         ("model.potential=1 nK * exp(-10 Hz * t)", "cycles or radians"),
+        ("model.potential=1 nK * 10 Hz * t", "cycles or radians"),
+        ("model.omega=30 Hz * 10 Hz * t", "cycles or radians"),
+        ("time.end=5/(50 Hz)", "'5 / 50 Hz' could count cycles or radians"),
+        ("constants.period=1/(50 Hz)", "cycles or radians"),
+        ("model.potential=1 nK * (t < 1/(50 Hz))", "'1 / 50 Hz' could count"),
+        ("model.potential=1 nK * ramp(t, 0, 2/(50 Hz))", "'2 / 50 Hz' could count"),
+        ("model.potential=1 nK * sin(5 Hz * (t - 1/(50 Hz)))", "'1 / 50 Hz' could count"),
+        ("model.potential=1 nK * cos(pi*(x - 9.8 m/s^2/(50 Hz)^2)/(1 um))", "cycles or radians"),
+        ("model.potential=2*pi^2 * mass * (30 Hz)^2 * x^2", "pi beside Hz"),
+        ("model.potential=mass * (30 Hz * x)^2 * (2*pi)^2/2", "pi beside Hz"),
+        ("model.potential=kB * 30 nK", "Leave out kB"),
+        ("model.potential=h * 30 Hz", "Leave out h"),
         ("model.potential=1 nK * t/ms", "unit must follow a number"),
         ("model.potential=1 NK", "letter case"),
         ("model.potential=3 G", "no unit of this equation"),
@@ -211,6 +237,11 @@ def test_what_formulas_mean(formula, expected):
 def test_a_fault_in_a_formula_names_its_part(setting, words):
     with pytest.raises(parbec.InputError, match=words):
         parsed(setting)
+
+
+def test_a_length_made_from_hz_has_no_second_value_in_a_phase():
+    with pytest.raises(parbec.InputError, match="'sag' could count cycles or radians"):
+        parsed("constants.sag=9.8 m/s^2/(50 Hz)^2", "model.potential=1 nK * cos(2*pi*sag/(1 um))")
 
 
 def test_a_constant_cannot_pass_for_a_unit():
