@@ -45,7 +45,8 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 
 def shorten(value: object, limit: int = 60) -> str:
     """A user's value as it is quoted in a message."""
-    text = repr(value)
+    is_numpy_scalar = getattr(value, "shape", None) == ()  # whose repr names its type
+    text = str(value) if is_numpy_scalar else repr(value)
     return text if len(text) <= limit else text[: limit - 3] + "..."
 
 

@@ -64,8 +64,7 @@ def vortices_at(path: Path, component: str | None, threshold: float) -> tuple[Re
     time = Display.of(Snapshot(folder.snapshots()[0]).scales).time
     return rows, [
         f"at {len(doubtful)} time(s) from t = {time(doubtful[0])} on, vortices moved about as far "
-        "as "
-        "they are apart, so their tracks may be swapped. Shorten output.snapshot_every."
+        "as they are apart, so their tracks may be swapped. Shorten output.snapshot_every."
     ]
 
 

@@ -11,10 +11,12 @@ from parbec.cases.consistency import require_consistent, reworded
 from parbec.cases.durations import seconds
 from parbec.cases.files import NamedArray, resolved
 from parbec.cases.laboratory import Conversion
+from parbec.cases.quoting import quoting
 from parbec.cases.schema import Schema, TimeSection, validate
 from parbec.cases.tables import CALLABLE, as_text, flattened, from_text, mapped
 from parbec.errors import InputError
 from parbec.io.storing import Labels
+from parbec.physics.display import messages_in
 from parbec.physics.expression import Expression
 from parbec.physics.functions import Profile, WithArrays
 from parbec.physics.grid import Grid
@@ -24,6 +26,7 @@ from parbec.solvers.ground.solver import Settings
 from parbec.solvers.initial import checked_populations
 
 HEADER = "# The case in full, as parbec ran it.\n"
+SCALES = "atoms (the scales)"
 _STEPS_BETWEEN_ROWS = 20
 
 
@@ -34,9 +37,13 @@ class Case:
     """
 
     def __init__(self, written: dict[str, Any], name: str, folder: Path) -> None:
-        self.name, self._written = name, mapped(written, from_text)
-        self.conversion = Conversion(self._written)
+        self.name, self.written = name, mapped(written, from_text)
+        self.conversion = Conversion(self.written)
         self.scales = self.conversion.scales
+        with quoting(self.conversion.originals), messages_in(self.scales):
+            self._build(folder)
+
+    def _build(self, folder: Path) -> None:
         self.spec = spec = _with_defaults(validate(Schema, self.conversion.table), folder)
         interactions = self.conversion.interactions
         self.atom_number = float(interactions.numbers.sum()) if interactions else 0.0
@@ -70,7 +77,7 @@ class Case:
     def text(self) -> str:
         """With defaults filled in, and laboratory quantities as the user wrote them."""
         table = self.spec.model_dump(exclude_none=True, exclude={"fingerprints"})
-        table = mapped(self.conversion.as_written(table, self._written), as_text)
+        table = mapped(self.conversion.as_written(table, self.written), as_text)
         if self.fingerprints:
             table["fingerprints"] = self.fingerprints
         return HEADER + "\n" + _one_line_lists(tomli_w.dumps(table))
@@ -107,7 +114,7 @@ class Case:
         keys = dict(flattened(mapped(table, self._canonical)))
         keys.pop("time.end", None)
         if self.scales:
-            keys["atoms (the scales)"] = list(self.scales)
+            keys[SCALES] = list(self.scales)
         return keys
 
     def _canonical(self, value: Any, key: str) -> Any:

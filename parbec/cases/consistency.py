@@ -9,7 +9,7 @@ from parbec.analysis.observables import is_standard_column
 from parbec.cases.files import described_keys
 from parbec.cases.schema import InitialSection, TimeSection
 from parbec.errors import InputError, shorten
-from parbec.physics.display import messages_in, shown
+from parbec.physics.display import shown
 from parbec.solvers.ground.populations import require_attainable
 from parbec.solvers.schemes import choose_scheme
 from parbec.solvers.stepper import steps_in
@@ -22,8 +22,7 @@ def require_consistent(case: "Case") -> None:
     _check_initial(case, case.spec.initial)
     _check_integrals(case)
     if case.spec.time:
-        with messages_in(case.scales):
-            _check_time(case, case.spec.time)
+        _check_time(case, case.spec.time)
 
 
 def _check_initial(case: "Case", initial: InitialSection) -> None:

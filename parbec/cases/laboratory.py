@@ -52,6 +52,7 @@ class Conversion:
         self.scales: Scales | None = None
         self.interactions: Interactions | None = None
         self.derived: list[str] = []
+        self.originals: dict[str, dict[Any, str]] = {}
         if "atoms" in written:
             # atoms.number is a pure number, so any scales will do for it.
             rough = self._rewritten(written["atoms"], self._reader(Scales(1, 1)), "atoms")
@@ -90,6 +91,8 @@ class Conversion:
                 if result != value and not Expression(result, [*"xyzt", *self._arrays], key).names:
                     is_text = key == "initial.psi" or complex_number(result, key).imag
                     result = result if is_text else complex_number(result, key).real
+                if result != value:
+                    self.originals.setdefault(key, {})[result] = value
             group = re.sub(r"(?<=vortices)\.[xy]$", "", key)
             if has_unit:
                 with_unit.add(group)

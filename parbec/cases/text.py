@@ -35,10 +35,10 @@ def read_table(data: bytes) -> dict[str, Any]:
 
 
 def apply_setting(table: dict[str, Any], setting: str) -> None:
-    """Apply `section.key=VALUE` or `section.key[n]=VALUE`. What is not TOML is a string."""
+    """Apply `section.key=VALUE`, where `key[n]` picks from a list. What is not TOML is a string."""
     name, equals, text = setting.partition("=")
-    *sections, key = parts = [part.strip().lower() for part in name.split(".")]
-    if not equals or not sections or not all(parts) or len(parts) > MAX_DEPTH:
+    parts = [part.strip().lower() for part in name.split(".")]
+    if not equals or not all(parts) or not 1 < len(parts) <= MAX_DEPTH:
         raise InputError(f"--set {shorten(setting)} must look like section.key=VALUE.")
     try:
         (value,) = read_table(f"value = {text}".encode(errors="surrogateescape")).values()
@@ -49,22 +49,30 @@ def apply_setting(table: dict[str, Any], setting: str) -> None:
                 "setting in single quotes."
             ) from None
         value = text.strip()
-    for section in sections:
-        table = table.setdefault(section, {})
-        if not isinstance(table, dict):
-            raise InputError(f"--set {shorten(setting)}: {section} is a value, not a section.")
-    if not (entry := re.fullmatch(r"(\w+)((?:\[\d+\])+)", key)):
-        table[key] = value
-        return
-    holder: Any = None
-    items = table.get(entry[1])
-    for place in map(int, re.findall(r"\d+", entry[2])):
-        if not isinstance(items, list) or place >= len(items):
-            raise InputError(
-                f"--set {shorten(setting)}: the case lists no such entry of {entry[1]}."
-            )
-        holder, items = items, items[place]
-    holder[place] = value
+    try:
+        _assign(table, parts, value)
+    except InputError as error:
+        raise InputError(f"--set {shorten(setting)}: {error}") from None
+
+
+def _assign(table: dict[str, Any], parts: list[str], value: Any) -> None:
+    part, *inner = parts
+    holder: Any = table
+    place: Any = part
+    if entry := re.fullmatch(r"(\w+)((?:\[\d+\])+)", part):
+        items = table.get(entry[1])
+        for place in map(int, re.findall(r"\d+", entry[2])):
+            if not isinstance(items, list) or place >= len(items):
+                raise InputError(f"the case lists no such entry of {entry[1]}.")
+            holder, items = items, items[place]
+    elif inner:
+        table.setdefault(part, {})
+    if not inner:
+        holder[place] = value
+    elif isinstance(holder[place], dict):
+        _assign(holder[place], inner, value)
+    else:
+        raise InputError(f"{part} is a value, not a section.")
 
 
 def _tidy(text: str) -> str:

@@ -20,6 +20,10 @@ def description(case: Case, plan: Plan, *, evolving: bool, on_nodes: bool = Fals
         yield f"scales: {case.scales}; numbers without a unit are in these"
     yield f"grid: {describe(case.grid)}"
     yield f"model: {_brief(spec.model.model_dump(exclude_none=True))}"
+    if case.scales:
+        hertz, equation = shown().frequency, case.equation
+        trap = ", ".join(hertz(frequency(0.0)) for frequency in equation.trap)
+        yield f"at t = 0: omega = {hertz(equation.omega(0.0))}, trap = [{trap}]"
     if spec.initial.model:
         yield f"before t = 0: {_brief(spec.initial.model.model_dump(exclude_none=True))}"
     if evolving:

@@ -1,11 +1,14 @@
 """Finds the newest sound checkpoint of a run, and checks that the case may continue it."""
 
+import math
+import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from parbec.cases.case import Case
+from parbec.cases.case import SCALES, Case
 from parbec.cases.fingerprints import INITIAL_FILE, differ
 from parbec.cases.loading import parse_case
+from parbec.cases.tables import as_text, flattened, mapped
 from parbec.errors import DamagedFileError, InputError, ParbecError, shorten
 from parbec.io.folder import RunFolder
 from parbec.io.snapshot import Snapshot
@@ -91,12 +94,7 @@ def _require_same_physics(
     """Returns the stored case."""
     data = stored.encode() if isinstance(stored, str) else stored
     earlier = parse_case(data, str(folder.case), Path(folder.path).absolute())
-    before, now = (one.physics(evolving=evolving) for one in (earlier, case))
-    changes = [
-        f"{key} was {shorten(before.get(key, 'not set'))}, now {shorten(now.get(key, 'not set'))}"
-        for key in {**before, **now}
-        if before.get(key) != now.get(key)
-    ]
+    changes = _changed_keys(earlier, case, evolving=evolving)
     for key, mark in earlier.fingerprints.items():
         if key != INITIAL_FILE and differ(mark, case.fingerprints.get(key, mark)):
             is_file = isinstance(mark, str)
@@ -112,6 +110,43 @@ def _require_same_physics(
     return earlier
 
 
+def _changed_keys(earlier: Case, case: Case, *, evolving: bool) -> list[str]:
+    """In the user's own words and units, wherever a case has been converted from those."""
+    physics = [one.physics(evolving=evolving) for one in (earlier, case)]
+    if not (changed := _differences(*physics)):
+        return []
+    written = [dict(flattened(mapped(one.written, as_text))) for one in (earlier, case)]
+    retyped = _differences(*written)
+    causes = {k: v for k, v in retyped.items() if re.match(r"(initial\.)?(atoms|constants)\.", k)}
+    converted = {
+        re.sub(r"(?<=vortices)\.\w+", "", key)  # a list of tables counts as one value
+        for one in (earlier, case)
+        for key in (*one.conversion.originals, *one.conversion.derived, SCALES)
+    }
+    effects = [key for key in changed if key in converted and key not in retyped]
+    for key in (key for key in changed if key not in effects):
+        causes[key] = (retyped if key in converted else changed)[key]
+    texts = [f"{key} {text}" for key, text in causes.items()]
+    return texts + [f"{', '.join(effects)} changed with that"] * bool(effects)
+
+
+def _differences(before: dict[str, Any], now: dict[str, Any]) -> dict[str, str]:
+    return {
+        key: f"was {shorten(before.get(key, 'not set'))}, now {shorten(now.get(key, 'not set'))}"
+        for key in before | now
+        if not _same(before.get(key), now.get(key))
+    }
+
+
+def _same(first: Any, second: Any) -> bool:
+    """But for the round-off by which "20 us" and "0.02 ms" differ."""
+    if isinstance(first, list) and isinstance(second, list):
+        return len(first) == len(second) and all(map(_same, first, second))
+    if isinstance(first, float) and isinstance(second, float):
+        return math.isclose(first, second, rel_tol=1e-15)
+    return bool(first == second)
+
+
 def _keep_initial_file(case: Case, earlier: Case, log: Log) -> None:
     """The run no longer needs it, but its record must still name the file that it began from."""
     now = case.fingerprints.pop(INITIAL_FILE, None)
@@ -120,6 +155,6 @@ def _keep_initial_file(case: Case, earlier: Case, log: Log) -> None:
         if now and differ(mark, now):
             log.warn(
                 f"initial.path, {case.spec.initial.path}, has changed since this run began. The "
-                "run "
-                "goes on from the old state; to start from the new one, choose another --output."
+                "run goes on from the old state; to start from the new one, choose another "
+                "--output."
             )

@@ -69,6 +69,7 @@ def test_a_case_agrees_with_its_dimensionless_twin(cli, here, dimensions):
 def test_scales_are_printed_stored_and_plotted(cli, laboratory):
     report = cli("check", laboratory).out
     assert f"length {LENGTH * 1e6:.6g} um" in report and "trap = [1, 1.3]" in report
+    assert "omega = 15.9155 Hz, trap = [50 Hz, 65 Hz]" in report
     assert "2 pi x 50 Hz" in cli("run", laboratory, "--output", "run").out
     with h5py.File("run/snapshots/000001.h5") as file:
         assert file.attrs["length_scale_m"] == pytest.approx(LENGTH, rel=1e-10)
@@ -91,11 +92,47 @@ def test_scales_are_printed_stored_and_plotted(cli, laboratory):
         ("model.omega=30 rpm", "Use Hz or rad/s"),
         ('model.trap=["50 Hz", 1.3]', "mixes"),
         ("model.trap=[1, 1]", "needs a frequency"),
+        ("model.trap[1]=-5 Hz", "model.trap = ['50 Hz', '-5 Hz'] has a negative"),
+        ("grid.box[1][1]=-12 um", "grid.box has ['-9 um', '-12 um']; put"),
+        ("model.potential=2 nK * z/(1 um)", "'2 nK * z/(1 um)': unknown name 'z'"),
+        ("time.end=-2 ms", "time.end has -2 ms, but time.dt = 0.02 ms"),
+        ("model.omega=5 Hz * log(1 - t/(1 ms))", "model.omega = -inf is not"),
+        ("initial.vortices[1].x=1 um", "no such entry of vortices"),
+        ("model.trap[0].x=1", "trap[0] is a value"),
     ],
 )
 def test_mistakes(cli, laboratory, setting, words):
     result = cli("check", laboratory, settings=[setting])
     assert result.status == 2 and words in result.err
+
+
+def test_a_refusal_to_resume_quotes_the_users_own_values(cli, laboratory):
+    command = ("run", laboratory, "--output", "run", "--resume")
+    assert cli(*command, settings=["time.end=0.1 ms"]).status == 0
+    for setting, words in {
+        "time.dt=10 us": "physics: time.dt was '20 us', now '10 us'. Restore",
+        "atoms.number=500": "atoms.number was 400, now 500; model.beta changed with that.",
+        "model.trap[0]=40 Hz": "'65 Hz']; grid.box, model.omega, initial.vortices, time.dt",
+        "model.damping=0.1": "physics: model.damping was 'not set', now 0.1. Restore",
+    }.items():
+        result = cli(*command, settings=[setting])
+        assert result.status == 2 and words in result.err
+    retyped = ["time.dt=0.02 ms", "grid.box[0][0]=-0.01 mm", "time.end=0.2 ms"]
+    assert cli(*command, settings=retyped).status == 0
+    assert cli("run", laboratory, "--output", "whole", settings=retyped[2:]).status == 0
+    assert table("run")["x2"][-1] == pytest.approx(table("whole")["x2"][-1], rel=1e-12)
+
+
+def test_vortices_in_laboratory_units(cli, laboratory):
+    settings = ["initial.vortices[0].y=-0.6 um", "time.end=0.1 ms"]
+    assert cli("run", laboratory, "--output", "run", settings=settings).status == 0
+    header, first, last = cli("vortices", "run", "--laboratory").out.split()
+    assert header == "t_ms,track,x_um,y_um,charge" and last.startswith("0.1,0,")
+    assert list(map(float, first.split(","))) == pytest.approx([0, 0, 1, -0.6, 1], abs=0.03)
+    single = cli("vortices", "run/snapshots/000000.h5", "--laboratory").out.split()
+    assert single == ["x_um,y_um,charge", first.removeprefix("0,0,")]
+    assert cli("run", "case.toml", "--output", "plain").status == 0
+    assert "needs a case with [atoms]" in cli("vortices", "plain", "--laboratory").err
 
 
 def test_units_need_atoms(cli):
@@ -152,7 +189,8 @@ def test_unit_formulas_agree_with_their_twin(cli, here, laboratory):
     assert_same_run("lab", "twin", 1e-10)
     assert_same_run("again", "lab", 0)
     resumed = ("run", laboratory, "--output", "lab", "--resume")
-    assert "potential was" in cli(*resumed, settings=[*settings, "constants.waist=1 um"]).err
+    refusal = cli(*resumed, settings=[*settings, "constants.waist=1 um"]).err
+    assert "constants.waist was '1.1 um', now '1 um'; model.potential changed with" in refusal
     result = cli(*resumed, settings=[*settings, "time.end=1.3 ms"])
     assert "resuming at t = 1.2 ms" in result.out and "nK)" in result.out
 

@@ -89,8 +89,8 @@ class Placing:
             elif not kind and self._ends_alike(axis):
                 raise request.refusal(
                     f"is the same at both ends of {axis}. Say in @points whether its points "
-                    "include "
-                    'both "ends" of @box, are the "centres" of its cells, or lie as on a "grid".'
+                    'include both "ends" of @box, are the "centres" of its cells, or lie as on a '
+                    '"grid".'
                 )
             spacing = (upper - lower) / max(1, size - (kind == "ends"))
             runs[axis] = Run(lower + spacing / 2 * (kind == "centres"), spacing, size).near(own)
@@ -172,8 +172,7 @@ class Placing:
         if not np.abs(points - even).max() < _SLACK * spacing:
             raise self._request.refusal(
                 f"has {axis} coordinates that are not evenly spaced. If they are only rounded, "
-                "give "
-                "@box and @points."
+                "give @box and @points."
             )
         return Run(float(points.min()), float(spacing), len(points), bool(points[0] > points[-1]))
 
