@@ -60,7 +60,7 @@ def launch(
     source: Source, settings: Sequence[str], output: PathLike | None, options: Options, comm: Comm
 ) -> tuple[Outcome, list[str]]:
     """Collective. Also returns the warnings that were logged."""
-    require_consistent(options, output)
+    require_sound_options(options, output)
     with noting_signals():
         case = load_case(source, settings, comm)
         with messages_in(case.scales):
@@ -70,7 +70,7 @@ def launch(
                 return Outcome(folder.path, job.run()), job.warnings
 
 
-def require_consistent(options: Options, output: PathLike | None) -> None:
+def require_sound_options(options: Options, output: PathLike | None) -> None:
     if options.resume and options.overwrite:
         raise InputError("give --resume or --overwrite, not both.")
     if (options.resume or options.overwrite) and output is None:

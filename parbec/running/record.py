@@ -47,14 +47,14 @@ class Recorder:
     def snapshot(self, psi: Field, t: float, step: int) -> None:
         ledger = self.ledger
         if step != ledger.last_snapshot_step:
-            write_snapshot(self.folder.snapshot(ledger.snapshots), psi, self._labels(t, step))
+            write_snapshot(self.folder.snapshot(ledger.snapshots), psi, self.labels(t, step))
             ledger.snapshots, ledger.last_snapshot_step = ledger.snapshots + 1, step
 
     def checkpoint(self, psi: Field, t: float, step: int) -> None:
         # Rank 0's ledger: attributes must be the same everywhere, to the last bit.
         progress = psi.comm.bcast(dataclasses.asdict(self.ledger))
-        labels = dataclasses.replace(self._labels(t, step), progress=progress)
+        labels = dataclasses.replace(self.labels(t, step), progress=progress)
         write_snapshot(self.folder.checkpoint, psi, labels, self.folder.rotate_checkpoints)
 
-    def _labels(self, t: float, step: int) -> Labels:
+    def labels(self, t: float, step: int) -> Labels:
         return dataclasses.replace(self._first, t=t, step=step)

@@ -17,7 +17,7 @@ from parbec.parallel.collective import Comm, on_root
 from parbec.physics.display import messages_in, shown
 from parbec.planning.preflight import require_disk
 from parbec.running.job import Job, Options
-from parbec.running.launch import checked_plan, claimed, require_consistent
+from parbec.running.launch import checked_plan, claimed, require_sound_options
 from parbec.running.log import Log
 
 
@@ -36,7 +36,7 @@ def run_scan(
     comm: Comm,
 ) -> bool:
     """Collective. Whether it is now finished. Every value is checked before the first is run."""
-    require_consistent(options, output)
+    require_sound_options(options, output)
     cases = _cases(source, settings, scan, comm)
     plans = [checked_plan(case, options, comm) for case in cases]
     log = Log(comm.rank == 0, [])

@@ -160,7 +160,7 @@ class Stages:
             self.log.warn(warning)
 
     def _state(self, psi: Field, t: float, step: int) -> State:
-        return State(psi, self.case.labels(t, step), self.case.noise)
+        return State(psi, self.recorder.labels(t, step), self.case.noise)
 
     def _save(self, loop: Loop) -> None:
         loop.measure()  # so that what is not finite never replaces a sound checkpoint

@@ -12,7 +12,6 @@ from parbec.parallel.field import Field
 from parbec.parallel.stack import Stack
 from parbec.physics.display import shown
 from parbec.physics.model import Equation
-from parbec.solvers.modes.background import Background
 from parbec.solvers.modes.davidson import Davidson
 from parbec.solvers.modes.ritz import Ritz, are_zero, rows_of
 
@@ -68,9 +67,9 @@ def spectrum_of(solver: Davidson) -> Spectrum:
             u[n : n + 1].add(background.phases, turns)
             v.rows[n] -= turns[:, 0] @ background.phases.rows.conj()
 
-    lz = np.zeros(len(values))
+    lz, own = np.zeros(len(values)), _lz_per_atom(psi := background.psi)
     for group in _degenerate(values, is_zero, request.tolerance / 10):
-        lz[group] = _sort_out(background, u[group], v[group], has_norm=has_norm[group.start])
+        lz[group] = _sort_out(psi, own, u[group], v[group], has_norm=has_norm[group.start])
         residuals[group] = residuals[group].max()
     count = request.count
     # While a mode beyond them is astray, one may be missing below the last.
@@ -98,12 +97,18 @@ def _degenerate(values: Complex, is_zero: np.ndarray, gap: float) -> list[slice]
     return list(map(slice, edges, edges[1:]))
 
 
-def _sort_out(background: Background, u: Stack, v: Stack, *, has_norm: bool) -> Real:
-    """Makes degenerate modes orthonormal, each with its own angular momentum, and returns that."""
-    from scipy.linalg import eigh
+def _lz_per_atom(psi: Field) -> Real:
+    """Of each component."""
+    norms = psi.norms()
+    return total(psi.comm, psi.local_dots(angular_momentum_of(psi))) / np.where(norms > 0, norms, 1)
 
-    psi, norms = background.psi, background.psi.norms()
-    own = total(psi.comm, psi.local_dots(angular_momentum_of(psi))) / np.where(norms > 0, norms, 1)
+
+def _sort_out(psi: Field, own: Real, u: Stack, v: Stack, *, has_norm: bool) -> Real:
+    """Makes degenerate modes orthonormal, each with its own angular momentum, and returns that.
+
+    It is counted from `own`, which is that of the state `psi`.
+    """
+    from scipy.linalg import eigh
 
     def moments(fields: Stack, offsets: Real) -> Complex:
         def column(field: Field) -> Complex:
