@@ -8,12 +8,8 @@ pictures=${2:-$root/docs/figures}
 
 solve() { "$root/jobs/local.sh" "$1" "$2" --output "$work/$2" --resume "${@:3}"; }
 
-solve ground-state lattice
 for name in $("$python" -m parbec examples | cut -d' ' -f1); do
   case $name in
-    fig[2-6]-*)
-      solve run "$name" --set initial.kind=file --set "initial.path=$work/lattice/snapshots/000000.h5"
-      ;;
     fig1-3d-anisotropic) solve run "$name" --set time.end=2 ;;
     tkachenko) solve modes "$name" --count 15 ;;
     hysteresis) solve scan "$name" model.omega 0.1:0.7:0.05 --back ;;
