@@ -20,7 +20,7 @@ from parbec.solvers import initial
 from parbec.solvers.ground.populations import reset_to_equal
 from parbec.solvers.imprint import Vortex, net_charge_fault
 from parbec.solvers.modes.spectrum import excite
-from parbec.solvers.noise import add_noise, add_spin_noise
+from parbec.solvers.noise import Noise, add_noise, add_spin_noise, white_noise
 
 _RESCALED = 1e-9
 _NOT_ONE = 0.01
@@ -132,10 +132,17 @@ def disturb(case: Case, field: Field, *, with_noise: bool = True) -> None:
             raise InputError(f"initial.vortices: {fault}")
         core = initial.core_size(field, equation, is_uniform=len(periodic) == 2)
         initial.add_vortices(field, vortices, core, periodic)
-    if spec.noise and with_noise:
-        add_noise(field, spec.noise, spec.seed or 0)
-    if spec.spin_noise and with_noise:
-        add_spin_noise(field, spec.spin_noise, spec.seed or 0)
+    if with_noise:
+        add_noises(case, field, white_noise)
+
+
+def add_noises(case: Case, field: Field, source: Noise) -> None:
+    """Collective."""
+    spec = case.spec.initial
+    if spec.noise:
+        add_noise(field, spec.noise, spec.seed or 0, source)
+    if spec.spin_noise:
+        add_spin_noise(field, spec.spin_noise, spec.seed or 0, source)
 
 
 def _from_file(case: Case, decomposition: Decomposition, log: Voice) -> tuple[Field, bool]:

@@ -14,6 +14,7 @@ from parbec.checking.excursion import Excursion, excursion
 from parbec.checking.needs import Needs, NoAdvice
 from parbec.checking.pilot import Sketch, adapt, breadth, moved, stationary
 from parbec.checking.rehearsal import Rehearsal, resonant_step, with_room_for
+from parbec.checking.seeding import seeded
 from parbec.errors import InputError
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
@@ -75,6 +76,8 @@ def _advise(case: Case) -> Advice:
         return Advice(start, start.needs, start.needs, widths, dt, float(start.is_resolved))
 
     equation, end = case.equation, case.time.end
+    if case.noise and start.is_resolved:
+        start = seeded(case, start)
     bound = _estimate(case, start)
     dt = _drive_limit(case, min(bound.longest_step, resonant_step(start.needs.grid(), equation)))
     rehearsal = Rehearsal(equation, start, end, dt)

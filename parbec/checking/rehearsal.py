@@ -37,7 +37,7 @@ class Rehearsal:
         self.needs, self.widths = start.needs, breadth(start.measured, start.psi.grid)
         self.t, self.longest_step = 0.0, longest_step
         self._psi, self._work, self._first = start.psi, _WORK, dict[str, float]()
-        self._history = [(0.0, self.needs)]
+        self._history, self._gained = [(0.0, self.needs)], 0.0
         self._trial_step = 1.5 * longest_step
         plan = start.needs.scaled(_FRESH_ROOM, _FRESH_ROOM) if start.is_resolved else None
         while plan:
@@ -68,7 +68,9 @@ class Rehearsal:
         stepper = Stepper(
             psi, equation, math.copysign(dt, self._end), "bao-wang", t=self.t, origin=self.t
         )
-        self._first = self._first or dict(stepper.measure().observables)
+        row = stepper.measure().observables
+        # What a change of grid does to the energy is no fault of the step.
+        self._first = (self._first or dict(row)) | {"energy": row.energy - self._gained}
         while not self.is_complete and self._work > cost:
             self._work -= cost
             stepper.advance(self._end, most_steps=_STEPS_A_LOOK)
@@ -81,6 +83,7 @@ class Rehearsal:
             if not found.is_sure:  # back to the last look
                 return offered.scaled(np.where(cramped, 1.3, 1), np.where(coarse, 1.3, 1))
             self._psi, self.t = psi.copy(), stepper.t
+            self._gained = measured.observables.energy - self._first["energy"]
             self.needs = self.needs.joined(needs)
             self._history.append((self.t, self.needs))
             self.widths = np.maximum(self.widths, breadth(measured, grid))

@@ -93,7 +93,7 @@ def _length(case: Case, value: float, digits: int = 3) -> str:
 def _time(case: Case, value: float) -> str:
     value *= case.scales.time * 1e6 if case.scales else 1
     notch = 10 ** np.floor(np.log10(abs(value))) / 2
-    text = f"{np.trunc(value / notch) * notch:.2g}"  # rounded down
+    text = f"{np.trunc(value / notch) * notch:g}"  # rounded down
     return f'"{text} us"' if case.scales else text
 
 

@@ -87,6 +87,26 @@ def test_a_case_far_from_the_advice_is_not_called_ready(cli, monkeypatch, settin
     assert result.status == 0 and words in result.err and "ready" not in result.out
 
 
+@pytest.mark.parametrize(
+    ("model", "initial"),
+    [
+        ("beta = -60", "noise = 1e-3, model = {beta = 60}"),
+        ("beta = 90, spin = {f = 1, c1 = -60}", "spin_noise = 1e-3, model = {spin = {q = 50}}"),
+    ],
+    ids=["attraction", "spin"],
+)
+def test_the_suggestion_holds_what_grows_from_the_noise(cli, here, model, initial):
+    """Either quench makes the waves up to k = sqrt(2 * 60/30) and beyond grow, at the rate 2."""
+    (here / "case.toml").write_text(
+        f"grid = {{shape = [128], box = [[-13, 17]]}}\nmodel = {{trap = [0], {model}}}\n"
+        f'initial = {{kind = "ground-state", {initial}}}\ntime = {{dt = 0.002, end = 5}}\n'
+    )
+    advice = suggestion_in(cli("check", "case.toml").out)
+    assert np.pi * advice["shape"][0] / 30 > 2 * 2 and not warnings_of(cli, **advice)
+    kinetic = table("run")["kinetic_energy"]
+    assert kinetic[0] < 1e-3 and kinetic.max() > 0.1
+
+
 def test_the_step_follows_a_short_pulse(cli):
     pulse = "model.potential=50*x*exp(-((t - 0.1234)/0.0004)^2)"
     advice = suggestion_in(cli("check", "case.toml", settings=[pulse]).out)
