@@ -51,7 +51,7 @@ class Analysis:
         self.values = {name: quantity.value for name, quantity in quantities.items()}
         whole = self._part(tree, _Within.NO_PHASE)
         self.whole = self._settled(tree, whole, _Within.NO_PHASE)
-        self.has_pi = has_pi(tree, quantities) and not whole.is_angular
+        self.is_angular = whole.is_angular  # then any pi in it has been used up
 
     def _refuse(self, node: ast.expr, cause: str) -> NoReturn:
         raise InputError(f"{self._quote(node)} {cause}")

@@ -97,7 +97,7 @@ class Formulas:
         tree = Expression(skeleton, names, key, text).tree
         values = {name: quantity.value for name, quantity in quantities.items()}
         part, has_unit = Part(NUMBER), any(q.has_unit for q in quantities.values())
-        with_pi = has_pi(tree, quantities)
+        is_angular = False
 
         def quote(node: ast.expr) -> str:
             return shorten(_filled(ast.unparse(node), spellings))
@@ -107,10 +107,10 @@ class Formulas:
                 analysis = Analysis(tree, quantities, quote)
             except InputError as error:
                 raise InputError(f"{label}: {error}") from None
-            values, part, with_pi = analysis.values, analysis.whole, analysis.has_pi
+            values, part, is_angular = analysis.values, analysis.whole, analysis.is_angular
         numbers = {name: f"({v!r})" if str(v)[0] == "-" else repr(v) for name, v in values.items()}
         result = _filled(skeleton, numbers) if quantities else text
-        return Rewritten(result, part, has_unit, with_pi)
+        return Rewritten(result, part, has_unit, has_pi(tree, quantities) and not is_angular)
 
     def _scanned(self, text: str, label: str) -> tuple[str, dict[str, Quantity], dict[str, str]]:
         """The text with a name in place of each quantity; those; and how each was written."""
