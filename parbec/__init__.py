@@ -10,17 +10,17 @@ from parbec.errors import InputError, ParbecError, ParbecWarning
 from parbec.version import __version__
 
 if TYPE_CHECKING:
-    from parbec.analysis.observables import Observables
     from parbec.api.analysis import find_vortices, kinetic_spectrum
     from parbec.api.ground import ConvergenceError, ground_state
-    from parbec.api.loop import Frame
     from parbec.api.modes import Modes, modes
     from parbec.api.results import open_run
-    from parbec.api.simulation import Simulation
-    from parbec.api.state import State
+    from parbec.measurement.observables import Observables
     from parbec.physics.grid import Grid
     from parbec.physics.model import Model
     from parbec.running.launch import run_case
+    from parbec.simulation.loop import Frame
+    from parbec.simulation.simulation import Simulation
+    from parbec.simulation.state import State
 
 __all__ = [
     "ConvergenceError",
@@ -45,14 +45,14 @@ __all__ = [
 
 # Imported on first use, so that `parbec --help` starts neither MPI nor the compiler.
 _HOMES = {
-    "analysis.observables": ["Observables"],
+    "measurement.observables": ["Observables"],
     "api.analysis": ["find_vortices", "kinetic_spectrum"],
     "api.ground": ["ConvergenceError", "ground_state"],
     "api.results": ["open_run"],
     "api.modes": ["Modes", "modes"],
-    "api.loop": ["Frame"],
-    "api.simulation": ["Simulation"],
-    "api.state": ["State"],
+    "simulation.loop": ["Frame"],
+    "simulation.simulation": ["Simulation"],
+    "simulation.state": ["State"],
     "physics.grid": ["Grid"],
     "physics.model": ["Model"],
     "running.launch": ["run_case"],

@@ -9,7 +9,7 @@ import parbec
 from parbec.physics.model import Equation
 from parbec.physics.terms import TERMS
 from parbec.running.expansion import free_equation
-from parbec.solvers.schemes import SCHEMES, choose_scheme
+from parbec.stepping.schemes import SCHEMES, choose_scheme
 from tests.solvers.test_components import SCHEMES as MEASURED
 from tests.support import ROOT
 

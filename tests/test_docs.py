@@ -10,7 +10,7 @@ import pytest
 import parbec
 from parbec.cases.schema import all_keys
 from parbec.cli.main import parbec as program
-from parbec.physics.operations import FUNCTIONS
+from parbec.formulas.operations import FUNCTIONS
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

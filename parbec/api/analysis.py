@@ -7,22 +7,22 @@ from pathlib import Path
 
 import numpy as np
 
-from parbec.analysis.flow import Spectrum, kinetic_energy_spectrum
-from parbec.analysis.vortices.crossings import find_crossings
-from parbec.analysis.vortices.linking import vortex_lines, vortex_points
-from parbec.analysis.vortices.survey import CLOUD_THRESHOLD, Planes
-from parbec.analysis.vortices.tracking import Sighting, Tracks, tracks_of
-from parbec.api.state import State
-from parbec.api.warning import warn
 from parbec.arrays import Complex, Real
 from parbec.errors import InputError
 from parbec.io.files import as_path
 from parbec.io.folder import RunFolder
 from parbec.io.snapshot import Snapshot, component_index
+from parbec.measurement.flow import Spectrum, kinetic_energy_spectrum
 from parbec.parallel.collective import Comm, communicator, on_root
 from parbec.parallel.field import Field
-from parbec.physics.display import Display
 from parbec.physics.grid import Grid
+from parbec.simulation.state import State
+from parbec.simulation.warning import warn
+from parbec.units.display import Display
+from parbec.vortices.crossings import find_crossings
+from parbec.vortices.linking import vortex_lines, vortex_points
+from parbec.vortices.survey import CLOUD_THRESHOLD, Planes
+from parbec.vortices.tracking import Sighting, Tracks, tracks_of
 
 Source = State | str | os.PathLike[str]
 
@@ -42,14 +42,14 @@ def find_vortices(
         rows, warnings = on_root(comm := communicator(comm), search)
         warn(warnings, comm)
         return rows
-    source._require_communicator(comm)
-    index, whole = component_index(source._labels.names, component), source._field.gather(0)
+    source.require_communicator(comm)
+    index, whole = component_index(source.labels.names, component), source.field.gather(0)
 
     def read(planes: slice) -> Complex:
         return np.asarray(whole)[index, planes]
 
     return on_root(
-        source._field.comm,
+        source.field.comm,
         lambda: _rows(read, [slice(0, source.grid.shape[0])], source.grid, threshold),
     )
 
@@ -123,9 +123,9 @@ def kinetic_spectrum(
 ) -> Spectrum:
     """Collective. The arrays `k`, `compressible` and `incompressible`, of one component or all."""
     state = source if isinstance(source, State) else State.load(source, comm=comm)
-    state._require_communicator(comm)
-    psi, masses = state._field, state._labels.masses
+    state.require_communicator(comm)
+    psi, masses = state.field, state.labels.masses
     if component is not None:
-        psi, j = Field(psi.decomposition), component_index(state._labels.names, component)
-        psi.values[0], masses = state._field.values[j], masses and masses[j : j + 1]
+        psi, j = Field(psi.decomposition), component_index(state.labels.names, component)
+        psi.values[0], masses = state.field.values[j], masses and masses[j : j + 1]
     return kinetic_energy_spectrum(psi, masses)

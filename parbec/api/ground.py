@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from parbec.analysis.guards import Guards
-from parbec.api.state import Ranks, State, prepare
-from parbec.api.warning import warn
 from parbec.errors import InputError, ParbecError, shorten
+from parbec.guards.guards import Guards
+from parbec.initial.states import checked_populations, from_profiles
 from parbec.io.storing import Labels
 from parbec.parallel.collective import Comm
-from parbec.physics.functions import Profile, number
 from parbec.physics.grid import Grid
 from parbec.physics.model import Equation, Model
-from parbec.solvers.ground.populations import Shares, overridden_by_mixing, reset_to_equal
-from parbec.solvers.ground.solver import GroundStateSolver, Settings
-from parbec.solvers.initial import checked_populations, from_profiles
+from parbec.physics.quantities import Profile, number
+from parbec.simulation.state import Ranks, State, prepare
+from parbec.simulation.warning import warn
+from parbec.stationary.populations import Shares, overridden_by_mixing, reset_to_equal
+from parbec.stationary.solver import GroundStateSolver, Settings
 
 Guess = State | np.ndarray | str | Callable[..., Any] | Sequence[Any]
 
@@ -45,8 +45,8 @@ def ground_state(
     """
     settings, start = Settings(method, tolerance, max_iterations), None
     if isinstance(guess, State):
-        guess._require_communicator(comm)
-        equation, start = guess._equation_for(model), guess.interpolated(grid)._field
+        guess.require_communicator(comm)
+        equation, start = guess.equation_for(model), guess.interpolated(grid).field
         decomposition = start.decomposition
         shares = checked_populations(populations, start.components)
     else:
@@ -54,7 +54,7 @@ def ground_state(
         if isinstance(guess, np.ndarray):
             start = State.from_array(
                 grid, guess, components=equation.names, comm=comm, process_grid=process_grid
-            )._field
+            ).field
         elif guess is not None:
             start = from_profiles(decomposition, _profiles(guess, equation))
 
@@ -69,7 +69,7 @@ def ground_state(
     state = State(point.psi, Labels.of(equation))
     if shortfall := solver.shortfall(point):
         raise ConvergenceError(shortfall, state, point.residual)
-    guards = Guards(grid, warned=state._guards.warned)
+    guards = Guards(grid, warned=state.guards.warned)
     warn(solver.cautions + guards.inspect(solver.problem.measure(point.psi), equation), comm)
     return state
 

@@ -3,20 +3,20 @@
 import math
 import os
 
-from parbec.api.state import State
-from parbec.api.warning import warn
 from parbec.arrays import Real
+from parbec.bogoliubov.davidson import Request
+from parbec.bogoliubov.search import search
+from parbec.bogoliubov.spectrum import Spectrum, cautions, excite, spectrum_of
 from parbec.errors import InputError, require_type, shorten
 from parbec.io.modes import write_modes
 from parbec.parallel.collective import agreed
 from parbec.parallel.layout import Layout
 from parbec.parallel.memory import require_bytes
 from parbec.parallel.stack import Stack
-from parbec.physics.functions import number, whole_number
 from parbec.physics.model import Equation, Model
-from parbec.solvers.modes.davidson import Request
-from parbec.solvers.modes.search import search
-from parbec.solvers.modes.spectrum import Spectrum, cautions, excite, spectrum_of
+from parbec.physics.quantities import number, whole_number
+from parbec.simulation.state import State
+from parbec.simulation.warning import warn
 
 
 class Modes:
@@ -46,22 +46,20 @@ class Modes:
     def excited(self, mode: int, amplitude: float) -> State:
         """Collective. The state plus amplitude (u + conj(v)), with the state's own norm."""
         result = self.state.copy()
-        excite(
-            result._field, self.u(mode)._field, self.v(mode)._field, number(amplitude, "amplitude")
-        )
+        excite(result.field, self.u(mode).field, self.v(mode).field, number(amplitude, "amplitude"))
         return result
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Collective. Write a file like modes.h5."""
-        target = self.state._writable(path, overwrite)
-        write_modes(target, self.state._field, self.state._labels, self._spectrum)
+        target = self.state.writable(path, overwrite)
+        write_modes(target, self.state.field, self.state.labels, self._spectrum)
 
     def _part(self, stack: Stack, mode: int) -> State:
         if (index := whole_number(mode, "mode")) not in range(-len(self), len(self)):
             raise InputError(
                 f"mode = {shorten(mode)} is not one of the modes 0 to {len(self) - 1}."
             )
-        return State(stack.field(index).copy(), self.state._labels)
+        return State(stack.field(index).copy(), self.state.labels)
 
 
 def modes(
@@ -73,7 +71,7 @@ def modes(
     Loss and damping are left out. Modes that did not converge are marked, with a warning.
     """
     require_type(state, State, "state")
-    equation, psi = state._equation_for(model), state._field
+    equation, psi = state.equation_for(model), state.field
     request = Request(
         whole_number(count, "count"),
         number(tolerance, "tolerance"),
@@ -86,4 +84,4 @@ def modes(
     solver = search(psi, Equation(equation.frozen(state.t), equation.dimensions), request)
     spectrum = spectrum_of(solver)
     warn([*cautions(equation, solver), *filter(None, [spectrum.shortfall])], psi.comm)
-    return Modes(State(solver.background.psi, state._labels), spectrum)
+    return Modes(State(solver.background.psi, state.labels), spectrum)

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from parbec.arrays import Real
-from parbec.cases.formulas import Formulas
+from parbec.cases.rewriting import Formulas
 from parbec.cases.schema import AtomsSection
 from parbec.cases.tables import find, leaves
 from parbec.errors import InputError, shorten
-from parbec.physics.functions import Parameter, number
-from parbec.physics.species import mass_of
-from parbec.physics.units import FREQUENCY, HBAR, MASS, Dimension, Scales
+from parbec.physics.quantities import Parameter, number
+from parbec.units.scales import FREQUENCY, HBAR, MASS, Dimension, Scales
+from parbec.units.species import mass_of
 
 
 def masses_of(atoms: AtomsSection, formulas: Formulas) -> Real:

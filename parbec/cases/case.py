@@ -15,15 +15,15 @@ from parbec.cases.quoting import quoting
 from parbec.cases.schema import Schema, TimeSection, validate
 from parbec.cases.tables import CALLABLE, as_text, flattened, from_text, mapped
 from parbec.errors import InputError
+from parbec.formulas.formula import Formula
+from parbec.initial.states import checked_populations
 from parbec.io.storing import Labels
-from parbec.physics.display import messages_in
-from parbec.physics.expression import Expression
-from parbec.physics.functions import Profile, WithArrays
 from parbec.physics.grid import Grid
 from parbec.physics.model import Equation, Model, conservative
-from parbec.solvers.ground.populations import Shares
-from parbec.solvers.ground.solver import Settings
-from parbec.solvers.initial import checked_populations
+from parbec.physics.quantities import Profile, WithArrays
+from parbec.stationary.populations import Shares
+from parbec.stationary.solver import Settings
+from parbec.units.display import messages_in
 
 HEADER = "# The case in full, as parbec ran it.\n"
 SCALES = "atoms (the scales)"
@@ -121,7 +121,7 @@ class Case:
         is_formula = key.startswith(("model.", "initial.model.", "initial.psi", "output."))
         if not isinstance(value, str) or not is_formula or key == "model.components":
             return CALLABLE if callable(value) else value
-        formula = Expression(value, [*"xyzt", *self.arrays], key)
+        formula = Formula(value, [*"xyzt", *self.arrays], key)
         return formula.text if formula.names else formula({}).item()
 
     def _bound(self, values: Any) -> Any:

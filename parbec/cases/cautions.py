@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 from parbec.cases.case import Case
 from parbec.cases.interactions import at_start
 from parbec.cases.tables import leaves
-from parbec.physics.species import dipolar_length
-from parbec.physics.units import BOHR_RADIUS
-from parbec.solvers.ground.populations import overridden_by_mixing
+from parbec.stationary.populations import overridden_by_mixing
+from parbec.units.scales import BOHR_RADIUS
+from parbec.units.species import dipolar_length
 
 
 def cautions(case: Case, *, solving: bool) -> Iterator[str]:

@@ -5,14 +5,14 @@ import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from parbec.analysis.observables import is_standard_column
 from parbec.cases.files import described_keys
 from parbec.cases.schema import InitialSection, TimeSection
 from parbec.errors import InputError, shorten
-from parbec.physics.display import shown
-from parbec.solvers.ground.populations import require_attainable
-from parbec.solvers.schemes import choose_scheme
-from parbec.solvers.stepper import steps_in
+from parbec.measurement.observables import is_standard_column
+from parbec.stationary.populations import require_attainable
+from parbec.stepping.schemes import choose_scheme
+from parbec.stepping.stepper import steps_in
+from parbec.units.display import shown
 
 if TYPE_CHECKING:
     from parbec.cases.case import Case

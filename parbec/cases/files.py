@@ -10,9 +10,9 @@ from parbec.errors import ParbecError
 from parbec.io.foreign.contents import Request
 from parbec.io.foreign.landscape import Landscape
 from parbec.parallel.collective import Comm, on_root
-from parbec.physics.functions import Profile
 from parbec.physics.grid import Grid
-from parbec.physics.units import Scales
+from parbec.physics.quantities import Profile
+from parbec.units.scales import Scales
 
 
 def resolved(path: str, folder: Path) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from parbec.cases.case import Case
-from parbec.physics.functions import Parameter, Profile
+from parbec.physics.quantities import Parameter, Profile
 
 Fingerprint = str | list[float]
 
@@ -48,9 +48,9 @@ def _callables(
     case: Case, times: list[float]
 ) -> Iterator[tuple[str, Parameter | Profile, list[float]]]:
     groups: list[tuple[str, Sequence[Parameter | Profile], list[float]]] = [
-        ("", [*case.equation.sources, *case.integrals.values()], times),
+        ("", [*case.equation.quantities, *case.integrals.values()], times),
         ("", case.psi, [0.0]),
-        ("initial.", case.initial_equation.sources if case.spec.initial.model else [], [0.0]),
+        ("initial.", case.initial_equation.quantities if case.spec.initial.model else [], [0.0]),
     ]
     for prefix, sources, moments in groups:
         for source in dict.fromkeys(sources):

@@ -9,14 +9,14 @@ import numpy as np
 
 from parbec.arrays import Real
 from parbec.cases.atoms import positive
-from parbec.cases.formulas import Formulas
+from parbec.cases.rewriting import Formulas
 from parbec.cases.schema import AtomsSection
 from parbec.cases.tables import leaves, mapped
 from parbec.errors import InputError, shorten
-from parbec.physics.expression import Expression
-from parbec.physics.functions import number
-from parbec.physics.operations import CONSTANTS
-from parbec.physics.units import FREQUENCY, LENGTH, Dimension
+from parbec.formulas.formula import Formula
+from parbec.formulas.operations import CONSTANTS
+from parbec.physics.quantities import number
+from parbec.units.scales import FREQUENCY, LENGTH, Dimension
 
 # For each spin: c0, c1 and c2 as sums of the scattering lengths of the total spins 0, 2 and 4.
 _CHANNELS = {
@@ -174,7 +174,7 @@ class Interactions:
         def converted(value: Any, key: str) -> str:
             text = self._formulas.with_unit(value, dimension, key, example)
             # A fault is named here, not as one of model.beta.
-            Expression(text, [*"xyz"[: self._dimensions], "t", *self._formulas.arrays], key)
+            Formula(text, [*"xyz"[: self._dimensions], "t", *self._formulas.arrays], key)
             return text
 
         value = getattr(self._atoms, name)
@@ -184,16 +184,14 @@ class Interactions:
         key = f"[{self._section}]"
         if not isinstance(text, str):
             raise InputError(f"{key} has a list within a list, where one value is needed.")
-        varies = Expression(text, [*"xyzt", *self._formulas.arrays], key).names
+        varies = Formula(text, [*"xyzt", *self._formulas.arrays], key).names
         return f"{float(factor)!r} * ({text})" if varies else float(factor) * number(text, key)
 
 
 def at_start(text: str) -> float:
     """At t = 0, and at the origin."""
     names = re.findall(r"\b[a-z]\w*", text.lower())
-    return float(
-        Expression(text, {*names} - {*CONSTANTS}, "[atoms]")(dict.fromkeys(names, 0.0)).real
-    )
+    return float(Formula(text, {*names} - {*CONSTANTS}, "[atoms]")(dict.fromkeys(names, 0.0)).real)
 
 
 def _each(value: Any, masses: Real) -> list[Any]:

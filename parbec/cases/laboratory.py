@@ -5,16 +5,16 @@ from typing import Any
 
 from parbec.arrays import Real
 from parbec.cases.atoms import masses_of, scales_of
-from parbec.cases.formulas import RAMPS, RESERVED, Formulas
 from parbec.cases.interactions import Interactions
+from parbec.cases.rewriting import RAMPS, RESERVED, Formulas
 from parbec.cases.schema import AtomsSection, EarlierAtomsSection, all_keys, validate
 from parbec.cases.tables import find, flattened, leaves, mapped, put
 from parbec.errors import InputError, shorten
-from parbec.physics.expression import Expression
-from parbec.physics.functions import complex_number
+from parbec.formulas.formula import Formula
+from parbec.physics.quantities import complex_number
 from parbec.physics.terms import TERMS
 from parbec.physics.terms.spin import magnetic_numbers
-from parbec.physics.units import FREQUENCY, LENGTH, NUMBER, TIME, Dimension, Scales
+from parbec.units.scales import FREQUENCY, LENGTH, NUMBER, TIME, Dimension, Scales
 
 _IN_MODEL = {"omega": FREQUENCY} | {
     f"{term.key}.{part}".rstrip("."): kind for term in TERMS for part, kind in term.units.items()
@@ -88,7 +88,7 @@ class Conversion:
             wanted, has_unit, result = _DIMENSIONS[pattern], False, value
             if isinstance(value, str):
                 result, _, has_unit, _ = formulas.rewritten(value, wanted, key)
-                if result != value and not Expression(result, [*"xyzt", *self._arrays], key).names:
+                if result != value and not Formula(result, [*"xyzt", *self._arrays], key).names:
                     is_text = key == "initial.psi" or complex_number(result, key).imag
                     result = result if is_text else complex_number(result, key).real
                 if result != value:

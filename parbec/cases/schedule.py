@@ -1,7 +1,7 @@
 """At which steps a run writes a row or a snapshot. Positions count steps from t = 0."""
 
 from parbec.cases.case import Case
-from parbec.solvers.stepper import steps_in, whole_steps
+from parbec.stepping.stepper import steps_in, whole_steps
 
 
 class Schedule:

@@ -3,10 +3,14 @@
 from pathlib import Path
 from typing import Protocol
 
-from parbec.analysis.guards import is_endless
+from parbec.bogoliubov.spectrum import excite
 from parbec.cases.case import Case
 from parbec.cases.files import described_keys, request_for
 from parbec.errors import DamagedFileError, InputError
+from parbec.guards.guards import is_endless
+from parbec.initial import states
+from parbec.initial.imprint import Vortex, net_charge_fault
+from parbec.initial.noise import Noise, add_noise, add_spin_noise, white_noise
 from parbec.io.foreign.array import ForeignArray, is_snapshot
 from parbec.io.foreign.state import grid_of, load_state
 from parbec.io.modes import StoredModes
@@ -14,13 +18,9 @@ from parbec.io.snapshot import Snapshot
 from parbec.parallel.collective import on_root
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
-from parbec.physics.display import shown
 from parbec.physics.grid import describe
-from parbec.solvers import initial
-from parbec.solvers.ground.populations import reset_to_equal
-from parbec.solvers.imprint import Vortex, net_charge_fault
-from parbec.solvers.modes.spectrum import excite
-from parbec.solvers.noise import Noise, add_noise, add_spin_noise, white_noise
+from parbec.stationary.populations import reset_to_equal
+from parbec.units.display import shown
 
 _RESCALED = 1e-9
 _NOT_ONE = 0.01
@@ -89,12 +89,12 @@ def stated_state(case: Case, decomposition: Decomposition) -> Field:
     """Collective. One that needs no file, on any grid."""
     equation = case.initial_equation
     if case.psi:
-        field = initial.from_profiles(decomposition, case.psi)
+        field = states.from_profiles(decomposition, case.psi)
         field.normalise(case.populations)
         return field
     if case.spec.initial.kind == "thomas-fermi":
-        return initial.thomas_fermi(decomposition, equation, case.populations)
-    return initial.gaussian(
+        return states.thomas_fermi(decomposition, equation, case.populations)
+    return states.gaussian(
         decomposition, [g(0) for g in equation.trap], case.populations, equation.masses
     )
 
@@ -102,7 +102,7 @@ def stated_state(case: Case, decomposition: Decomposition) -> Field:
 def given_guess(case: Case, decomposition: Decomposition, log: Voice) -> Field:
     """Collective. For a ground state; not normalised."""
     if case.psi:
-        field = initial.from_profiles(decomposition, case.psi)
+        field = states.from_profiles(decomposition, case.psi)
     else:
         field = _from_file(case, decomposition, log)[0]
     if not case.spec.initial.populations and (text := reset_to_equal(field, case.initial_equation)):
@@ -126,12 +126,12 @@ def disturb(case: Case, field: Field, *, with_noise: bool = True) -> None:
     """Collective. Imprint the case's vortices and noise."""
     spec = case.spec.initial
     if vortices := [Vortex(v.x, v.y, v.charge) for v in spec.vortices or ()]:
-        equation, filled = case.initial_equation, initial.periodic_axes(field)
+        equation, filled = case.initial_equation, states.periodic_axes(field)
         periodic = [axis for axis in filled if is_endless(equation, field.grid, axis, 0.0)]
         if fault := net_charge_fault(vortices, periodic):
             raise InputError(f"initial.vortices: {fault}")
-        core = initial.core_size(field, equation, is_uniform=len(periodic) == 2)
-        initial.add_vortices(field, vortices, core, periodic)
+        core = states.core_size(field, equation, is_uniform=len(periodic) == 2)
+        states.add_vortices(field, vortices, core, periodic)
     if with_noise:
         add_noises(case, field, white_noise)
 

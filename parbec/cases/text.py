@@ -5,8 +5,8 @@ import tomllib
 from typing import Any
 
 from parbec.errors import InputError, shorten
+from parbec.formulas.formula import MINUS_SIGNS
 from parbec.io.encodings import decoded
-from parbec.physics.expression import MINUS_SIGNS
 
 MAX_FILE_BYTES = 2**20
 MAX_DEPTH = 16

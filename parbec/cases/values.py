@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parbec.errors import InputError, shorten
-from parbec.physics.functions import number
+from parbec.physics.quantities import number
 
 _MOST = 10_000
 _WITH_UNIT = re.compile(r"(.*[\d.])\s+([^\W\d].*)")

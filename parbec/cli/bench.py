@@ -34,9 +34,9 @@ def _sizes(
 )
 def bench(shape: list[int], json_path: Path | None, **options: Any) -> None:
     """Time a step on this machine and these ranks."""
+    from parbec.benchmarks.benchmark import benchmark, table
     from parbec.io.files import write_text
     from parbec.parallel.collective import communicator, on_root
-    from parbec.validation.benchmark import benchmark, table
 
     comm = communicator(None)
     result = benchmark(shape, comm, **options)

@@ -31,7 +31,7 @@ def check(
     """Validate CASE, and say what it needs from a rehearsal on a small grid."""
     from mpi4py import MPI
 
-    from parbec.checking.report import Machine, check_case
+    from parbec.advice.report import Machine, check_case
     from parbec.parallel.collective import once
 
     ranks = ranks or (None if queued else MPI.COMM_WORLD.size)

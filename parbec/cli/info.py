@@ -8,10 +8,10 @@ from parbec.cli.shared import say
 @click.command()
 def info() -> None:
     """Versions, the MPI library, whether HDF5 is parallel, and an FFT self-test."""
-    from parbec.cache import cache_folder
-    from parbec.kernels.planned import self_test
+    from parbec.compiler.cache import cache_folder
+    from parbec.fft.planned import self_test
     from parbec.parallel.collective import agreed, communicator
-    from parbec.validation.installation import installation
+    from parbec.selftest.installation import installation
 
     comm = communicator(None)
     for name, value in {**installation(comm), "cache": cache_folder()}.items():

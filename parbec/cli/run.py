@@ -80,10 +80,10 @@ def _launch(
 
     comm = communicator(None)
     with noting_signals():  # already, for the slow imports take a while on a cluster
+        from parbec.bogoliubov.davidson import Request
         from parbec.cases.values import values_of
         from parbec.running.launch import Options, launch
         from parbec.running.scan import Scan, run_scan
-        from parbec.solvers.modes.davidson import Request
 
         request = Request(**{k: v for k, v in wishes.items() if v is not None}) if wishes else None
         chosen = Options(**options, started=_LOADED, modes=request)

@@ -10,6 +10,6 @@ from parbec.cli.shared import say
 def verify(full: bool) -> None:
     """Recompute the paper's tables and properties on this installation."""
     from parbec.parallel.collective import communicator
-    from parbec.validation.verify import verify_installation
+    from parbec.selftest.verify import verify_installation
 
     verify_installation(communicator(None), say, full=full)

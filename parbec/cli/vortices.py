@@ -9,7 +9,7 @@ from parbec.cli.shared import PATH, say, warn
 from parbec.errors import InputError
 
 if TYPE_CHECKING:
-    from parbec.physics.display import Measure
+    from parbec.units.display import Measure
 
 
 @click.command()
@@ -42,7 +42,7 @@ def vortices(
 def _laboratory_units(source: Path) -> dict[str, "Measure"]:
     from parbec.io.folder import RunFolder
     from parbec.io.snapshot import Snapshot
-    from parbec.physics.display import Display
+    from parbec.units.display import Display
 
     snapshot = Snapshot(RunFolder(source).require_snapshots()[0] if source.is_dir() else source)
     if snapshot.scales is None:

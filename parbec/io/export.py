@@ -7,17 +7,17 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from parbec.analysis.flow import current
 from parbec.arrays import Real
+from parbec.initial.states import peak_density
 from parbec.io.files import publish
 from parbec.io.folder import RunFolder
 from parbec.io.hdf5 import Piece, allocate, staged_file, write_pieces
 from parbec.io.snapshot import Snapshot
+from parbec.measurement.flow import current
 from parbec.parallel.collective import Comm, on_root
 from parbec.parallel.field import Field
 from parbec.parallel.process_grid import as_slice, three_sizes
 from parbec.physics.terms.spin import is_spinor, spin_vector
-from parbec.solvers.initial import peak_density
 
 _QUANTITIES = {"density": (), "phase": (), "velocity": (3,)}
 _EMPTY = 1e-12  # of the peak density; below it the velocity is round-off over round-off

@@ -7,13 +7,13 @@ from pathlib import Path
 import h5py
 
 from parbec.arrays import Real
+from parbec.bogoliubov.spectrum import COLUMNS, Spectrum
 from parbec.errors import InputError
 from parbec.io.hdf5 import open_file
 from parbec.io.snapshot import Snapshot
 from parbec.io.storing import Labels, write_snapshot
 from parbec.operators.resample import resample
 from parbec.parallel.field import Field, Reader
-from parbec.solvers.modes.spectrum import COLUMNS, Spectrum
 
 
 def write_modes(path: Path, psi: Field, labels: Labels, spectrum: Spectrum) -> None:

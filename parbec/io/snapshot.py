@@ -18,7 +18,7 @@ from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field, digest_of
 from parbec.parallel.process_grid import three_sizes
 from parbec.physics.grid import Grid, describe
-from parbec.physics.units import Scales
+from parbec.units.scales import Scales
 from parbec.version import __version__
 
 

@@ -19,7 +19,7 @@ from parbec.parallel.field import Field
 from parbec.parallel.stack import Stack
 from parbec.physics.grid import Grid
 from parbec.physics.model import Equation
-from parbec.physics.units import Scales
+from parbec.units.scales import Scales
 from parbec.version import __version__
 
 FORMAT_VERSION = 1

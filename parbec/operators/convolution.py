@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from parbec.arrays import Real
-from parbec.kernels.lanes import Wave, tabulated
-from parbec.kernels.moves import Port, pick
-from parbec.kernels.program import Step, Tiles, aligned_zeros
+from parbec.compiler.moves import ArrayReference, pick
+from parbec.compiler.program import Step, Tiles, aligned_zeros
+from parbec.expressions.recording import ComplexExpression, tabulated
 from parbec.operators.fourier import Across, line_wavenumbers
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.pencils import Move, Pencils
@@ -25,12 +25,15 @@ class Convolution:
     def __init__(
         self, decomposition: Decomposition, kernels: Sequence[Kernel], tiles: list[Tiles]
     ) -> None:
-        home, (x, y, z), width = decomposition.home, decomposition.ranges, decomposition.width
+        home, (x, y, z), width = decomposition.y_pencils, decomposition.ranges, decomposition.width
         order, kept = home.transform.order, len(y) // 2 + 1
         self._decomposition, self._columns = decomposition, width * math.ceil(kept / width)
         shape = len(tiles), len(x), len(z), 2 * self._columns
         self._spectra = aligned_zeros(shape).view(np.complex128)
-        self._port, self._pencils = Port(self._spectra), decomposition.transposed(self._columns)
+        self._port, self._pencils = (
+            ArrayReference(self._spectra),
+            decomposition.transposed(self._columns),
+        )
         along_x = self._pencils[Axis.X]
         self._tables = aligned_zeros(
             (len(kernels), len(along_x.used) // width, along_x.length, width)
@@ -39,7 +42,7 @@ class Convolution:
 
         half, places = home.tiles(-1, self._columns), np.full(self._columns, -1)
         places[:kept] = np.argsort(order)[:kept]
-        self.tiles, self.results = tiles, [Wave.within(one).real for one in tiles]
+        self.tiles, self.results = tiles, [ComplexExpression.within(one).real for one in tiles]
         self.feed: list[Step | Move] = []
         self.fetch: list[Step | Move] = []
         for one, cell in zip(tiles, self._port, strict=True):

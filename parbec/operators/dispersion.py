@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from parbec.kernels.lanes import Lanes, Wave, by_line, derived
-from parbec.kernels.matrices import entries_of
-from parbec.kernels.moves import Port
-from parbec.kernels.program import Step, Tiles
+from parbec.compiler.moves import ArrayReference
+from parbec.compiler.program import Step, Tiles
+from parbec.expressions.matrices import entries_of
+from parbec.expressions.recording import ComplexExpression, Expression, by_line, derived
 from parbec.operators.fourier import frame_velocity, wavenumber
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.pencils import Move
@@ -33,7 +33,7 @@ class Dispersion:
         self.groups = sorted({tuple(np.flatnonzero(row).tolist()) for row in links})
         self._k, self._length = wavenumber(decomposition, axis), decomposition.shape[axis]
 
-    def _energies(self, group: tuple[int, ...]) -> Lanes:
+    def _energies(self, group: tuple[int, ...]) -> Expression:
         if len(group) == 1:
             mass, velocity = self._masses[group], self._velocities[group * 2].real
             return self._k**2 / (2 * mass) + velocity * self._k
@@ -58,12 +58,18 @@ class Dispersion:
             factors.append(rows)
         return factors
 
-    def flow(self, duration: Lanes) -> Factors:
+    def flow(self, duration: Expression) -> Factors:
         def exponential(energies: Any, time: complex) -> Any:
             return (np.eye(energies.shape[-1]) + change_under(energies, time)) / self._length
 
         return [
-            [[Wave.of(np.exp(duration * (-1j * self._energies(group))) / self._length)]]
+            [
+                [
+                    ComplexExpression.of(
+                        np.exp(duration * (-1j * self._energies(group))) / self._length
+                    )
+                ]
+            ]
             if len(group) == 1
             else entries_of(
                 derived(exponential, self._energies(group), duration), np.ones((len(group),) * 2)
@@ -81,7 +87,7 @@ class Dispersion:
         ]
 
     def sweeps(
-        self, source: Port, target: Port, factors: Factors, shear: Any = None, *, mode: str = "set",
+        self, source: ArrayReference, target: ArrayReference, factors: Factors, shear: Any = None, *, mode: str = "set",
         then: Callable[[int, Tiles], list[Step]] = lambda component, tiles: [],
     ) -> list[Sweep]:  # fmt: skip
         """One for each group. The steps `then` see a component's tiles once they are stored."""

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parbec.arrays import Integer, Real
-from parbec.kernels.lanes import Lanes, by_line, by_point
-from parbec.kernels.moves import Port
+from parbec.compiler.moves import ArrayReference
+from parbec.expressions.recording import Expression, by_line, by_point
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move, Pencils
@@ -24,7 +24,7 @@ def frame_velocity(decomposition: Decomposition, axis: Axis) -> Real:
     return np.zeros(len(decomposition.pencils[axis].used))
 
 
-def wavenumber(decomposition: Decomposition, axis: Axis) -> Lanes:
+def wavenumber(decomposition: Decomposition, axis: Axis) -> Expression:
     return by_point(decomposition.wavenumbers(axis))
 
 
@@ -44,7 +44,7 @@ def filtering(
 
 def filter_in_place(field: Field, axis: Axis, factor: Any) -> None:
     """Collective. For a single use."""
-    port, pencils = Port(field.values), field.decomposition.pencils[axis]
+    port, pencils = ArrayReference(field.values), field.decomposition.pencils[axis]
     sweeps = [filtering(pencils, port[j], port[j], factor) for j in range(field.components)]
     in_one_pass(sweeps)()
 
@@ -67,7 +67,7 @@ def transforming(pencils: Pencils, cell: Integer, *, forward: bool) -> Sweep:
 
 def transform_in_place(field: Field) -> None:
     """Collective. Unnormalised, and in the order of `Decomposition.wavenumbers`."""
-    port, decomposition = Port(field.values), field.decomposition
+    port, decomposition = ArrayReference(field.values), field.decomposition
     for pencils in decomposition.pencils.values():
         sweeps = [transforming(pencils, port[j], forward=True) for j in range(field.components)]
         in_one_pass(sweeps)()
@@ -95,7 +95,7 @@ def line_wavenumbers(decomposition: Decomposition, along_x: Pencils, ky: Real) -
     return ky[along_x.indices[Axis.Y]], kz[along_x.indices[Axis.Z]]
 
 
-def square_wavenumber(decomposition: Decomposition) -> Lanes:
+def square_wavenumber(decomposition: Decomposition) -> Expression:
     """On the x lines in `Across`."""
     along_x, stored = decomposition.pencils[Axis.X], decomposition.wavenumbers(Axis.Y)
     ky, kz = line_wavenumbers(decomposition, along_x, stored)

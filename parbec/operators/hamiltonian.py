@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from parbec.arrays import Real
-from parbec.kernels.lanes import Wave
-from parbec.kernels.moves import Port
-from parbec.kernels.pointwise import pointwise
-from parbec.kernels.program import Step, Tiles
+from parbec.compiler.moves import ArrayReference
+from parbec.compiler.pointwise import pointwise
+from parbec.compiler.program import Step, Tiles
+from parbec.expressions.recording import ComplexExpression
 from parbec.operators.dispersion import Dispersion
 from parbec.operators.potential import Potential, Stage, Steps
-from parbec.operators.sampling import Moment
+from parbec.operators.sampling import SampledPoints
 from parbec.parallel.collective import total
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
@@ -27,14 +27,16 @@ class Kinetic:
 
     def __init__(self, potential: Potential) -> None:
         self._potential, count = potential, potential.equation.components
-        self.source, self.target = Port.of(count), Port.of(count)
+        self.source, self.target = ArrayReference.of(count), ArrayReference.of(count)
 
     def _dispersion(self, axis: Axis) -> tuple[Dispersion, Any]:
         equation = self._potential.equation
         dispersion = Dispersion(self._potential.decomposition, axis, equation)
         return dispersion, dispersion.operator(equation.omega(0))
 
-    def along_y(self, local: Callable[[dict[Tiles, Wave]], list[Step]], rest: Psi) -> Steps:
+    def along_y(
+        self, local: Callable[[dict[Tiles, ComplexExpression]], list[Step]], rest: Psi
+    ) -> Steps:
         """Sets the target to this part of the potential's psi, plus the `rest`.
 
         `local` makes the loop that adds them.
@@ -45,7 +47,10 @@ class Kinetic:
             pointwise(spare[0], dict(zip(spare, potential.psi, strict=True))),
             *dispersion.steps(spare, factors),
             *local(
-                {tiles: Wave.within(tiles) + wave for tiles, wave in zip(spare, rest, strict=True)}
+                {
+                    tiles: ComplexExpression.within(tiles) + wave
+                    for tiles, wave in zip(spare, rest, strict=True)
+                }
             ),
             *(Move(tiles, cell, "set") for tiles, cell in zip(spare, self.target, strict=True)),
         ]
@@ -68,7 +73,7 @@ class Hamiltonian:
             in_one_pass(kinetic.adding(Axis.X)),
         ]
 
-    def _along_y(self, at: Moment) -> Steps:
+    def _along_y(self, at: SampledPoints) -> Steps:
         potential, psi = self.potential, self.potential.psi
         excess = sum(
             term.degree / (term.degree + 1) * part

@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from parbec.arrays import Real
-from parbec.kernels.lanes import Dial, Lanes, Wave
-from parbec.kernels.moves import Port
-from parbec.kernels.program import Step, Tiles
-from parbec.kernels.tangents import tangents
+from parbec.compiler.moves import ArrayReference
+from parbec.compiler.program import Step, Tiles
+from parbec.expressions.derivatives import tangents
+from parbec.expressions.recording import ComplexExpression, Expression, RuntimeParameter
 from parbec.operators.convolution import Convolution
 from parbec.operators.hamiltonian import Kinetic
 from parbec.operators.potential import Potential, Stage, Steps
-from parbec.operators.sampling import Moment
+from parbec.operators.sampling import SampledPoints
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
 from parbec.parallel.sweeps import Routine, in_one_pass, run
@@ -32,18 +32,24 @@ class Linearised:
         numbers = itertools.count(2 * count)  # the potential's own tiles hold w, and A w
 
         def tiles(count: int) -> list[Tiles]:
-            return [decomposition.home.tiles(next(numbers)) for _ in range(count)]
+            return [decomposition.y_pencils.tiles(next(numbers)) for _ in range(count)]
 
         self._plain, self._potential = potential, copy.copy(potential)
         if term:
             kernels = term.kernels(decomposition.grid)
             self._potential.convolution = Convolution(decomposition, kernels, tiles(2 * channels))
         self._felt = Field(decomposition, channels)  # the convolutions of psi itself
-        self._state, self._crossed = Port.of(count), Port.of(count)
-        self._mu = [Dial(0.0) for _ in range(count)]
+        self._state, self._crossed = ArrayReference.of(count), ArrayReference.of(count)
+        self._mu = [RuntimeParameter(0.0) for _ in range(count)]
         state, felt, self._crossed_tiles = tiles(count), tiles(channels), tiles(count)
-        self._psi, self._fields = list(map(Wave.within, state)), [Wave.within(t).real for t in felt]
-        loads = [*map(Move, state, self._state), *map(Move, felt, Port(self._felt.values))]
+        self._psi, self._fields = (
+            list(map(ComplexExpression.within, state)),
+            [ComplexExpression.within(t).real for t in felt],
+        )
+        loads = [
+            *map(Move, state, self._state),
+            *map(Move, felt, ArrayReference(self._felt.values)),
+        ]
         self._kinetic = kinetic = Kinetic(self._potential)
         stage, along_z = Stage(self._along_y, [self._density_changes]), kinetic.adding(Axis.Z)
         self._routine: Routine = [
@@ -55,12 +61,14 @@ class Linearised:
         """`psi` must stay as it is while this is in use."""
         self._kept = psi
         self._state.attach(psi.values)
-        for dial, value in zip(self._mu, mu.tolist(), strict=True):
-            dial.set(value)
+        for parameter, value in zip(self._mu, mu.tolist(), strict=True):
+            parameter.set(value)
         if convolution := self._plain.convolution:
             stores = [
                 Move(t, cell, "set")
-                for t, cell in zip(convolution.tiles, Port(self._felt.values), strict=True)
+                for t, cell in zip(
+                    convolution.tiles, ArrayReference(self._felt.values), strict=True
+                )
             ]
             run(self._plain.routine(self._state, Stage(lambda at: stores)))
 
@@ -71,29 +79,29 @@ class Linearised:
         self._crossed.attach(crossed.values)
         run(self._routine)
 
-    def _seeds(self) -> Iterator[list[tuple[Lanes, Any]]]:
+    def _seeds(self) -> Iterator[list[tuple[Expression, Any]]]:
         """For the change w, and for i w."""
         w = self._potential.psi
-        for change in (w, [Wave(-wave.imag, wave.real) for wave in w]):
+        for change in (w, [ComplexExpression(-wave.imag, wave.real) for wave in w]):
             yield list(zip(_parts(self._psi), _parts(change), strict=True))
 
-    def _density_changes(self, at: Moment) -> Sequence[Any]:
+    def _density_changes(self, at: SampledPoints) -> Sequence[Any]:
         seen = self._potential.seen(Density.of(self._psi).start)
         return [change for seeds in self._seeds() for change in tangents(seen, seeds)]
 
-    def _along_y(self, at: Moment) -> Steps:
+    def _along_y(self, at: SampledPoints) -> Steps:
         changed_fields, at.convolved = iter(at.convolved), self._fields
         action, changes = _parts(self._potential.action(at, self._psi)), []
         for seeds in self._seeds():
             parts = tangents(action, [*seeds, *((f, next(changed_fields)) for f in self._fields)])
-            changes.append(list(map(Wave, parts[::2], parts[1::2])))
+            changes.append(list(map(ComplexExpression, parts[::2], parts[1::2])))
         pairs = list(zip(*changes, self._potential.psi, self._mu, strict=True))
         direct = [(a + b.over_i()) * 0.5 - w * mu for a, b, w, mu in pairs]
         crossed = dict(
             zip(self._crossed_tiles, ((a - b.over_i()) * 0.5 for a, b, _, _ in pairs), strict=True)
         )
 
-        def loop(results: dict[Tiles, Wave]) -> list[Step]:
+        def loop(results: dict[Tiles, ComplexExpression]) -> list[Step]:
             return at.pointwise(results | crossed)
 
         stores = (

@@ -6,25 +6,25 @@ from typing import Any
 import numpy as np
 
 from parbec.arrays import Real
+from parbec.compiler.pointwise import pointwise
+from parbec.compiler.program import Step, Tiles, aligned_zeros
 from parbec.errors import InputError
-from parbec.kernels.lanes import (
-    Lanes,
+from parbec.expressions.recording import (
+    ComplexExpression,
+    Expression,
     NotCompilableError,
-    Source,
-    Wave,
-    as_lanes,
+    Storage,
+    as_expression,
     by_line,
     by_point,
     derived,
     require_real,
     tabulated,
 )
-from parbec.kernels.pointwise import pointwise
-from parbec.kernels.program import Step, Tiles, aligned_zeros
 from parbec.parallel.collective import agreed
 from parbec.parallel.decomposition import Decomposition
-from parbec.physics.functions import Parameter, Profile
 from parbec.physics.grid import Axis
+from parbec.physics.quantities import Parameter, Profile
 
 
 class Sampler:
@@ -91,19 +91,19 @@ class Sampler:
                 raise fault
 
 
-class Moment:
+class SampledPoints:
     """The sampler's points at the time on `clock`, as terms see them. It serves one loop."""
 
-    convolved: Sequence[Lanes] = ()
+    convolved: Sequence[Expression] = ()
 
-    def __init__(self, sampler: Sampler, clock: Lanes) -> None:
+    def __init__(self, sampler: Sampler, clock: Expression) -> None:
         self._sampler, self.t = sampler, clock
         along = sampler.pencils.axis
         self.x, self.y, self.z = (
             (by_point if axis == along else by_line)(x)
             for axis, x in enumerate(sampler.coordinates)
         )
-        self._values: dict[Parameter | Profile, Lanes] = {}
+        self._values: dict[Parameter | Profile, Expression] = {}
         self._fillers: list[Step] = []
         self._alarm: Any = 0
         self._flags = np.zeros(0)  # by line; not zero where a compiled formula is bad
@@ -124,7 +124,7 @@ class Moment:
         if self._fillers or len(self._flags):
             self._sampler.check(float(self.t.data), suspect=bool(self._flags.any()))
 
-    def _sampled(self, profile: Profile) -> Lanes:
+    def _sampled(self, profile: Profile) -> Expression:
         sampler = self._sampler
         if profile.is_constant:
             return tabulated(sampler.tables[profile])
@@ -132,7 +132,7 @@ class Moment:
             try:
                 place = {"x": self.x, "y": self.y, "z": self.z, "t": self.t}
                 place |= {name: self.value(array) for name, array in profile.arrays.items()}
-                values: Any = require_real(as_lanes(profile.recorded(place)))
+                values: Any = require_real(as_expression(profile.recorded(place)))
             except NotCompilableError:
                 pass
             else:
@@ -142,11 +142,11 @@ class Moment:
                 return values
         clock = self.t
         self._fillers.append(lambda *batch: sampler.fill(profile, float(clock.data), *batch))
-        return Lanes(Source.BATCH, sampler.tables[profile])
+        return Expression(Storage.BATCH, sampler.tables[profile])
 
     def pointwise(
         self,
-        results: Mapping[Tiles, Wave],
+        results: Mapping[Tiles, ComplexExpression],
         *,
         line_sums: Sequence[tuple[Real, Any]] = (),
         point_sums: Sequence[tuple[Real, Any]] = (),
@@ -154,7 +154,7 @@ class Moment:
         """The loop, with what its samples need."""
         sampler = self._sampler
         alarms = []
-        if isinstance(self._alarm, Lanes):
+        if isinstance(self._alarm, Expression):
             self._flags = np.zeros(len(sampler.pencils.used))
             alarms = [(self._flags, self._alarm)]
         loop = pointwise(

@@ -37,8 +37,8 @@ class Decomposition:
 
         planes = self._planes_in_a_slab()
         self._slabs = [range(at, min(at + planes, len(x))) for at in range(0, len(x), planes)]
-        self.home = HomePencils(x, len(y), z, self._slabs, self.width)
-        self.pencils: dict[Axis, Pencils] = {Axis.Y: self.home, **self.transposed(len(y))}
+        self.y_pencils = HomePencils(x, len(y), z, self._slabs, self.width)
+        self.pencils: dict[Axis, Pencils] = {Axis.Y: self.y_pencils, **self.transposed(len(y))}
         # Runs of y lines, for NumPy to work on without large temporary arrays.
         lines, count = max(1, PYTHON_BATCH_POINTS // len(y)), len(x) * len(z)
         self.blocks = [slice(at, min(at + lines, count)) for at in range(0, count, lines)]

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parbec.arrays import Complex, Real
+from parbec.compiler.program import aligned_zeros
+from parbec.compiler.vectors import combine, dot, hash_lines
 from parbec.errors import InputError
-from parbec.kernels.program import aligned_zeros
-from parbec.kernels.vectors import combine, dot, hash_lines
 from parbec.parallel.collective import agreed, total
 from parbec.parallel.decomposition import Decomposition
+from parbec.parallel.lines import Lines
 from parbec.parallel.process_grid import as_slice
-from parbec.physics.lines import Lines
 
 # Gives one component's values [x, y, z] on three slices of a whole grid.
 Reader = Callable[[int, tuple[slice, ...]], ArrayLike]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from mpi4py import MPI
 from mpi4py_fft.pencil import Subcomm
 
-from parbec.kernels.compiler import native_width
+from parbec.compiler.machine_code import native_width
 from parbec.parallel.collective import Comm, node_of
 from parbec.parallel.links import Link, link_over
 

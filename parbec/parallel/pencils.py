@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from parbec.arrays import Integer, Real
-from parbec.kernels.moves import columns_of_lanes, move_across, move_along
-from parbec.kernels.program import Operation, Step, Tiles
-from parbec.kernels.transform import transform_of
-from parbec.parallel.deal import Deal
+from parbec.compiler.moves import columns_of_lanes, move_across, move_along
+from parbec.compiler.program import Operation, Step, Tiles
+from parbec.fft.transform import transform_of
+from parbec.parallel.assignment import TileAssignment
 from parbec.parallel.links import Link
 from parbec.parallel.process_grid import split
 from parbec.parallel.transpose import Transpose
@@ -132,7 +132,9 @@ class TransposedPencils(Pencils):
         )
         places = np.stack([plane, column, np.minimum(width, columns - column), 0 * plane], axis=1)
         runs = _runs([len(slab) * len(starts) for slab in slabs])
-        self._deal = Deal(link, places, runs if axis == Axis.Z else None, stretches, strides, width)
+        self._deal = TileAssignment(
+            link, places, runs if axis == Axis.Z else None, stretches, strides, width
+        )
         self.slabs, self.depth, mine = len(self._deal.chunks), link.depth, self._deal.own_places
         self._piece = np.array([own.start, len(own), *strides])
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from parbec.errors import InputError
-from parbec.physics.functions import entries, is_list, whole_number
+from parbec.physics.quantities import entries, is_list, whole_number
 
 # In units of one point's share of a step: moving a point there and back, and one message.
 _TRANSPOSE_COST = 0.4

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterator, Sequence
 
-from parbec.kernels.program import Step, program
+from parbec.compiler.program import Step, program
 from parbec.parallel.pencils import Move, Pencils
 
 Routine = list[Callable[[], None]]  # passes over memory, each collective

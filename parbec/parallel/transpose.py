@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from parbec.kernels.moves import move_across, relay
-from parbec.kernels.program import Operation, Step, Tiles, address, in_batches
+from parbec.compiler.moves import move_across, relay
+from parbec.compiler.program import Operation, Step, Tiles, address, in_batches
 from parbec.parallel import links
-from parbec.parallel.deal import Chunk, Deal
+from parbec.parallel.assignment import Chunk, TileAssignment
 
 
 class Transpose:
-    def __init__(self, deal: Deal, moves: Sequence[Any], batch: int) -> None:
+    def __init__(self, deal: TileAssignment, moves: Sequence[Any], batch: int) -> None:
         self._deal, self._link, comm = deal, deal.link, deal.link.comm
         self._peers = [peer for peer in range(comm.size) if peer != comm.rank]
         self._boxes = list(dict.fromkeys(tiles for tiles, _, _ in moves)) if self._peers else []

@@ -10,8 +10,8 @@ import numpy as np
 
 from parbec.arrays import Real
 from parbec.errors import InputError, shorten
-from parbec.physics.display import shown
-from parbec.physics.functions import entries, is_list, number, whole_number
+from parbec.physics.quantities import entries, is_list, number, whole_number
+from parbec.units.display import shown
 
 MAX_POINTS_PER_AXIS = 2**20
 

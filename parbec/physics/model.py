@@ -10,8 +10,8 @@ import numpy as np
 
 from parbec.arrays import Complex, Real
 from parbec.errors import InputError, require_type, shorten, suggestion
-from parbec.physics.functions import Parameter, Profile, is_list, number
-from parbec.physics.grid import Axis
+from parbec.physics.grid import Axis, Grid
+from parbec.physics.quantities import Parameter, Profile, is_list, number
 from parbec.physics.terms import TERMS
 from parbec.physics.terms.contact import Contact
 from parbec.physics.terms.matrices import joined
@@ -93,10 +93,10 @@ class Equation:
         self.landscape = [profile for term in terms for profile in term.landscape]
         self.saturates = any(term.saturates for term in terms)
         self.velocities = {axis: m for term in terms for axis, m in term.velocities.items()}
-        self.sources: list[Parameter | Profile] = list(
+        self.quantities: list[Parameter | Profile] = list(
             dict.fromkeys([self.omega, *(source for term in terms for source in term.sources)])
         )
-        self.drives = [source for source in self.sources if not source.is_constant]
+        self.drives = [source for source in self.quantities if not source.is_constant]
 
         if dimensions == 1 and not (self.omega.is_constant and not self.omega(0)):
             raise InputError(
@@ -110,6 +110,48 @@ class Equation:
                     f"model.damping with model.{term.key} is not supported: "
                     "damping holds the norm fixed."
                 )
+
+    @property
+    def is_local(self) -> bool:
+        """Whether each point feels only the density at that point."""
+        return self.non_local is None
+
+    @property
+    def long_range(self) -> NonLocalTerm | None:
+        """The term that reaches so far that the box must keep the cloud's images away."""
+        return self.non_local
+
+    @property
+    def has_landscape(self) -> bool:
+        """Whether a potential other than the harmonic trap may hold or pin the cloud."""
+        return bool(self.landscape)
+
+    @property
+    def attracting_keys(self) -> list[str]:
+        """The dotted keys of the terms that may pull the cloud together at t = 0."""
+        return [f"model.{term.key}" for term in self.terms if term.attracts()]
+
+    @property
+    def spinor_phases(self) -> list[Sequence[complex]]:
+        """The spinors that compete for the ground state."""
+        return [spinor for term in self.terms for spinor in term.spinors]
+
+    @property
+    def conservative_quantities(self) -> list[Parameter | Profile]:
+        """The coefficients of the terms that have an energy."""
+        return [source for term in self.terms if term.column for source in term.sources]
+
+    def collapse(self, populations: Real) -> str | None:
+        """Why there can be no ground state, where that needs no computation."""
+        if self.saturates:
+            return None
+        return self.contact.collapse(populations)
+
+    def term_warnings(self, widths: Real, grid: Grid, endless: list[Axis]) -> dict[str, str]:
+        """By key, what the terms have to say of a cloud of these widths in this box."""
+        term = self.non_local
+        text = term and term.warning(widths, grid, endless)
+        return {term.key: text} if term and text else {}
 
     @property
     def is_conservative(self) -> bool:
@@ -141,7 +183,7 @@ class Equation:
     @property
     def fields(self) -> float:
         """The terms' memory, in units of one component."""
-        return stored_fields(self.sources) + sum(term.fields for term in self.terms)
+        return stored_fields(self.quantities) + sum(term.fields for term in self.terms)
 
     @property
     def attracts(self) -> bool:
@@ -180,7 +222,7 @@ class Equation:
     @property
     def has_profiles(self) -> bool:
         """Whether anything but the harmonic trap varies in space."""
-        return any(isinstance(source, Profile) for source in self.sources)
+        return any(isinstance(source, Profile) for source in self.quantities)
 
     def is_round(self, t: float) -> bool:
         """Whether the terms are sure to leave the angle in the plane free."""

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from parbec.analysis.observables import is_standard_column
 from parbec.api.analysis import tracks_in
 from parbec.io.folder import RunFolder
+from parbec.measurement.observables import is_standard_column
 from parbec.physics.terms.spin import is_spinor
 from parbec.plotting.panels import draw_tracks, plot_observables
 from parbec.plotting.sheets import Framing, colour_bar, sheet

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from parbec.cases.loading import parse_case
 from parbec.errors import InputError
 from parbec.io.snapshot import Snapshot
-from parbec.physics.display import Display, Measure
+from parbec.units.display import Display, Measure
 
 _POWERS = {1: "", 2: "²", 3: "³"}
 

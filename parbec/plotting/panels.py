@@ -14,9 +14,9 @@ from parbec.io.density import Density
 from parbec.io.files import as_path
 from parbec.io.folder import RunFolder
 from parbec.io.snapshot import Snapshot
-from parbec.physics.display import Measure
 from parbec.plotting.measures import Measures
 from parbec.plotting.views import Source, View
+from parbec.units.display import Measure
 
 _PHASE_FADES_BELOW = 1e-3  # of the peak density
 _ARROWS = 36  # along the longer side

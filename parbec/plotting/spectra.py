@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from parbec.arrays import Complex
 from parbec.io.folder import RunFolder, read_columns
 from parbec.io.modes import StoredModes
-from parbec.physics.display import Measure
 from parbec.plotting.histories import widen
 from parbec.plotting.sheets import Framing, sheet
 from parbec.plotting.views import View
+from parbec.units.display import Measure
 
 _MOST_MODES = 30
 _EMPTY = 1e-4  # of the state's peak density, below which a change is round-off

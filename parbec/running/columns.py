@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from parbec.analysis.integrals import weighted_integrals
-from parbec.api.loop import Frame
 from parbec.cases.case import Case
 from parbec.errors import InputError, shorten
+from parbec.measurement.integrals import weighted_integrals
 from parbec.parallel.collective import agreed
+from parbec.simulation.loop import Frame
 
 Observer = Callable[[Frame], Mapping[str, float] | None]
 
 
 def row_of(frame: Frame, case: Case, observe: Observer | None) -> dict[str, float]:
     """Collective. Of the user's columns, rank 0's are those that count."""
-    psi, row = frame.state._field, dict(frame.observables())
+    psi, row = frame.state.field, dict(frame.observables())
     integrals = weighted_integrals(psi, frame.t, case.integrals, case.equation.names)
     own = observe(frame) if observe else None  # which may communicate, so not within `agreed`
     with agreed(psi.comm):

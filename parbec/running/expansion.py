@@ -9,25 +9,25 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
-from parbec.analysis.guards import ENERGY_DRIFT, Guards, require_finite
-from parbec.analysis.spread import bulk
 from parbec.cases.case import Case
 from parbec.cases.loading import parse_case
 from parbec.errors import InputError
+from parbec.flight.scaling import Flight
+from parbec.guards.guards import ENERGY_DRIFT, Guards, require_finite
 from parbec.io.density import write_density
 from parbec.io.snapshot import Snapshot
+from parbec.measurement.spread import bulk
 from parbec.parallel.collective import Comm, agreed, on_root
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.parallel.layout import Layout
-from parbec.physics.display import messages_in, shown
-from parbec.physics.functions import Profile, number
 from parbec.physics.grid import describe
 from parbec.physics.model import Equation, Model, conservative
-from parbec.physics.units import TIME
-from parbec.planning.preflight import flight_plan, require_disk, require_memory
+from parbec.physics.quantities import Profile, number
+from parbec.preflight.plan import flight_plan, require_disk, require_memory
 from parbec.running.log import Log
-from parbec.solvers.flight import Flight
+from parbec.units.display import messages_in, shown
+from parbec.units.scales import TIME
 
 _WAY_OUT = " Here, --set can change either, and the snapshot is then interpolated."
 

@@ -4,21 +4,21 @@ import dataclasses
 from pathlib import Path
 from typing import NamedTuple
 
+from parbec.bogoliubov.davidson import Request
 from parbec.cases.case import HEADER, Case
 from parbec.cases.cautions import cautions
 from parbec.cases.durations import seconds
 from parbec.cases.fingerprints import fingerprints_of
 from parbec.cases.starting import continued_guess, disturb, given_guess, given_state
+from parbec.compiler.machine_code import on_first_compilation
 from parbec.errors import InputError, ParbecError
 from parbec.io.folder import RunFolder
 from parbec.io.hdf5 import is_parallel
-from parbec.kernels.compiler import on_first_compilation
 from parbec.parallel.collective import Comm, on_root
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
-from parbec.physics.display import shown
-from parbec.planning.describing import description
-from parbec.planning.preflight import Plan, require_disk
+from parbec.preflight.describing import description
+from parbec.preflight.plan import Plan, require_disk
 from parbec.running.columns import Observer
 from parbec.running.log import Log
 from parbec.running.modes import find_modes, has_modes
@@ -26,9 +26,9 @@ from parbec.running.record import Ledger, Recorder
 from parbec.running.resuming import Checkpoint, is_finished, load_checkpoint
 from parbec.running.stages import Stages, Stopped
 from parbec.running.stopping import StopConditions, time_limit_note
-from parbec.solvers.ground.solver import GroundStateSolver, Settings
-from parbec.solvers.modes.davidson import Request
-from parbec.solvers.stepper import Stepper
+from parbec.stationary.solver import GroundStateSolver, Settings
+from parbec.stepping.stepper import Stepper
+from parbec.units.display import shown
 from parbec.version import __version__
 
 _COMPILING = (

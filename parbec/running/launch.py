@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from parbec.api.warning import warn
 from parbec.cases.case import Case
 from parbec.cases.loading import Source, load_case
 from parbec.errors import InputError
@@ -15,12 +14,13 @@ from parbec.io.folder import RunFolder
 from parbec.io.lock import FolderLock
 from parbec.parallel.collective import Comm, agreed, communicator, on_root
 from parbec.parallel.layout import Layout
-from parbec.physics.display import messages_in
-from parbec.physics.functions import is_list
-from parbec.planning.preflight import Plan, make_plan, require_memory
+from parbec.physics.quantities import is_list
+from parbec.preflight.plan import Plan, make_plan, require_memory
 from parbec.running.columns import Observer
 from parbec.running.job import Job, Options
 from parbec.running.signals import noting_signals
+from parbec.simulation.warning import warn
+from parbec.units.display import messages_in
 
 PathLike = str | os.PathLike[str]
 

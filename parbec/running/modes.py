@@ -5,6 +5,9 @@ import time
 
 import numpy as np
 
+from parbec.bogoliubov.davidson import Davidson, Request
+from parbec.bogoliubov.search import search
+from parbec.bogoliubov.spectrum import Spectrum, cautions, spectrum_of
 from parbec.errors import ParbecError
 from parbec.io.folder import RunFolder, write_columns
 from parbec.io.modes import StoredModes, write_modes
@@ -12,11 +15,8 @@ from parbec.io.storing import write_snapshot
 from parbec.parallel.collective import on_root
 from parbec.parallel.field import Field
 from parbec.parallel.stack import Stack
-from parbec.physics.display import shown
 from parbec.running.stages import Stages, Stopped
-from parbec.solvers.modes.davidson import Davidson, Request
-from parbec.solvers.modes.search import search
-from parbec.solvers.modes.spectrum import Spectrum, cautions, spectrum_of
+from parbec.units.display import shown
 
 _MOST_LISTED = 12
 

@@ -4,13 +4,13 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import Any
 
-from parbec.api.loop import Frame
 from parbec.cases.case import Case
 from parbec.io.folder import RunFolder
 from parbec.io.storing import Labels, write_snapshot
 from parbec.parallel.collective import on_root
 from parbec.parallel.field import Field
 from parbec.running.columns import Observer, row_of
+from parbec.simulation.loop import Frame
 
 
 @dataclass
@@ -41,7 +41,7 @@ class Recorder:
         ledger = self.ledger
         if frame.step != ledger.last_row_step:
             row = row_of(frame, self._case, self.observe)
-            on_root(frame.state._field.comm, lambda: self.folder.append_row(row))
+            on_root(frame.state.field.comm, lambda: self.folder.append_row(row))
             ledger.rows, ledger.last_row_step = ledger.rows + 1, frame.step
 
     def snapshot(self, psi: Field, t: float, step: int) -> None:

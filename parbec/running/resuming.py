@@ -15,10 +15,10 @@ from parbec.io.snapshot import Snapshot
 from parbec.parallel.collective import on_root
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
-from parbec.physics.display import shown
 from parbec.running.log import Log
 from parbec.running.record import Ledger
-from parbec.solvers.stepper import steps_in
+from parbec.stepping.stepper import steps_in
+from parbec.units.display import shown
 
 
 class Checkpoint(NamedTuple):

@@ -14,11 +14,11 @@ from parbec.errors import InputError
 from parbec.io.files import write_text
 from parbec.io.folder import RunFolder, read_columns, write_columns
 from parbec.parallel.collective import Comm, on_root
-from parbec.physics.display import messages_in, shown
-from parbec.planning.preflight import require_disk
+from parbec.preflight.plan import require_disk
 from parbec.running.job import Job, Options
 from parbec.running.launch import checked_plan, claimed, require_sound_options
 from parbec.running.log import Log
+from parbec.units.display import messages_in, shown
 
 
 class Scan(NamedTuple):

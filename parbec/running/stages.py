@@ -5,21 +5,21 @@ import functools
 import time
 from collections.abc import Callable, Mapping
 
-from parbec.analysis.guards import Guards, require_finite
-from parbec.api.loop import Frame, Loop
-from parbec.api.state import State
 from parbec.cases.case import Case
 from parbec.cases.cautions import too_thick
 from parbec.cases.schedule import Schedule
 from parbec.errors import ParbecError
+from parbec.guards.guards import Guards, require_finite
 from parbec.parallel.field import Field
-from parbec.physics.display import shown
 from parbec.running.log import Log
 from parbec.running.record import Recorder
 from parbec.running.stopping import StopConditions
-from parbec.solvers.ground.problem import Point
-from parbec.solvers.ground.solver import GroundStateSolver, Progress
-from parbec.solvers.stepper import Stepper
+from parbec.simulation.loop import Frame, Loop
+from parbec.simulation.state import State
+from parbec.stationary.problem import Point
+from parbec.stationary.solver import GroundStateSolver, Progress
+from parbec.stepping.stepper import Stepper
+from parbec.units.display import shown
 
 
 class Stopped(Exception):

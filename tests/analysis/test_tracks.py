@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import parbec
-from parbec.analysis.vortices.tracking import Sighting, tracks_of
+from parbec.vortices.tracking import Sighting, tracks_of
 
 BOX = parbec.Grid((192, 160), ((-45, 51), (-42, 38)))
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import parbec
-from parbec.checking import rehearsal
+from parbec.advice import rehearsal
 from tests.checking.cases import CASES, LONG, text_of
 from tests.support import table
 

@@ -13,7 +13,7 @@ from PIL import Image
 import parbec
 from parbec.examples import example_names
 from parbec.io.snapshot import Snapshot
-from parbec.validation import tables
+from parbec.selftest import tables
 from tests.support import VOLUME, launched, lopsided, stored, table
 
 THREE_D = [
@@ -93,7 +93,7 @@ def test_verify_passes(cli):
 
 
 def test_verify_fails_on_a_miss(cli, monkeypatch):
-    monkeypatch.setattr("parbec.validation.verify.check_properties", lambda comm: [])
+    monkeypatch.setattr("parbec.selftest.verify.check_properties", lambda comm: [])
     wrong = tables.TABLES[2]._replace(printed=[[1.02 * 0.3075, 3.88e-2]] * 3)
     monkeypatch.setattr(tables, "TABLES", [wrong])
     result = cli("verify")

@@ -17,7 +17,7 @@ from parbec.io.folder import RunFolder
 from parbec.io.foreign import landscape
 from parbec.parallel import links, pencils
 from parbec.running.expansion import expand
-from parbec.solvers.ground import search
+from parbec.stationary import search
 from tests import components, support
 from tests.support import CASE, assert_same_run, evolved, lopsided, norm, observed, pair, stored
 

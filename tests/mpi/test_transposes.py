@@ -82,7 +82,7 @@ def test_one_visit_to_the_z_pencils_serves_two_kicks(scheme, kicks):
         parbec.Model(omega=0.3, potential="x*(t > 1)"),
     )
     state = parbec.State.gaussian(model, grid, process_grid=(1, WORLD.size))
-    link, moved = state._field.decomposition.links[1], []
+    link, moved = state.field.decomposition.links[1], []
     for steps in (2, 6):
         before = link.bytes_moved
         parbec.Simulation(model, state, 0.01, scheme=scheme).advance(steps * 0.01)

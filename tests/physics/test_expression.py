@@ -7,14 +7,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from parbec import InputError
-from parbec.physics.expression import MAX_LENGTH, Expression
-from parbec.physics.functions import Profile, number
+from parbec.formulas.formula import MAX_LENGTH, Formula
+from parbec.physics.quantities import Profile, number
 
 X = 0.7
 
 
 def value(text):
-    return Expression(text, "xt", "key")({"x": X, "t": 2})
+    return Formula(text, "xt", "key")({"x": X, "t": 2})
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import parbec
-from parbec.kernels import planned
+from parbec.fft import planned
 from tests.support import table
 
 RUN = ("run", "case.toml", "--output", "run")
@@ -95,9 +95,9 @@ def test_check_reports_a_case_too_large_for_one_machine(cli, monkeypatch):
     monkeypatch.setattr(
         shutil, "disk_usage", lambda _: collections.namedtuple("usage", "free")(1e15)
     )
-    monkeypatch.setattr("parbec.checking.report.usable_cores", lambda: 2)
-    monkeypatch.setattr("parbec.checking.rehearsal._WORK", 0)
-    monkeypatch.setattr("parbec.planning.preflight.exceeds_quota", lambda *_: False)
+    monkeypatch.setattr("parbec.advice.report.usable_cores", lambda: 2)
+    monkeypatch.setattr("parbec.advice.rehearsal._WORK", 0)
+    monkeypatch.setattr("parbec.preflight.plan.exceeds_quota", lambda *_: False)
     result = cli(
         "check", "fig1-3d-round", "--ranks", "4096", settings=["grid.shape=[2048, 2048, 2048]"]
     )

@@ -44,7 +44,7 @@ def test_bad_input_gives_one_message_and_status_2(here):
 
 @pytest.mark.parametrize(
     "place",
-    ["parbec.solvers.stepper.Stepper.advance", "parbec.io.hdf5.total"],
+    ["parbec.stepping.stepper.Stepper.advance", "parbec.io.hdf5.total"],
     ids=["in a step", "in a collective write"],
 )
 def test_an_exception_on_one_rank_ends_the_job(here, place):
@@ -61,7 +61,7 @@ import parbec.cli.main
 parbec.cli.main._PATIENCE_SECONDS = 1
 if MPI.COMM_WORLD.rank == 1:
     error = parbec.InputError("only here")
-    mock.patch("parbec.solvers.stepper.Stepper.advance", side_effect=error).start()"""
+    mock.patch("parbec.stepping.stepper.Stepper.advance", side_effect=error).start()"""
     result = launched(*RESUME, ranks=2, script=with_patch(patch))
     assert result.status == 2 and "rank 1: only here" in result.err
 
@@ -143,7 +143,7 @@ def test_killed_at_random_moments_and_resumed_on_other_ranks(cli, here):
     assert_same_run("run", "unbroken")
 
 
-COUNTING = """import parbec.kernels.compiler as compiler
+COUNTING = """import parbec.compiler.machine_code as compiler
 real = compiler.machine_code_of
 compiler.machine_code_of = lambda *given: print("one kernel", flush=True) or real(*given)"""
 

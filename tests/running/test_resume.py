@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from parbec.running import stopping
-from parbec.solvers.ground.search import Search
+from parbec.stationary.search import Search
 from tests.support import CASE, assert_same_run, contents, stored, table
 
 RESUME = ("run", "case.toml", "--output", "run", "--resume")

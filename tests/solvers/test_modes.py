@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import parbec
-from parbec.solvers.modes import search
+from parbec.bogoliubov import search
 from tests import reference
 from tests.reference import SX, SZ, times
 from tests.support import norm

@@ -40,8 +40,8 @@ TERMS = {
 def operator(model, psi):
     state = parbec.State.from_array(VOLUME, psi, components=model.components)
     result = state.copy()
-    potential = Potential(Equation(model, 3), state._field.decomposition)
-    energy, _ = Hamiltonian(potential).apply(state._field, result._field)
+    potential = Potential(Equation(model, 3), state.field.decomposition)
+    energy, _ = Hamiltonian(potential).apply(state.field, result.field)
     assert energy == pytest.approx(state.observables(model).energy, abs=1e-12)
     return result.gather()
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from parbec.errors import InputError
 from parbec.physics.grid import Grid
-from parbec.physics.units import Scales
+from parbec.units.scales import Scales
 
 _COMPLEX_PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parbec.errors import shorten
+from parbec.formulas.formula import MINUS_SIGNS
 from parbec.io.encodings import decoded
 from parbec.io.foreign.contents import Request
-from parbec.physics.expression import MINUS_SIGNS
 
 _COMMENTS = ("#", "%", "//", "!")
 _SEPARATORS = (";", "\t", "|", ",", " ")

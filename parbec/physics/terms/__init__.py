@@ -18,3 +18,5 @@ TERMS: tuple[type[Term], ...] = (
     *(Trap, External, Contact, Coupling, LeeHuangYang, Dipolar, Loss),
     *(Zeeman, Spin, SpinOrbit, ThreeBodyLoss),
 )
+
+CURE_FOR_COLLAPSE = "model.lhy"

@@ -7,7 +7,7 @@ import numpy as np
 
 from parbec.arrays import Real
 from parbec.errors import InputError
-from parbec.physics.functions import Parameter, Profile, is_list
+from parbec.physics.quantities import Parameter, Profile, is_list
 from parbec.physics.terms.matrices import Matrix
 from parbec.physics.terms.setting import Setting, is_zero
 from parbec.physics.terms.term import Density, Points, Term

@@ -7,12 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from parbec.arrays import Complex
-from parbec.kernels.lanes import Wave, derived
-from parbec.kernels.matrices import entries_of, product
+from parbec.expressions.matrices import entries_of, product
+from parbec.expressions.recording import ComplexExpression, derived
 from parbec.physics.terms.matrices import Entry, Matrix, change_under, joined
 from parbec.physics.terms.setting import Setting
 from parbec.physics.terms.term import TINY, Density, Flow, Points, Psi, Term
-from parbec.physics.units import ENERGY
+from parbec.units.scales import ENERGY
 
 
 class Coupling(Term):
@@ -63,18 +63,18 @@ class Coupling(Term):
         def flow(psi: Psi, duration: Any) -> Psi:
             change = derived(change_under, derived(self._matrix.at, at.t), duration)
             changes = product(entries_of(change, joined(self._matrix.pattern)), psi)
-            return list(map(Wave.__add__, psi, changes))
+            return list(map(ComplexExpression.__add__, psi, changes))
 
         return [flow]
 
 
-def _value(at: Points, entry: Entry) -> Wave:
-    return Wave(*(at.value(part) if part else 0.0 for part in entry))
+def _value(at: Points, entry: Entry) -> ComplexExpression:
+    return ComplexExpression(*(at.value(part) if part else 0.0 for part in entry))
 
 
-def _rotated(j: int, k: int, entry: Wave, psi: Psi, duration: Any) -> Psi:
+def _rotated(j: int, k: int, entry: ComplexExpression, psi: Psi, duration: Any) -> Psi:
     size = np.sqrt(entry.density + TINY)
-    half, result = Wave.turned(size * (duration / 2)), list(psi)
+    half, result = ComplexExpression.turned(size * (duration / 2)), list(psi)
     transfer, fall = entry * (2 * half.real * half.imag / size), 2 * half.imag**2
     result[j] = psi[j] + ((psi[k] * transfer).over_i() - psi[j] * fall)
     result[k] = psi[k] + ((psi[j] * transfer.conjugate()).over_i() - psi[k] * fall)

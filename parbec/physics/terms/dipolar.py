@@ -9,15 +9,15 @@ import numpy as np
 
 from parbec.arrays import Real
 from parbec.errors import InputError, shorten
-from parbec.kernels.lanes import derived
-from parbec.physics.display import shown
-from parbec.physics.functions import Parameter, entries, is_list, number
+from parbec.expressions.recording import derived
 from parbec.physics.grid import Axis, Grid
+from parbec.physics.quantities import Parameter, entries, is_list, number
 from parbec.physics.terms.dipolar_kernels import boxed_kernel, sheet_kernel, spherical_kernel
 from parbec.physics.terms.matrices import Matrix
 from parbec.physics.terms.setting import Setting, table_of
 from parbec.physics.terms.term import Density, Kernel, NonLocalTerm, Points
-from parbec.physics.units import LENGTH
+from parbec.units.display import shown
+from parbec.units.scales import LENGTH
 
 
 class Dipolar(NonLocalTerm):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from parbec.physics.functions import Parameter, is_list, not_negative, number
+from parbec.physics.quantities import Parameter, is_list, not_negative, number
 from parbec.physics.terms.setting import Setting
 from parbec.physics.terms.term import Density, Points, Term
 

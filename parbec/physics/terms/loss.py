@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 from parbec.physics.terms.setting import Setting
 from parbec.physics.terms.term import Points, Term
-from parbec.physics.units import ENERGY
+from parbec.units.scales import ENERGY
 
 
 class Loss(Term):

@@ -9,8 +9,7 @@ import numpy as np
 
 from parbec.arrays import Complex, Real
 from parbec.errors import InputError, shorten
-from parbec.physics.display import shown
-from parbec.physics.functions import (
+from parbec.physics.quantities import (
     Parameter,
     Profile,
     complex_number,
@@ -19,6 +18,7 @@ from parbec.physics.functions import (
     varies_in_space,
 )
 from parbec.physics.terms.setting import Quantity, Setting
+from parbec.units.display import shown
 
 _ROUND_OFF = 1e-13
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from parbec.arrays import Real
 from parbec.errors import InputError, shorten, suggestion
-from parbec.physics.functions import Parameter, Profile, entries, is_list, number, varies_in_space
+from parbec.physics.quantities import Parameter, Profile, entries, is_list, number, varies_in_space
 
 T = TypeVar("T")
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from parbec.arrays import Complex, Real
 from parbec.errors import InputError, shorten
-from parbec.kernels.lanes import Lanes, Wave
-from parbec.kernels.matrices import product
-from parbec.physics.functions import whole_number
+from parbec.expressions.matrices import product
+from parbec.expressions.recording import ComplexExpression, Expression
+from parbec.physics.quantities import whole_number
 from parbec.physics.terms.setting import Setting, is_zero, table_of
 from parbec.physics.terms.term import TINY, Flow, Points, Psi, Term
-from parbec.physics.units import ENERGY
+from parbec.units.scales import ENERGY
 
 _ROOT2, _ROOT6 = math.sqrt(2), math.sqrt(6)
 # Ferromagnetic along z, -z and x; polar or nematic; and for spin 2, cyclic.
@@ -54,7 +54,7 @@ def ladder(components: int) -> list[float]:
     return [math.sqrt(n * (components - n)) for n in range(1, components)]
 
 
-def spin_density(psi: Psi) -> tuple[Wave, Any]:
+def spin_density(psi: Psi) -> tuple[ComplexExpression, Any]:
     """Fx + i Fy, and Fz."""
     f = len(psi) // 2
     parts = [psi[j].conjugate() * psi[j + 1] * step for j, step in enumerate(ladder(len(psi)))]
@@ -64,7 +64,7 @@ def spin_density(psi: Psi) -> tuple[Wave, Any]:
 
 def spin_vector(psi: Sequence[Complex] | Complex) -> tuple[Real, Real, Real]:
     """Fx, Fy and Fz of plain arrays."""
-    across, along = spin_density(list(map(Wave.of, psi)))
+    across, along = spin_density(list(map(ComplexExpression.of, psi)))
     return across.real, across.imag, along
 
 
@@ -106,7 +106,7 @@ class Spin(Term):
             n: self._setting.frozen(item, t) for n, item in self._given.items()
         }
 
-    def integrands(self, psi: Psi) -> Sequence[Lanes]:
+    def integrands(self, psi: Psi) -> Sequence[Expression]:
         across, along = spin_density(psi)
         return along, across.real, across.imag, along * along, across.density
 
@@ -127,7 +127,7 @@ class Spin(Term):
 
         return [flow] if self.sources else []
 
-    def _along(self, across: Wave, along: Any, factor: Any) -> list[list[Any]]:
+    def _along(self, across: ComplexExpression, along: Any, factor: Any) -> list[list[Any]]:
         """The matrix factor F.S."""
         f, count, along = self._f, self._setting.components, along * factor
         rows: list[list[Any]] = [[None] * count for _ in range(count)]
@@ -142,25 +142,31 @@ class Spin(Term):
         """F is constant, so this is exp(-i angle N) with N = F.S/|F|: a polynomial in N."""
         across, along = spin_density(psi)
         size = np.sqrt(across.density + along * along + TINY)
-        half, axis = Wave.turned(size * (strength / 2)), self._along(across, along, 1 / size)
+        half, axis = (
+            ComplexExpression.turned(size * (strength / 2)),
+            self._along(across, along, 1 / size),
+        )
         sine, fall = 2 * half.real * half.imag, -2 * half.imag**2
         once = product(axis, psi)
         twice = product(axis, once)
         changes = [a.over_i() * sine + b * fall for a, b in zip(once, twice, strict=True)]
         if self._f == 2:  # N (N^2 - 1) leaves only the eigenvalues +-2
-            outer = list(map(Wave.__sub__, product(axis, twice), once))
+            outer = list(map(ComplexExpression.__sub__, product(axis, twice), once))
             odd, even = sine * fall * (1 / 3), fall * fall * (1 / 6)
             parts = zip(changes, outer, product(axis, outer), strict=True)
             changes = [change + a.over_i() * odd + b * even for change, a, b in parts]
-        return list(map(Wave.__add__, psi, changes))
+        return list(map(ComplexExpression.__add__, psi, changes))
 
 
 def _reversed(psi: Psi) -> Psi:
     """In time: (-1)^m conj(psi_-m)."""
-    return [Wave(-w.real, w.imag) if j % 2 else w.conjugate() for j, w in enumerate(psi[::-1])]
+    return [
+        ComplexExpression(-w.real, w.imag) if j % 2 else w.conjugate()
+        for j, w in enumerate(psi[::-1])
+    ]
 
 
-def _singlet(psi: Psi) -> Wave:
+def _singlet(psi: Psi) -> ComplexExpression:
     """sqrt(5) A."""
     return (psi[0] * psi[4] - psi[1] * psi[3]) * 2.0 + psi[2] * psi[2]
 
@@ -169,7 +175,13 @@ def _paired(psi: Psi, strength: Any) -> Psi:
     """In a frame that turns with the density, A is constant, and the equation is linear."""
     singlet, density = _singlet(psi), sum(wave.density for wave in psi)
     rate = np.sqrt(np.maximum(density * density - singlet.density, TINY))
-    frame, swing = Wave.turned(-strength * density), Wave.turned(strength * rate)
+    frame, swing = (
+        ComplexExpression.turned(-strength * density),
+        ComplexExpression.turned(strength * rate),
+    )
     share = swing.imag / rate
-    own, other = frame * Wave(swing.real, share * density), (frame * singlet * share).over_i()
+    own, other = (
+        frame * ComplexExpression(swing.real, share * density),
+        (frame * singlet * share).over_i(),
+    )
     return [a * own + b * other for a, b in zip(psi, _reversed(psi), strict=True)]

@@ -10,7 +10,7 @@ from parbec.physics.grid import Axis
 from parbec.physics.terms.matrices import Matrix
 from parbec.physics.terms.setting import Setting, table_of
 from parbec.physics.terms.term import Term
-from parbec.physics.units import SPEED
+from parbec.units.scales import SPEED
 
 
 class SpinOrbit(Term):

@@ -8,13 +8,13 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from parbec.arrays import Complex, Real
-from parbec.kernels.lanes import Lanes, Wave, exprel
-from parbec.physics.functions import Profile
+from parbec.expressions.recording import ComplexExpression, Expression, exprel
 from parbec.physics.grid import Axis, Grid
+from parbec.physics.quantities import Profile
 from parbec.physics.terms.setting import Quantity, Setting, is_zero
-from parbec.physics.units import Dimension
+from parbec.units.scales import Dimension
 
-Psi = list[Wave]
+Psi = list[ComplexExpression]
 Flow = Callable[[Psi, Any], Psi]  # the exact solution after a duration
 Kernel = Callable[[Real, Real, Real], Real]  # of a row of kx and columns of ky and kz
 
@@ -24,11 +24,11 @@ TINY = 1e-300  # under a root that is divided by
 class Points(Protocol):
     """Where and when terms are evaluated. A term is recorded once, so it must ask for `value`s."""
 
-    x: Lanes
-    y: Lanes
-    z: Lanes
-    t: Lanes
-    convolved: Sequence[Lanes]  # the non-local term's `densities`, through its kernel
+    x: Expression
+    y: Expression
+    z: Expression
+    t: Expression
+    convolved: Sequence[Expression]  # the non-local term's `densities`, through its kernel
 
     def value(self, quantity: Quantity) -> Any: ...
 
@@ -37,14 +37,14 @@ class Points(Protocol):
 class Density:
     """Each component's density. During a substep it falls by exp(-`decay`)."""
 
-    start: Sequence[Lanes]
-    decay: Sequence[Lanes] = ()
+    start: Sequence[Expression]
+    decay: Sequence[Expression] = ()
 
     @classmethod
     def of(cls, psi: Psi) -> "Density":
         return cls([wave.density for wave in psi])
 
-    def mean(self, component: int, power: float = 1) -> Lanes:
+    def mean(self, component: int, power: float = 1) -> Expression:
         """density**power, averaged over the substep."""
         values = self.start[component] ** power
         return values * exprel(-power * self.decay[component]) if self.decay else values
@@ -112,7 +112,7 @@ class Term(ABC):
         """The matrix of an `action` that is linear and uniform. Its flow takes complex times."""
         return None
 
-    def integrands(self, psi: Psi) -> Sequence[Lanes]:
+    def integrands(self, psi: Psi) -> Sequence[Expression]:
         return ()
 
     def attracts(self) -> bool:
@@ -152,3 +152,6 @@ class NonLocalTerm(Term):
     @abstractmethod
     def warning(self, widths: Real, grid: Grid, endless: list[Axis]) -> str | None:
         """Its guard."""
+
+
+LongRangeTerm = NonLocalTerm

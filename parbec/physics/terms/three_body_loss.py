@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from parbec.physics.functions import Profile, not_negative
+from parbec.physics.quantities import Profile, not_negative
 from parbec.physics.terms.setting import Setting
 from parbec.physics.terms.term import Flow, Points, Psi, Term
 

@@ -3,10 +3,10 @@
 from typing import Any, ClassVar
 
 from parbec.errors import InputError, shorten
-from parbec.physics.functions import Parameter, entries
+from parbec.physics.quantities import Parameter, entries
 from parbec.physics.terms.setting import Setting
 from parbec.physics.terms.term import Density, Points, Term
-from parbec.physics.units import FREQUENCY
+from parbec.units.scales import FREQUENCY
 
 
 class Trap(Term):

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from parbec.arrays import Complex
-from parbec.kernels.lanes import Wave
-from parbec.physics.functions import Parameter
+from parbec.expressions.recording import ComplexExpression
+from parbec.physics.quantities import Parameter
 from parbec.physics.terms.setting import Setting, is_zero
 from parbec.physics.terms.spin import Spin, spin_table
 from parbec.physics.terms.term import Density, Flow, Points, Psi, Term
@@ -45,7 +45,9 @@ class Zeeman(Term):
     def action(self, at: Points, psi: Psi) -> Psi | None:
         if not self._acts:
             return None
-        return list(map(Wave.__mul__, psi, self._energies(*map(at.value, self.sources))))
+        return list(
+            map(ComplexExpression.__mul__, psi, self._energies(*map(at.value, self.sources)))
+        )
 
     def flows(self, at: Points) -> Sequence[Flow]:
         def flow(psi: Psi, duration: Any) -> Psi:
@@ -53,7 +55,7 @@ class Zeeman(Term):
                 psi, self._energies(*map(at.value, self.sources)), self._numbers, strict=True
             )
             return [
-                wave + wave * Wave.of(np.expm1(-1j * energy * duration)) if m else wave
+                wave + wave * ComplexExpression.of(np.expm1(-1j * energy * duration)) if m else wave
                 for wave, energy, m in parts
             ]
 

@@ -1,0 +1,114 @@
+"""Compiled formulas against NumPy's."""
+
+import numpy as np
+import pytest
+
+import parbec
+from parbec.compiler import machine_code as compiler
+from parbec.compiler.pointwise import pointwise
+from parbec.compiler.program import Tiles
+from parbec.expressions.recording import ComplexExpression, exprel, tabulated
+from parbec.formulas.formula import FUNCTIONS, Formula
+from tests.support import PLANE, VOLUME, evolved, lopsided, mesh
+
+SPECIAL = [0.0, 1.0, -1.0, 2.0, 1e-100, 705.0, -705.0, 720.0, -800.0, np.inf, np.nan]
+
+
+def compiled(function, *arguments, width=4):
+    tiles = Tiles(1, len(arguments[0]), width)
+    tables = [tabulated(np.repeat(values, width).astype(float)) for values in arguments]
+    wave = function(*tables)
+    pointwise(
+        tiles,
+        {tiles: wave if isinstance(wave, ComplexExpression) else ComplexExpression(wave, 0.0)},
+    )(0, 1)
+    real, imag = tiles.values[0, : tiles.length, :, -1].T
+    return real + 1j * imag if isinstance(wave, ComplexExpression) else real
+
+
+@pytest.mark.parametrize("width", compiler.WIDTHS)
+@pytest.mark.parametrize("size", [1e-9, 0.25, 1, 10, 1e4, 1e8, 1e12])
+def test_phases_are_exact_to_round_off(size, width):
+    angles = np.r_[
+        np.random.default_rng(0).uniform(-size, size, 20001), np.arange(-9, 10) * np.pi / 4
+    ]
+    assert (
+        np.abs(compiled(ComplexExpression.turned, angles, width=width) - np.exp(1j * angles)).max()
+        < 4e-16
+    )
+
+
+def test_absurd_phases_keep_the_modulus():
+    assert (
+        np.abs(np.abs(compiled(ComplexExpression.turned, [1e15, -3e18, 1e30, 1e300])) - 1).max()
+        < 4e-16
+    )
+
+
+def test_non_finite_phases_show():
+    assert np.isnan(compiled(ComplexExpression.turned, [np.nan, np.inf, -np.inf])).all()
+
+
+CALLS = [f"{name}({', '.join('xyz'[:count])})" for name, (_, count, _) in FUNCTIONS.items()]
+OPERATORS = ["x % y", "x**y", "x^7", "x^-2", "x^1.5", "2^x", "x^0", "-x/y", "(x < y) + 2*(x >= z)"]
+
+
+@pytest.mark.parametrize("text", [*CALLS, *OPERATORS])
+def test_every_function_of_a_formula(text):
+    random, formula = np.random.default_rng(1), Formula(text, "xyz", "test")
+    scales = np.repeat([1e-8, 0.015, 0.5, 3, 40], 160)
+    x, y, z = (np.r_[scales * random.normal(size=800), random.permutation(SPECIAL)] for _ in "xyz")
+    result = compiled(lambda x, y, z: formula({"x": x, "y": y, "z": z}), x, y, z)
+    np.testing.assert_allclose(result, formula({"x": x, "y": y, "z": z}), rtol=2e-15, atol=1e-300)
+
+
+def test_exprel():
+    x = np.r_[np.geomspace(1e-18, 600, 500), -np.geomspace(1e-18, 1e5, 500)]
+    np.testing.assert_allclose(compiled(exprel, np.r_[x, 0]), np.r_[np.expm1(x) / x, 1], rtol=1e-15)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "3*exp(-((x - cos(9*t))^2 + (y + t)^2 + z^2)/2)",
+        "cos(2*atan2(y, x + 0.1) - 30*t)*hypot(x, z)",
+        "abs(exp(1j*(x - 20*t)) + y/9)",  # complex at every point, so left to NumPy
+        "real(exp(40j*t))*x*y",
+        "y*sin(20*t)",
+        "50*t",
+        " + ".join(f"sin({n / 99}*x + y*t)/99" for n in range(150)),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_a_formula_acts_like_its_callable(text):
+    formula = Formula(text, "xyzt", "test")
+    results = [
+        evolved(
+            parbec.Model(beta=9, omega=0.4, potential=given), VOLUME, lopsided(VOLUME), 0.01, 0.05
+        )
+        for given in (text, lambda x, y, z, t: formula({"x": x, "y": y, "z": z, "t": t}))
+    ]
+    assert np.abs(results[0] - results[1]).max() < 1e-13
+
+
+@pytest.mark.parametrize(
+    ("terms", "words"),
+    [
+        ({"potential": "sqrt(1 - 30*t*(x > 7)*(y > 6))"}, r"potential is not finite at x = 7\.06"),
+        ({"loss": "1 - 30*t*(x + y > 13.5)"}, "model.loss must never be negative"),
+        ({"potential": "(t > 0.03)*1j*x"}, "must be real"),
+    ],
+)
+def test_a_bad_value_in_mid_run_is_named(terms, words):
+    assert (mesh(PLANE)[0] > 7).any()
+    with pytest.raises(parbec.InputError, match=words):
+        evolved(parbec.Model(**terms), PLANE, lopsided(PLANE), 0.01, 0.1)
+
+
+def test_new_values_need_no_new_code():
+    def run(a, b):
+        model = parbec.Model(beta=a, omega=b, potential=f"{a}*exp(-(x - {b}*t)^2 - y^2)", lhy=b)
+        evolved(model, PLANE, lopsided(PLANE), b / 100, b / 20)
+        return len(compiler._addresses)
+
+    assert run(3.5, 0.3) == run(1, 2)
