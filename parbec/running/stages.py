@@ -5,15 +5,13 @@ import functools
 import time
 from collections.abc import Callable, Mapping
 
-from parbec.cases.case import Case
 from parbec.cases.cautions import too_thick
 from parbec.cases.schedule import Schedule
 from parbec.errors import ParbecError
 from parbec.guards.guards import Guards, require_finite
 from parbec.parallel.field import Field
-from parbec.running.log import Log
-from parbec.running.record import Recorder
-from parbec.running.stopping import StopConditions
+from parbec.running.context import JobContext
+from parbec.running.stopping import Stopped
 from parbec.simulation.loop import Frame, Loop
 from parbec.simulation.state import State
 from parbec.stationary.problem import Point
@@ -22,17 +20,7 @@ from parbec.stepping.stepper import Stepper
 from parbec.units.display import shown
 
 
-class Stopped(Exception):
-    """The run has written a checkpoint and ends early, for the reason given."""
-
-
-@dataclasses.dataclass
-class Stages:
-    case: Case
-    recorder: Recorder
-    stop: StopConditions
-    log: Log
-
+class Stages(JobContext):
     def find_ground_state(self, solver: GroundStateSolver, guess: Field | None) -> Field:
         """Collective. Records the state too, if the run ends with it."""
         ledger, started = self.recorder.ledger, time.monotonic()

@@ -19,6 +19,10 @@ _LOOK_FOR_STOP_EVERY = 0.25  # seconds; a cluster's file system is slow to ask
 _KILL_WAIT = 30  # seconds for which Slurm, by default, lets a job outlive its limit
 
 
+class Stopped(Exception):
+    """The job has written a checkpoint and ends early, for the reason given."""
+
+
 class Decision(NamedTuple):
     checkpoint: bool
     stop_because: str | None
