@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
-from parbec.errors import InputError, shorten
+from parbec.errors import FormulaError, InputError, shorten
 from parbec.formulas.formula import MAX_LENGTH, Formula, plainly_spelt
 from parbec.formulas.operations import CONSTANTS, FUNCTIONS
 from parbec.physics.quantities import number
@@ -36,7 +36,14 @@ class Rewritten(NamedTuple):
     text: str
     part: Part = Part(NUMBER)
     has_unit: bool = False
-    has_pi: bool = False
+    uses_variables: bool = False
+
+
+class Variable(NamedTuple):
+    """A further variable of one formula. Among units, it stands for `factor` times itself."""
+
+    dimension: Dimension
+    factor: float = 1.0
 
 
 class Formulas:
@@ -47,17 +54,32 @@ class Formulas:
     ) -> None:
         self._constants, self.arrays, self.scales = constants, arrays, scales
         self._known: dict[str, Quantity | None] = {}
+        self._variables: Mapping[str, Variable] = {}
+        self._has_pi = False
         self.used: set[str] = set()
 
-    def rewritten(self, text: str, wanted: Dimension | None, key: str) -> Rewritten:
+    def rewritten(
+        self,
+        text: str,
+        wanted: Dimension | None,
+        key: str,
+        variables: Mapping[str, Variable] | None = None,
+    ) -> Rewritten:
         """`wanted` is the dimension that a formula with units must have, unless any will do."""
         label = f"{key} = {shorten(text)}"
+        outer, self._variables = self._variables, variables or {}
         try:
             result = self._rewritten(text, key, label)
         except RecursionError:
-            raise InputError(f"{label}: too many operations or constants are chained.") from None
+            raise FormulaError(
+                "too many operations or constants are chained.", key=key, value=text
+            ) from None
+        finally:
+            self._variables = outer
         if result.has_unit and not fits(result.part.dimension, wanted):
-            raise InputError(f"{label} is not {wanted}: it is {result.part.dimension}.")
+            raise InputError(
+                f"is not {wanted}: it is {result.part.dimension}.", key=key, value=text
+            )
         return result
 
     def with_unit(self, value: Any, wanted: Dimension, key: str, example: str) -> str:
@@ -76,12 +98,12 @@ class Formulas:
         key, value = f"constants.{name}", self._constants[name]
         if name not in self._known:
             self._known[name] = None
-            text, *rest = self.rewritten(
+            text, part, has_unit, _ = self.rewritten(
                 value if isinstance(value, str) else repr(number(value, key)), None, key
             )
             if Formula(text, [*"xyzt", *self.arrays], key, str(value)).names:
                 raise InputError(f"{key} = {shorten(value)} varies, but must be a fixed number.")
-            self._known[name] = Quantity._make([number(text, key), *rest])
+            self._known[name] = Quantity(number(text, key), part, has_unit, self._has_pi)
         if (quantity := self._known[name]) is None:
             raise InputError(f"{key} is defined in terms of itself.")
         return quantity
@@ -90,11 +112,13 @@ class Formulas:
         if len(text) > MAX_LENGTH:
             return Rewritten(text)
         skeleton, quantities, spellings = self._scanned(plainly_spelt(text), label)
-        if not quantities and not self._constants:
+        self._has_pi = False
+        if not quantities and not self._constants and not self._variables:
             return Rewritten(text)
         # Beside the variables, so that the message about an unknown name lists them.
-        names = [*"xyzt", *self.arrays, *self._constants, *quantities]
-        tree = Formula(skeleton, names, key, text).tree
+        names = [*"xyzt", *self.arrays, *self._constants, *self._variables, *quantities]
+        formula = Formula(skeleton, names, key, text)
+        tree = formula.tree
         values = {name: quantity.value for name, quantity in quantities.items()}
         part, has_unit = Part(NUMBER), any(q.has_unit for q in quantities.values())
         is_angular = False
@@ -104,13 +128,21 @@ class Formulas:
 
         if has_unit:
             try:
-                analysis = Analysis(tree, quantities, quote)
+                analysis = Analysis(
+                    tree, quantities, quote, {n: v.dimension for n, v in self._variables.items()}
+                )
             except InputError as error:
-                raise InputError(f"{label}: {error}") from None
+                raise FormulaError(error.reason, key=key, value=text) from None
             values, part, is_angular = analysis.values, analysis.whole, analysis.is_angular
         numbers = {name: f"({v!r})" if str(v)[0] == "-" else repr(v) for name, v in values.items()}
         result = _filled(skeleton, numbers) if quantities else text
-        return Rewritten(result, part, has_unit, has_pi(tree, quantities) and not is_angular)
+        self._has_pi = has_pi(tree, quantities) and not is_angular
+        used = formula.names & self._variables.keys()
+        for name in used:
+            factor = float(self._variables[name].factor)
+            if has_unit and factor != 1:
+                result = re.sub(rf"(?i)\b{name}\b", f"({factor!r} * {name})", result)
+        return Rewritten(result, part, has_unit, bool(used))
 
     def _scanned(self, text: str, label: str) -> tuple[str, dict[str, Quantity], dict[str, str]]:
         """The text with a name in place of each quantity; those; and how each was written."""
@@ -121,6 +153,8 @@ class Formulas:
             quantity, at, name = None, token.end(), (token["name"] or "").lower()
             if token["number"]:
                 quantity, at = self._with_units(token, label)
+            elif name in self._variables:
+                name = ""
             elif name in self._constants or (self.scales and name in _OF_THE_ATOMS):
                 quantity = self.constant(name)
             elif self.scales and name not in self.arrays and _COMMON.fullmatch(token[0]):
@@ -170,7 +204,12 @@ class Formulas:
 
     def _is_unit(self, unit: re.Match[str], before: list[re.Match[str]], label: str) -> bool:
         name = unit["name"]
-        is_named = name.lower() in [*self._constants, *self.arrays, *_OF_THE_ATOMS]
+        is_named = name.lower() in [
+            *self._constants,
+            *self.arrays,
+            *self._variables,
+            *_OF_THE_ATOMS,
+        ]
         if not unit["per"]:
             if before:  # as in m s^-2
                 return not is_named and bool(_COMMON.fullmatch(name))

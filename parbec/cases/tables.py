@@ -1,4 +1,9 @@
-"""A case as nested tables: dotted keys, and tables that come from Python."""
+"""A case as nested tables: dotted keys, and tables that come from Python.
+
+A table is a dict, as TOML gives it. Its values are tables, lists, or leaves: numbers, texts and,
+in a case from Python, callables and the user's own terms. A dotted key such as "model.spin.q" is
+the path to a value.
+"""
 
 import dataclasses
 import os
@@ -12,42 +17,66 @@ from parbec.errors import InputError, shorten
 from parbec.physics.grid import Grid
 from parbec.physics.model import Model
 
-CALLABLE = "<Python callable>"  # what a case file holds in place of one
+# What a case file holds in place of a Python callable, or of a user's term.
+CALLABLE = "<Python callable>"
+
+# The keys that list a user's own objects.
+_KEYS_OF_TERMS = ("model.terms", "initial.model.terms")
+
+# An array in a case is written out as a list in every file of the run, so it must be small.
+_MAX_ARRAY_SIZE = 10_000
 
 
 def find(table: Any, key: str) -> Any:
-    for part in key.split("."):
-        table = table.get(part) if isinstance(table, dict) else None
-    return table
+    """The value of a dotted key, or None if there is none."""
+    value = table
+    for name in key.split("."):
+        if not isinstance(value, dict):
+            return None
+        value = value.get(name)
+    return value
 
 
 def put(table: dict[str, Any], key: str, value: Any) -> None:
-    """A section that is no table stays as it is, for the schema to refuse."""
+    """Set a dotted key, adding the sections that it needs.
+
+    A section that is no table stays as it is, for the schema to refuse.
+    """
     *sections, name = key.split(".")
     for section in sections:
-        if not isinstance(table := table.setdefault(section, {}), dict):
+        inner = table.setdefault(section, {})
+        if not isinstance(inner, dict):
             return
+        table = inner
     table[name] = value
 
 
 def leaves(value: Any) -> Iterator[Any]:
-    if isinstance(value, list | dict):
-        for item in value.values() if isinstance(value, dict) else value:
+    """Everything inside that is neither a list nor a table. A single value is its own leaf."""
+    if isinstance(value, dict):
+        for item in value.values():
+            yield from leaves(item)
+    elif isinstance(value, list):
+        for item in value:
             yield from leaves(item)
     else:
         yield value
 
 
 def mapped(value: Any, change: Callable[[Any, str], Any], key: str = "") -> Any:
-    """A copy in which `change` has seen each leaf, with its dotted key."""
+    """A copy in which each leaf is replaced by `change(leaf, its dotted key)`.
+
+    The entries of a list share the list's key.
+    """
     if isinstance(value, list):
         return [mapped(item, change, key) for item in value]
     if isinstance(value, dict):
-        return {n: mapped(item, change, f"{key}.{n}" if key else n) for n, item in value.items()}
+        return {name: mapped(item, change, _dotted(key, name)) for name, item in value.items()}
     return change(value, key)
 
 
 def flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each dotted key with its value. Lists are left whole."""
     for name, value in table.items():
         if isinstance(value, dict):
             yield from flattened(value, f"{prefix}{name}.")
@@ -55,48 +84,96 @@ def flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, An
             yield prefix + name, value
 
 
-def from_python(value: Any, key: str = "the case", depth: int = 0) -> Any:
-    """A copy with TOML's types and with callables. A key whose value is None is left out."""
+def from_python(value: Any, key: str = "", depth: int = 0) -> Any:
+    """A copy of a case from Python that has only TOML's types, callables and the user's terms.
+
+    A `Grid` or a `Model` becomes a table, and a key whose value is None is left out. `key` and
+    `depth` say where in the case `value` stands.
+    """
     if depth > MAX_DEPTH:
-        raise InputError(f"{key}: lists and tables may be nested at most {MAX_DEPTH} deep.")
+        raise InputError(f"may have lists and tables nested at most {MAX_DEPTH} deep.", key=key)
     if isinstance(value, Grid | Model):
-        fields = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
-        value = {field.name: given for field, given in fields if given is not field.default}
+        value = _given_fields(value)
     if isinstance(value, Mapping):
-        table: dict[str, Any] = {}
-        for name, item in value.items():
-            if not isinstance(name, str) or name.lower() in table:
-                raise InputError(f"{key} has the key {shorten(name)}; keys must be distinct texts.")
-            if item is not None:
-                inner = f"{key}.{name}" if depth else name
-                table[name.lower()] = from_python(item, inner, depth + 1)
-        return table
-    if isinstance(value, np.ndarray) and value.size > 10_000:
-        raise InputError(f"{key} is a large array. Save it as a file, and name that in the case.")
+        return _table_from_python(value, key, depth)
+
+    if isinstance(value, np.ndarray) and value.size > _MAX_ARRAY_SIZE:
+        raise InputError(
+            "is a large array.", key=key, advice="Save it as a file, and name that in the case."
+        )
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple):
         return [from_python(item, key, depth + 1) for item in value]
-    if isinstance(value, complex):  # which TOML lacks
-        return repr(value) if value.imag else value.real
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    if not callable(value) and not isinstance(value, str | int | float):
-        raise InputError(f"{key} cannot be a {type(value).__name__}.")
-    return value
+    return _leaf_from_python(value, key)
 
 
 def as_text(value: Any, key: str) -> Any:
-    return CALLABLE if callable(value) else value
+    """A leaf as a case file can hold it. For use with `mapped`."""
+    if callable(value) or key in _KEYS_OF_TERMS:
+        return CALLABLE
+    return value
 
 
 def from_text(value: Any, key: str) -> Any:
-    """A callable's place holder lets the case be read, but not run."""
+    """The reverse of `as_text`, as far as there is one.
+
+    A place holder becomes a callable that only raises an error. The case can then be read, as a
+    plot of its run needs, but it cannot be run.
+    """
 
     def missing(t: float) -> NoReturn:
         raise InputError(
-            f"{key} was a Python callable, which a case file cannot hold. Use the script that "
-            "made this run, or give the key a value with --set."
+            "was a Python callable, which a case file cannot hold.",
+            key=key,
+            advice="Use the script that made this run, or give the key a value with --set.",
         )
 
-    return missing if isinstance(value, str) and value == CALLABLE else value
+    if isinstance(value, str) and value == CALLABLE:
+        return missing
+    return value
+
+
+def _dotted(key: str, name: str) -> str:
+    return f"{key}.{name}" if key else name
+
+
+def _given_fields(instance: Grid | Model) -> dict[str, Any]:
+    """The fields that do not have their default."""
+    given = {}
+    for field in dataclasses.fields(instance):
+        value = getattr(instance, field.name)
+        if value is not field.default:
+            given[field.name] = value
+    return given
+
+
+def _table_from_python(mapping: Mapping[Any, Any], key: str, depth: int) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for name, value in mapping.items():
+        if not isinstance(name, str) or name.lower() in table:
+            raise InputError(
+                f"has the key {shorten(name)}; keys must be distinct texts.",
+                key=key if key else "the case",
+            )
+        if value is None:
+            continue
+        inner_key = _dotted(key, name.lower())
+        if inner_key not in _KEYS_OF_TERMS:
+            table[name.lower()] = from_python(value, inner_key, depth + 1)
+        elif not isinstance(value, list | tuple):
+            raise InputError("must be a list of terms.", key=inner_key, value=value)
+        elif value:
+            table[name.lower()] = list(value)
+    return table
+
+
+def _leaf_from_python(value: Any, key: str) -> Any:
+    if isinstance(value, complex):
+        # TOML has no complex numbers, but a formula can spell one.
+        return repr(value) if value.imag else value.real
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if callable(value) or isinstance(value, str | int | float):
+        return value
+    raise InputError(f"cannot be a {type(value).__name__}.", key=key)

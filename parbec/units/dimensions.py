@@ -38,15 +38,22 @@ class _Within(Enum):
 
 def fits(found: Dimension | None, wanted: Dimension | None) -> bool:
     """An energy may be given as a frequency."""
-    return None in (found, wanted) or found == wanted or (found, wanted) == (FREQUENCY, ENERGY)
+    if found is None or wanted is None or found == wanted:
+        return True
+    return (wanted.time, wanted.action) == (-1, 1) and found == wanted._replace(action=0)
 
 
 class Analysis:
     """Of a tree whose `quantities` each occur once. `quote` gives a part as the user wrote it."""
 
     def __init__(
-        self, tree: ast.expr, quantities: Mapping[str, Quantity], quote: Callable[[ast.expr], str]
+        self,
+        tree: ast.expr,
+        quantities: Mapping[str, Quantity],
+        quote: Callable[[ast.expr], str],
+        variables: Mapping[str, Dimension],
     ) -> None:
+        self._variables = {**_VARIABLES, **variables}
         self._quantities, self._quote = quantities, quote
         self.values = {name: quantity.value for name, quantity in quantities.items()}
         whole = self._part(tree, _Within.NO_PHASE)
@@ -83,7 +90,7 @@ class Analysis:
                 self.values[name] = value
                 return part
             case ast.Name(id=name):
-                return Part(_VARIABLES.get(name, NUMBER))
+                return Part(self._variables.get(name, NUMBER))
             case ast.UnaryOp():
                 return self._part(node.operand, within)
             case ast.BinOp(op=ast.Mult() | ast.Div()):
