@@ -66,7 +66,7 @@ def _descend(
         return None
     longest = _LONGEST_STEP / line.norm
     length = min(length, longest)
-    noise = _ROUND_OFF * (abs(point.energy) + scale) + point.doubt
+    noise = _ROUND_OFF * (abs(point.energy) + scale) + point.energy_error
     slack = 0.25 if point.residual > 1e-3 else 0.01
     for attempt in range(12):
         problem.evaluate(trial, problem.step(point.psi, line, length, trial.psi))
@@ -79,7 +79,7 @@ def _descend(
             problem.interpolate(point, trial, 1 / flattening)
             problem.step(point.psi, line, best, trial.psi)
             trial.energy -= slope * (length - best) ** 2 / (2 * best)
-            trial.doubt = 0.05 * slope * best
+            trial.energy_error = 0.05 * slope * best
             return best
         if abs(flattening - 1) > slack:
             length = min(length / max(flattening, 0.05), longest)

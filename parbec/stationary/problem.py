@@ -1,8 +1,22 @@
-"""The energy to be minimised at fixed norms: its value, gradient and preconditioner."""
+"""The energy that is to be minimised, with its gradient and its constraints.
+
+A state of norm 1 is a point on a sphere in the space of all fields. The gradient of the energy
+within that sphere is, up to a factor of 2,
+
+    H psi - mu psi,   with mu = <psi, H psi>,
+
+and it vanishes where psi is stationary. Its norm is called the residual. With several
+components there are several constraints, and a mu for each component: see populations.py.
+
+Walls need care. Where V is far above any kinetic energy that the grid can hold, psi is almost
+zero and weighs too little in the energy for a minimiser to see. Yet V magnifies its errors in
+the residual. So the minimisers leave the points deep in a wall alone, and `Problem.evaluate`
+solves for them directly, which is easy because H is nearly diagonal there.
+"""
 
 import copy
+import dataclasses
 import math
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -17,25 +31,56 @@ from parbec.parallel.collective import total
 from parbec.parallel.field import Field, local_lines
 from parbec.stationary.populations import Constraints, Shares
 
-_WALL, _DEEP_WALL = 10, 1000  # times the largest kinetic energy on the grid
-_EXACT = 4e-15  # a norm that is not worth a pass over the field
+# The heights of a wall and of its depths, in units of the largest kinetic energy on the grid.
+_WALL = 10
+_DEEP_WALL = 1000
+
+# An error of a norm that is not worth a pass over the field.
+_NEGLIGIBLE_NORM = 4e-15
+
+# All else has relaxed once a frozen direction accounts for this share of the residual.
+_MOSTLY_FROZEN = 0.99
 
 
-@dataclass
+@dataclasses.dataclass
 class Point:
-    """A normalised state with its `gradient` H psi - mu psi, whose norm is the `residual`."""
+    """A normalised state, and what is known of the energy there.
+
+    Attributes
+    ----------
+    gradient
+        H psi - mu psi, less its part along any frozen direction.
+    residual
+        The norm of H psi - mu psi.
+    frozen_slope
+        The part of the gradient that was taken out, along the frozen direction.
+    energy_error
+        Zero if H was applied to psi. If the energy and the gradient were only interpolated,
+        it is how far the energy may be off.
+    mu
+        The chemical potential of each component.
+    """
 
     psi: Field
     gradient: Field
     energy: float = np.inf
     residual: float = np.inf
-    frozen_slope: float = 0.0  # the part of the gradient that was taken out, along a frozen line
-    doubt: float = 0.0  # about the energy, if this point was interpolated
-    mu: Real = field(default_factory=lambda: np.zeros(0))  # of each component
+    frozen_slope: float = 0.0
+    energy_error: float = 0.0
+    mu: Real = dataclasses.field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def is_interpolated(self) -> bool:
+        return self.energy_error != 0
+
+    @property
+    def slopes_only_along_frozen(self) -> bool:
+        """Whether the state has relaxed in every direction but the frozen one."""
+        return abs(self.frozen_slope) > _MOSTLY_FROZEN * self.residual
 
 
 class Line(NamedTuple):
-    """A direction that leaves the norms unchanged, and the norm of each of its components."""
+    """A direction that keeps the constraints, and the square of each component's length."""
 
     direction: Field
     squares: Real
@@ -45,122 +90,187 @@ class Line(NamedTuple):
         return math.sqrt(self.squares.sum())
 
 
+class _FrozenDirection(NamedTuple):
+    direction: Field
+    length: float
+
+
 class Problem:
-    """Every method is collective."""
+    """The energy of the terms in `potential` at t = 0, for states with these `shares`.
+
+    The constructor and the methods are collective, unless they say otherwise.
+
+    Attributes
+    ----------
+    top_kinetic
+        The largest kinetic energy that the grid can hold.
+    has_walls
+        Whether the potential rises far above that anywhere.
+    """
 
     def __init__(self, potential: Potential, shares: Shares) -> None:
-        self.potential, self.decomposition = potential, potential.decomposition
+        self.potential = potential
+        self.equation = potential.equation
+        self.decomposition = potential.decomposition
+        self.masses = self.equation.masses
+        self.shares = shares
+        self.constraints = Constraints(self.equation, shares)
+
         self._hamiltonian = Hamiltonian(potential)
-        self.shares, self.constraints = shares, Constraints(potential.equation, shares)
         self._meter: Meter | None = None
-        self._frozen: tuple[Field, float] | None = None
-        self.masses = potential.equation.masses
-        spacing, lightest = self.decomposition.grid.spacing, float(self.masses.min())
-        self.top_kinetic = sum((np.pi / h) ** 2 / (2 * lightest) for h in spacing)
-        bare = self.local_energies(Field(self.decomposition, len(self.masses)))
-        self.has_walls = bool(total(self.decomposition.comm, bare.max() > _WALL * self.top_kinetic))
-        self._bare = bare if self.has_walls else np.zeros(())
-        self._deep = self._bare > _DEEP_WALL * self.top_kinetic
+        self._frozen: _FrozenDirection | None = None
+
+        lightest = float(self.masses.min())
+        spacings = self.decomposition.grid.spacing
+        self.top_kinetic = sum((np.pi / spacing) ** 2 / (2 * lightest) for spacing in spacings)
+
+        bare = self.local_energies(Field(self.decomposition, self.equation.components))
+        has_walls_here = bare.max() > _WALL * self.top_kinetic
+        self.has_walls = bool(total(self.decomposition.comm, has_walls_here))
+        # Without walls a single zero stands in for the potential, which saves its memory.
+        self._walls = bare if self.has_walls else np.zeros(())
+        self._is_deep = self._walls > _DEEP_WALL * self.top_kinetic
 
     def frozen_along(self, direction: Field) -> "Problem":
-        """The same problem, with no movement allowed along `direction`."""
-        frozen = copy.copy(self)
-        frozen._frozen = direction, math.sqrt(direction.dot(direction))
-        return frozen
+        """The same problem, but with no movement allowed along `direction`."""
+        twin = copy.copy(self)
+        twin.freeze(direction)
+        return twin
+
+    def freeze(self, direction: Field) -> None:
+        """Allow no movement along `direction` from now on."""
+        self._frozen = _FrozenDirection(direction, math.sqrt(direction.dot(direction)))
 
     def measure(self, psi: Field) -> Measurement:
-        self._meter = self._meter or Meter(psi, self.potential)
+        """All observables of `psi`. This costs more than `evaluate`."""
+        if self._meter is None:
+            self._meter = Meter(psi, self.potential)
         self._meter.attach(psi)
         return self._meter.measure(0.0)
 
-    def normalise(self, psi: Field, own_norms: Real | None = None) -> None:
-        """`own_norms` are this rank's shares, if they are known."""
-        norms = psi.norms() if own_norms is None else total(psi.comm, own_norms)
-        factors = self.constraints.factors(norms)
-        if not np.abs(norms * (factors - 1)).max() <= _EXACT:
-            psi.scale(np.sqrt(factors))
+    def normalise(self, psi: Field, local_norms: Real | None = None) -> None:
+        """Scale the components of `psi` so that it meets the constraints.
 
-    def evaluate(self, point: Point, own_norms: Real | None = None) -> None:
-        """Normalise `point.psi` and fill in the rest."""
-        self.normalise(point.psi, own_norms)
-        point.doubt = 0.0
-        point.energy, overlaps = self._hamiltonian.apply(point.psi, point.gradient)
-        point.mu = self.constraints.multipliers(overlaps, point.psi)
-        squares, unsettled = point.gradient.add(-point.mu, point.psi), 0.0
-        if self.has_walls:
-            unsettled, squares = self._relax_walls(point), point.gradient.local_dots(point.gradient)
-        point.residual = math.sqrt(total(point.psi.comm, squares).sum()) + unsettled
-        point.frozen_slope = self._remove_frozen(point.gradient)
-
-    def _relax_walls(self, point: Point) -> float:
-        """Solve for the values deep in a wall, and return a bound on the residual that remains.
-
-        They weigh too little in the energy for a minimiser to see, yet V magnifies their errors.
+        `local_norms` is this rank's part of each component's norm. It saves a pass if known.
         """
-        force = point.gradient.lines[self._deep]
-        change = force / self._bare[self._deep]
-        point.psi.lines[self._deep] -= change
-        point.gradient.lines[self._deep] = 0
-        sums = [np.vdot(change, force).real, np.vdot(change, change).real]
-        gain, square = point.psi.grid.cell_volume * total(point.psi.comm, sums)
-        point.energy -= gain
-        return self.top_kinetic * math.sqrt(square)
+        norms = psi.norms() if local_norms is None else total(psi.comm, local_norms)
+        factors = self.constraints.factors(norms)
+        largest_error = np.abs(norms * (factors - 1)).max()
+        if largest_error <= _NEGLIGIBLE_NORM:
+            return
+        psi.scale(np.sqrt(factors))
+
+    def evaluate(self, point: Point, local_norms: Real | None = None) -> None:
+        """Normalise `point.psi`, apply H to it, and fill in the rest of `point`."""
+        psi = point.psi
+        self.normalise(psi, local_norms)
+        point.energy, overlaps = self._hamiltonian.apply(psi, point.gradient)
+        point.energy_error = 0.0
+        point.mu = self.constraints.multipliers(overlaps, psi)
+        local_squares = self._subtract(point.gradient, point.mu, psi)
+
+        residual_in_walls = 0.0
+        if self.has_walls:
+            residual_in_walls = self._relax_walls(point)
+            local_squares = point.gradient.local_dots(point.gradient)
+        point.residual = math.sqrt(total(psi.comm, local_squares).sum()) + residual_in_walls
+        point.frozen_slope = self._remove_frozen(point.gradient)
 
     def settle(self, point: Point) -> None:
         """As `evaluate`, for a new state, whose round-off deep in a wall would swamp the energy."""
         if self.has_walls:
-            point.psi.lines[self._deep] = 0
+            point.psi.lines[self._is_deep] = 0
             self.evaluate(point)
         self.evaluate(point)
 
+    def point_at(self, psi: Field) -> Point:
+        """The evaluated point of a new state. It takes over `psi`, and normalises it."""
+        point = Point(psi, psi.zeros_like())
+        self.settle(point)
+        return point
+
     def project(self, direction: Field, psi: Field) -> Real:
-        """Remove the part of `direction` that would change a norm; returns the norms left."""
+        """Remove from `direction` all that `psi` may not move along.
+
+        Returns the square of the length that is left in each component.
+        """
         overlaps = total(psi.comm, psi.local_dots(direction))
-        squares = direction.add(-self.constraints.multipliers(overlaps, psi), psi)
-        if self._frozen or self.has_walls:
+        multipliers = self.constraints.multipliers(overlaps, psi)
+        local_squares = self._subtract(direction, multipliers, psi)
+        if self._frozen is not None or self.has_walls:
             self._remove_frozen(direction)
-            direction.lines[self._deep] = 0
-            squares = direction.local_dots(direction)
-        return total(psi.comm, squares)
+            direction.lines[self._is_deep] = 0
+            local_squares = direction.local_dots(direction)
+        return total(psi.comm, local_squares)
 
     def step(self, psi: Field, line: Line, length: float, out: Field) -> Real:
-        """Set `out` to psi - length direction, normalised; returns this rank's norms."""
-        if not self.constraints.are_norms:
-            self.normalise(out, out.combine(1, psi, -length, line.direction))
+        """Set `out` to psi - length * direction, normalised, and return its local norms."""
+        if not self.constraints.fix_only_norms:
+            local_norms = out.combine(1, psi, -length, line.direction)
+            self.normalise(out, local_norms)
             return out.local_dots(out)
-        stretch = 1 + length**2 * self.constraints.multipliers(line.squares, psi)
-        return out.combine(stretch**-0.5, psi, -length * stretch**-0.5, line.direction)
+
+        # The direction is at right angles to psi, so Pythagoras gives the new norms in advance.
+        growth = 1 + length**2 * self.constraints.multipliers(line.squares, psi)
+        scale = growth**-0.5
+        return out.combine(scale, psi, -length * scale, line.direction)
 
     def interpolate(self, start: Point, end: Point, share: float) -> None:
-        """Give `end` the gradient that lies this share of the way from `start` to it."""
-        squares = end.gradient.combine(1 - share, start.gradient, share, end.gradient)
+        """Give `end` the gradient that lies this `share` of the way from `start` to it."""
+        local_squares = end.gradient.combine(1 - share, start.gradient, share, end.gradient)
         end.frozen_slope += (1 - share) * (start.frozen_slope - end.frozen_slope)
-        end.residual = math.sqrt(total(end.psi.comm, squares).sum() + end.frozen_slope**2)
-
-    def outside_walls(self) -> Real:
-        """A weight that falls from 1 where the bare potential passes the largest kinetic energy."""
-        return 1 / np.hypot(1, self._bare / self.top_kinetic)
-
-    def inverse_in_walls(self, shift: float) -> Real:
-        """That of H's diagonal, weighted by what `outside_walls` leaves."""
-        return (1 - self.outside_walls() ** 2) / (shift + self._bare + self.top_kinetic / 3)
-
-    def _remove_frozen(self, vector: Field) -> float:
-        if self._frozen is None:
-            return 0.0
-        direction, length = self._frozen
-        part = direction.dot(vector) / length
-        vector.add(-part / length, direction)
-        return part
+        end.residual = math.sqrt(total(end.psi.comm, local_squares).sum() + end.frozen_slope**2)
 
     def local_energies(self, psi: Field, omega: float = 0.0) -> Real:
-        """The potential that `psi` feels, [component, line, point], from its minimum up.
+        """The potential that `psi` feels, as [component, line, point], counted from its minimum.
 
-        It includes the centrifugal potential of `omega`.
+        It includes the centrifugal potential of a rotation at `omega`.
         """
         x, y, _ = local_lines(self.decomposition).coordinates(slice(None))
-        stiffness = omega**2 / 2 * self.masses[:, None, None]
-        energies = self.potential.felt_by(psi).lines.real - stiffness * (x**2 + y**2)
+        masses = self.masses[:, None, None]
+        centrifugal = -(omega**2) / 2 * masses * (x**2 + y**2)
+        energies = self.potential.felt_by(psi).lines.real + centrifugal
         lowest = total(psi.comm, energies.min(axis=(1, 2)), MPI.MIN)
         energies -= lowest[:, None, None]
         return energies
+
+    def outside_walls(self) -> Real:
+        """Not collective. A weight that is 1 in the open, and falls to 0 within a wall."""
+        return 1 / np.hypot(1, self._walls / self.top_kinetic)
+
+    def inverse_in_walls(self, shift: float) -> Real:
+        """Not collective. The inverse of the diagonal of H + shift, faded out in the open."""
+        mean_kinetic = self.top_kinetic / 3  # the mean of k^2/2 over the grid's wavenumbers
+        return (1 - self.outside_walls() ** 2) / (shift + self._walls + mean_kinetic)
+
+    def _subtract(self, vector: Field, multipliers: Real, psi: Field) -> Real:
+        """Take these multiples of psi's components out of `vector`; returns its local squares.
+
+        Spin mixing pushes atoms into a component that is to stay empty. No multiple of that
+        component can cancel the push, so it is dropped.
+        """
+        return vector.combine(self.constraints.occupied, vector, -multipliers, psi)
+
+    def _relax_walls(self, point: Point) -> float:
+        """Solve for psi deep in the walls, and return a bound on the residual that is left there.
+
+        With V alone on the diagonal, a change of -gradient / V cancels the gradient. What that
+        leaves is the kinetic energy of the change.
+        """
+        gradient = point.gradient.lines[self._is_deep]
+        change = gradient / self._walls[self._is_deep]
+        point.psi.lines[self._is_deep] -= change
+        point.gradient.lines[self._is_deep] = 0
+
+        local_sums = [np.vdot(change, gradient).real, np.vdot(change, change).real]
+        energy_gain, square_change = point.psi.grid.cell_volume * total(point.psi.comm, local_sums)
+        point.energy -= energy_gain
+        return self.top_kinetic * math.sqrt(square_change)
+
+    def _remove_frozen(self, vector: Field) -> float:
+        """Take out the part of `vector` along the frozen direction, and return its size."""
+        if self._frozen is None:
+            return 0.0
+        part = self._frozen.direction.dot(vector) / self._frozen.length
+        vector.add(-part / self._frozen.length, self._frozen.direction)
+        return part

@@ -93,7 +93,7 @@ class GroundStateSolver:
 
         def count(point: Point) -> None:
             progress.iterations += 1
-            if point.doubt and point.residual <= self._settings.tolerance:
+            if point.energy_error and point.residual <= self._settings.tolerance:
                 self.problem.evaluate(point)  # only a true residual may end the solve
             self._stall.note(point)
             if progress.iterations % 200 == 0:
@@ -105,7 +105,7 @@ class GroundStateSolver:
         point = minimise(
             points, settings.tolerance, settings.max_iterations - progress.iterations, count
         )
-        if point.doubt:
+        if point.energy_error:
             self.problem.evaluate(point)
         refuse_collapsed(self.problem, point.psi)
         if start and likeness(start, point.psi) < _ANOTHER_STATE:

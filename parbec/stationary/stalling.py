@@ -4,29 +4,44 @@ import math
 
 from parbec.stationary.problem import Point
 
-_PATIENCE = 600  # iterations
-_ENERGY_GAIN = 1e-13  # relative; any less is round-off
-_RESIDUAL_GAIN = 0.9
+# What counts as progress. A smaller relative fall of the energy is round-off.
+_ENERGY_GAIN = 1e-13
+_RESIDUAL_RATIO = 0.9
+
+# A stall is likely after so many iterations without progress, if they are also this share of all.
+_FEWEST_IDLE = 30
+_IDLE_SHARE = 0.25
+
+# After so many it is certain. Soft modes can hold up a sound solve for some hundreds.
+_PATIENCE = 600
 
 
 class Stall:
-    """Counts the iterations for which neither the energy nor the residual has set a record."""
+    """Counts, as `idle`, the iterations since the energy or the residual last set a record."""
 
     def __init__(self) -> None:
-        self.idle = self._seen = 0
-        self._energy = self._residual = math.inf
+        self.idle = 0
+        self._iterations = 0
+        self._lowest_energy = math.inf
+        self._lowest_residual = math.inf
 
     def note(self, point: Point) -> None:
-        self._seen, self.idle = self._seen + 1, self.idle + 1
-        if point.energy < self._energy - _ENERGY_GAIN * abs(point.energy):
-            self._energy, self.idle = point.energy, 0
-        if point.residual < _RESIDUAL_GAIN * self._residual:
-            self._residual, self.idle = point.residual, 0
+        """Take account of one more iteration, which has reached `point`."""
+        self._iterations += 1
+        self.idle += 1
+        if point.energy < self._lowest_energy - _ENERGY_GAIN * abs(point.energy):
+            self._lowest_energy = point.energy
+            self.idle = 0
+        if point.residual < _RESIDUAL_RATIO * self._lowest_residual:
+            self._lowest_residual = point.residual
+            self.idle = 0
 
     @property
     def is_likely(self) -> bool:
-        return self.idle > max(30, self._seen / 4)
+        """Whether more iterations would probably not help."""
+        return self.idle > max(_FEWEST_IDLE, _IDLE_SHARE * self._iterations)
 
     @property
     def is_certain(self) -> bool:
+        """Whether the solve should be given up."""
         return self.is_likely and self.idle > _PATIENCE
