@@ -1,29 +1,111 @@
 """A quantity at every point of a set of lines, written with NumPy's operators and functions.
 
-Whatever depends on the line alone, or on the point alone, is worked out by NumPy at once. The rest
-is recorded, to be compiled. Numbers and arrays stay arguments, so new values need no new code.
+The grid is worked on as lines along one axis. On lines along y, for example, x and z are the same
+all along a line, while y is the same for all lines. So the potential
+
+    0.5 * x**2 + 0.5 * y**2 + beta * rho
+
+falls into three sorts of parts:
+
+    0.5 * x**2    depends on the line alone     NumPy works it out at once, as a short array
+    0.5 * y**2    depends on the point alone    likewise
+    the rest      differs at every grid point   is recorded as a graph, to be compiled
+
+Values of the first two sorts, and single numbers, are called "known". They are the inputs of the
+graph. The compiled loop takes them as arguments, so new values need no new machine code.
+
+NumPy hands its functions over to `Expression.__array_ufunc__` and `__array_function__` whenever
+an argument is an Expression. Both lead to `_record`, which is the heart of this file.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+import copy
+import functools
+import numbers
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from parbec.compiler.elementary import FUNCTIONS
-from parbec.compiler.program import Tiles
+from parbec.expressions.complex_functions import COMPLEX_FUNCTIONS, Parts
+from parbec.expressions.kinds import KINDS
+from parbec.expressions.refusals import (
+    RefusesPython,
+    refuse_function,
+    refuse_keyword,
+    refuse_operand,
+)
+from parbec.expressions.rewrites import REWRITES, can_be_multiplied_out, multiplied_out
 
-_HIGHEST_POWER = 64
-_COMPLEX = "complex"  # a kind whose operands are the real and the imaginary part
+# The kind of a complex value whose two operands are its real and its imaginary part.
+_COMPLEX = "complex"
+
+# The functions whose result is True or False.
+_CONDITIONS = {
+    "less",
+    "less_equal",
+    "greater",
+    "greater_equal",
+    "equal",
+    "not_equal",
+    "logical_not",
+    "logical_and",
+    "logical_or",
+    "logical_xor",
+    "isnan",
+    "isinf",
+    "isfinite",
+    "signbit",
+}
+
+# What the operators & | ^ ~ mean. Only conditions may stand beside them.
+_BITWISE = {
+    "bitwise_and": np.logical_and,
+    "bitwise_or": np.logical_or,
+    "bitwise_xor": np.logical_xor,
+    "invert": np.logical_not,
+}
+
+# What NumPy makes of arithmetic on conditions alone: True + True is True, and not 2.
+_ON_CONDITIONS = {
+    **_BITWISE,
+    "add": np.logical_or,
+    "maximum": np.logical_or,
+    "multiply": np.logical_and,
+    "minimum": np.logical_and,
+}
+
+# Functions that work point by point though they are no ufuncs, and how many arguments they take.
+_POINTWISE_FUNCTIONS = {"where": 3, "real": 1, "imag": 1, "angle": 1, "sinc": 1}
+
+_Named = TypeVar("_Named")
 
 
 class NotCompilableError(Exception):
-    """A quantity needs a function that is not compiled, or not for complex numbers."""
+    """A quantity needs a `function` that is not compiled, or not for complex numbers.
+
+    `function` is NumPy's name for it. It is "complex" if the only fault is that a result which
+    must be real is complex.
+    """
+
+    def __init__(self, function: str, is_complex: bool = False) -> None:
+        super().__init__(function, is_complex)
+        self.function = function
+        self.is_complex = is_complex
+
+    def __str__(self) -> str:
+        if self.function == _COMPLEX:
+            return "the value must be real, but is complex."
+        if self.is_complex:
+            return f"{self.function} cannot be compiled for complex numbers."
+        return f"{self.function} cannot be compiled."
 
 
 class Storage(StrEnum):
+    """The kinds of the inputs of a graph, by where their data lie. See compiler/program.py."""
+
     NUMBER = "number"
     LINE = "line"  # an array [tile * lane]
     POINT = "point"  # an array [point]
@@ -33,157 +115,362 @@ class Storage(StrEnum):
     IMAG = "imaginary part of tiles"
 
 
-class Expression(NDArrayOperatorsMixin):
-    """`kind` is a Storage whose `data` these are, or a function of `operands`.
+class Expression(RefusesPython, NDArrayOperatorsMixin):
+    """A node of the graph: an input, or a function of other nodes. Its value never changes in
+    place, so `a += b` makes a new node, as it does for a float.
 
-    Data that follow `parameters` remember their `derivation`: a function and its inputs.
+    Attributes
+    ----------
+    kind
+        For an input, its `Storage`. Otherwise the name of a function in kinds.py.
+    data
+        The number, the array or the tiles of an input.
+    operands
+        The arguments of a function.
+    parameters
+        The runtime parameters that the data of a known value depend on.
+    derivation
+        If there are such parameters, the function and the inputs that give the data afresh.
+    power_of
+        The base and the exponent, if this is a power with a fixed exponent. The kind does not
+        tell, since rho**2.5 is recorded as sqrt(rho) * (rho * rho).
+    is_condition
+        Whether NumPy would hold True and False here. They are held as 1.0 and 0.0.
+    name, made_from
+        For listings only: what `named` has called it, and the names behind a known value.
     """
 
-    __slots__ = ("data", "derivation", "kind", "operands", "parameters", "power_of")
+    __slots__ = (
+        "data",
+        "derivation",
+        "is_condition",
+        "kind",
+        "made_from",
+        "name",
+        "operands",
+        "parameters",
+        "power_of",
+    )
 
     def __init__(self, kind: str, data: Any = None, operands: Sequence["Expression"] = ()) -> None:
-        self.kind, self.data, self.operands = kind, data, operands
-        self.power_of: tuple[Expression, float] | None = None  # base and fixed exponent
+        self.kind = kind
+        self.data = data
+        self.operands = operands
         self.parameters: tuple[RuntimeParameter, ...] = ()
         self.derivation: tuple[Callable[..., Any], Sequence[Expression]] | None = None
+        self.power_of: tuple[Expression, float] | None = None
+        self.is_condition = False
+        self.name: str | None = None
+        self.made_from: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<recorded {self.name or self.kind}>"
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        return _apply(ufunc, ufunc.__name__, inputs)
+        """NumPy calls this for np.sin and its like, and for every arithmetic operator."""
+        name = ufunc.__name__
+        if method != "__call__":
+            refuse_function(f"{name}.{method}")
+        if ufunc.signature is not None or ufunc.nout != 1:  # np.matmul and np.divmod, for example
+            refuse_function(name)
+        if options:
+            refuse_keyword(name, next(iter(options)))
 
-    def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Any:
-        return _apply(function, function.__name__, inputs)
+        if name in ("power", "float_power"):
+            return _power(*inputs)
+        if name == "square":
+            return _power(self, 2)
+        if name == "reciprocal":
+            return _power(self, -1)
+        return _record(ufunc, inputs)
 
-    def __pow__(self, exponent: Any) -> "Expression":
-        result = self._power(exponent)
-        if result is not self and result.operands and isinstance(exponent, int | float):
-            result.power_of = (self, float(exponent))
-        return result
+    def __array_function__(
+        self, function: Any, types: Any, inputs: Sequence[Any], options: Mapping[str, Any]
+    ) -> Any:
+        """NumPy calls this for its other functions, few of which work point by point."""
+        name = function.__name__
+        if name == "clip":
+            return _clip(*inputs, **options)
+        if name == "zeros_like":
+            return as_expression(0.0)
+        if name == "ones_like":
+            return as_expression(1.0)
 
-    def _power(self, exponent: Any) -> "Expression":
-        if not _is_known([self]) and isinstance(exponent, int | float):
-            if exponent in (0.5, 1.5, 2.5):
-                root = Expression("sqrt", operands=[require_real(self)])
-                return root * _whole_power(self, int(exponent)) if exponent > 1 else root
-            if exponent in range(-_HIGHEST_POWER, _HIGHEST_POWER + 1) and exponent:
-                return _whole_power(self, int(exponent)) if exponent > 0 else 1 / self**-exponent
-        return _apply(np.power, "power", [self, exponent])
+        if name in _POINTWISE_FUNCTIONS and options:
+            refuse_keyword(name, next(iter(options)))
+        if len(inputs) != _POINTWISE_FUNCTIONS.get(name):
+            refuse_function(name)
+        return _record(function, inputs)
+
+    def _not_in_place(self, other: Any) -> Any:
+        """Makes Python fall back from `a += b` to `a = a + b`."""
+        return NotImplemented
+
+    __iadd__ = __isub__ = __imul__ = __itruediv__ = __ifloordiv__ = _not_in_place
+    __imod__ = __ipow__ = __iand__ = __ior__ = __ixor__ = _not_in_place
 
     def astype(self, kind: type) -> "Expression":
-        return derived(lambda data: data.astype(kind), self) if _is_known([self]) else self
+        """Only to float, which makes numbers of a condition's True and False."""
+        if np.dtype(kind) != np.float64:
+            raise TypeError(
+                "A recorded value can be converted only to float. Use np.floor for whole numbers, "
+                "and a comparison for True and False."
+            )
+        if not self.is_condition:
+            return require_real(self)
+        as_number = copy.copy(self)
+        as_number.is_condition = False
+        return as_number
 
 
 class RuntimeParameter(Expression):
-    """A number that changes between sweeps. Only what follows from it is then worked out again."""
+    """A number that changes between sweeps, such as the time.
+
+    Only the known values that follow from it are then worked out again. `turns` counts how often
+    it has been set, which tells a loop whether its arguments are out of date.
+    """
 
     __slots__ = ("turns",)
 
     def __init__(self, value: complex) -> None:
         super().__init__(Storage.NUMBER, value)
-        self.parameters, self.turns = (self,), 0
+        self.parameters = (self,)
+        self.turns = 0
 
     def set(self, value: complex) -> None:
-        self.data, self.turns = value, self.turns + 1
-
-
-def derived(function: Callable[..., Any], *inputs: Expression) -> Expression:
-    """Any Python function of quantities that are known by line, or by point, or as numbers."""
-    kinds = [quantity.kind for quantity in inputs if quantity.kind != Storage.NUMBER]
-    result = Expression(
-        [*kinds, Storage.NUMBER][0], function(*(quantity.data for quantity in inputs))
-    )
-    if parameters := {
-        id(parameter): parameter for quantity in inputs for parameter in quantity.parameters
-    }:
-        result.parameters, result.derivation = tuple(parameters.values()), (function, inputs)
-    return result
+        self.data = value
+        self.turns += 1
 
 
 def by_line(values: np.ndarray) -> Expression:
+    """An input with one value for each line."""
     return Expression(Storage.LINE, values)
 
 
 def by_point(values: np.ndarray) -> Expression:
+    """An input with one value for each point of a line, the same on all lines."""
     return Expression(Storage.POINT, values)
 
 
 def tabulated(values: np.ndarray) -> Expression:
+    """An input with a value for every point of every line, as an array [tile, point, lane]."""
     return Expression(Storage.TABLE, values)
 
 
 def as_expression(value: Any) -> Expression:
-    return value if isinstance(value, Expression) else Expression(Storage.NUMBER, value)
+    """An Expression as it is, and a single number as an input. Anything else is refused."""
+    if isinstance(value, Expression):
+        return value
+    if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
+        value = value.item()
+
+    if isinstance(value, numbers.Real):
+        number = Expression(Storage.NUMBER, float(value))
+        number.is_condition = isinstance(value, bool)
+        return number
+    if isinstance(value, numbers.Complex):
+        return Expression(Storage.NUMBER, complex(value))
+    refuse_operand(value)
+
+
+def derived(function: Callable[..., Any], *inputs: Expression) -> Expression:
+    """The result of any Python function of known values, which it is given as their data.
+
+    Apart from single numbers, the inputs must be all by line or all by point.
+    """
+    storage = _shared_storage(inputs)
+    if storage is None:
+        raise NotCompilableError(getattr(function, "__name__", repr(function)))
+    result = Expression(storage, function(*[quantity.data for quantity in inputs]))
+
+    parameters: dict[int, RuntimeParameter] = {}
+    names: list[str] = []
+    for quantity in inputs:
+        for parameter in quantity.parameters:
+            parameters[id(parameter)] = parameter
+        if quantity.name:
+            names.append(quantity.name)
+        else:
+            names.extend(quantity.made_from)
+
+    result.made_from = tuple(sorted(set(names)))
+    if parameters:
+        result.parameters = tuple(parameters.values())
+        result.derivation = (function, inputs)
+    return result
+
+
+def named(expression: _Named, name: str) -> _Named:
+    """Gives a recorded value the name that it has in listings, and returns that same value.
+
+    A value keeps the first name that it is given. Plain numbers and arrays pass through.
+    """
+    if isinstance(expression, ComplexExpression):
+        named(expression.real, f"{name}.real")
+        named(expression.imag, f"{name}.imag")
+    elif isinstance(expression, Expression) and expression.name is None:
+        expression.name = name
+    return expression
 
 
 def exprel(x: Any) -> Expression:
-    """(exp(x) - 1)/x."""
-    return Expression("exprel", operands=[as_expression(x)])
+    """(exp(x) - 1)/x, without the loss of digits near x = 0."""
+    operand = as_expression(x)
+    if _is_complex(operand):
+        raise NotCompilableError("exprel", is_complex=True)
+    return Expression("exprel", operands=[operand])
 
 
 def require_real(value: Expression) -> Expression:
     if _is_complex(value):
-        raise NotCompilableError
+        raise NotCompilableError(_COMPLEX, is_complex=True)
     return value
 
 
 def _is_complex(value: Expression) -> bool:
-    return value.kind == _COMPLEX or (_is_known([value]) and np.iscomplexobj(value.data))
+    if _is_known(value):
+        return bool(np.iscomplexobj(value.data))
+    return value.kind == _COMPLEX
 
 
-def _is_known(operands: Sequence[Expression]) -> bool:
+def _is_known(*operands: Expression) -> bool:
+    """Whether NumPy can combine these at once, without an array of the size of the grid."""
+    return _shared_storage(operands) is not None
+
+
+def _shared_storage(operands: Sequence[Expression]) -> Storage | None:
+    """How a function of these operands is stored, if it is known."""
     kinds = {operand.kind for operand in operands} - {Storage.NUMBER}
-    return len(kinds) <= 1 and kinds <= {Storage.LINE, Storage.POINT}
+    if not kinds:
+        return Storage.NUMBER
+    if kinds == {Storage.LINE}:
+        return Storage.LINE
+    if kinds == {Storage.POINT}:
+        return Storage.POINT
+    return None
 
 
-def _apply(function: Callable[..., Any], name: str, inputs: Sequence[Any]) -> Expression:
-    if name == "add" and any(type(value) is int and value == 0 for value in inputs):  # as in sum()
-        return next(value for value in inputs if isinstance(value, Expression))
-    operands = list(map(as_expression, inputs))
-    if _is_known(operands):
-        return derived(function, *operands)
-    if any(map(_is_complex, operands)):
-        if name not in _OF_WAVES:
-            raise NotCompilableError
-        result = _OF_WAVES[name](*map(ComplexExpression.of, operands))
-        if isinstance(result, ComplexExpression):
-            return Expression(
-                _COMPLEX, operands=[as_expression(result.real), as_expression(result.imag)]
-            )
-        return as_expression(result)
-    if name in ("imag", "angle"):  # of what is real
-        return (
-            _apply(np.arctan2, "arctan2", [0.0, *inputs]) if name == "angle" else as_expression(0.0)
+def _record(function: Callable[..., Any], inputs: Sequence[Any]) -> Expression:
+    """The result of a NumPy function that works point by point."""
+    name = function.__name__
+    operands = [as_expression(value) for value in inputs]
+
+    if name == "add":
+        # Python's sum() starts from the integer 0, which need not cost an instruction.
+        for value, other in zip(inputs, reversed(operands), strict=True):
+            if type(value) is int and value == 0 and not other.is_condition:
+                return other
+
+    if name in _ON_CONDITIONS and all(operand.is_condition for operand in operands):
+        return _record(_ON_CONDITIONS[name], operands)
+    if name in _BITWISE:
+        raise TypeError(
+            "The operators &, |, ^ and ~ are for conditions, each in its own brackets, as in "
+            "(0 < x) & (x < 1). A power is written x**2."
         )
-    if name not in FUNCTIONS:
-        raise NotCompilableError
-    return Expression(name, operands=operands)
+
+    if _is_known(*operands):
+        if name in _CONDITIONS:
+            function = functools.partial(_as_numbers, function)
+        result = derived(function, *operands)
+    elif any(_is_complex(operand) for operand in operands):
+        result = _record_complex(name, operands)
+    elif name in KINDS:
+        result = Expression(name, operands=operands)
+    elif name in REWRITES:
+        result = as_expression(REWRITES[name](*operands))
+    else:
+        raise NotCompilableError(name)
+
+    if name in _CONDITIONS:
+        result.is_condition = True
+    return result
 
 
-def _whole_power(base: Expression, exponent: int) -> Expression:
-    if exponent == 1:
+def _as_numbers(condition: Callable[..., Any], *data: Any) -> Any:
+    """A known condition as 1.0 and 0.0, so that it behaves just as a compiled one does."""
+    return condition(*data).astype(np.float64)
+
+
+def _record_complex(name: str, operands: Sequence[Expression]) -> Expression:
+    """Records a function of complex operands as real operations on their parts."""
+    if name not in COMPLEX_FUNCTIONS:
+        raise NotCompilableError(name, is_complex=True)
+
+    # The known parts of the choice that np.where drops may well divide by zero.
+    with np.errstate(all="ignore"):
+        result = COMPLEX_FUNCTIONS[name](*[_parts_of(operand) for operand in operands])
+    if isinstance(result, Parts):
+        return Expression(_COMPLEX, operands=[as_expression(part) for part in result])
+    return as_expression(result)
+
+
+def _parts_of(value: Any) -> Parts:
+    if isinstance(value, Expression) and value.kind == _COMPLEX:
+        return Parts(*value.operands)
+    return Parts(np.real(value), np.imag(value))
+
+
+def _power(base: Any, exponent: Any) -> Expression:
+    """base**exponent. An exponent that is a plain real number becomes part of the code."""
+    base = as_expression(base)
+    exponent = as_expression(exponent)
+    is_fixed = exponent.kind == Storage.NUMBER and not exponent.parameters
+    if _is_known(base) or not is_fixed or _is_complex(exponent):
+        return _record(np.power, [base, exponent])
+
+    fixed = float(exponent.data)
+    if fixed == 1:
         return base
-    root = _whole_power(base, exponent // 2)
-    return root * root * base if exponent % 2 else root * root
+    if can_be_multiplied_out(fixed) and (fixed.is_integer() or not _is_complex(base)):
+        result: Expression = multiplied_out(base, fixed)
+    else:
+        result = _record(np.power, [base, exponent])
+    result.power_of = (base, fixed)
+    return result
+
+
+def _clip(a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, **options: Any) -> Any:
+    """np.clip, which also takes its bounds under the names `min` and `max`."""
+    lowest = options.pop("min", a_min)
+    highest = options.pop("max", a_max)
+    if out is not None:
+        refuse_keyword("clip", "out")
+    if options:
+        refuse_keyword("clip", next(iter(options)))
+
+    if lowest is not None:
+        a = np.maximum(a, lowest)
+    if highest is not None:
+        a = np.minimum(a, highest)
+    return a
 
 
 @dataclass(frozen=True)
 class ComplexExpression:
-    """A complex quantity, as two real ones."""
+    """A complex quantity, such as psi, as two real ones. Each may also be a number or an array.
+
+    The solver's own loops use this class, since it shows what every operation costs: a product
+    with a real factor takes two multiplications, and not four.
+    """
 
     real: Any
     imag: Any
 
     @classmethod
-    def within(cls, tiles: Tiles) -> "ComplexExpression":
+    def within(cls, tiles: object) -> "ComplexExpression":
+        """Whatever these `Tiles` of the compiler hold when the loop runs."""
         return cls(Expression(Storage.REAL, tiles), Expression(Storage.IMAG, tiles))
 
     @classmethod
     def of(cls, value: Any) -> "ComplexExpression":
-        if isinstance(value, Expression) and value.kind == _COMPLEX:
-            return cls(*value.operands)
-        return cls(np.real(value), np.imag(value))
+        """The parts of a number, an array or an Expression, be it real or complex."""
+        parts = _parts_of(value)
+        return cls(parts.real, parts.imag)
 
     @classmethod
     def turned(cls, angle: Any) -> "ComplexExpression":
+        """exp(i angle)."""
         return cls(np.cos(angle), np.sin(angle))
 
     def __add__(self, other: "ComplexExpression") -> "ComplexExpression":
@@ -193,49 +480,51 @@ class ComplexExpression:
         return ComplexExpression(self.real - other.real, self.imag - other.imag)
 
     def __mul__(self, other: Any) -> "ComplexExpression":
+        """The product with another ComplexExpression, or with a real factor."""
         if not isinstance(other, ComplexExpression):
             return ComplexExpression(self.real * other, self.imag * other)
         real = self.real * other.real - self.imag * other.imag
-        return ComplexExpression(real, self.real * other.imag + self.imag * other.real)
+        imag = self.real * other.imag + self.imag * other.real
+        return ComplexExpression(real, imag)
 
     def conjugate(self) -> "ComplexExpression":
         return ComplexExpression(self.real, -self.imag)
 
     def over_i(self) -> "ComplexExpression":
+        """self/i, which is -i self."""
         return ComplexExpression(self.imag, -self.real)
 
-    def overlap(self, other: "ComplexExpression") -> Expression:
+    def overlap(self, other: "ComplexExpression") -> Any:
         """Re(conj(self) other)."""
-        return as_expression(self.real * other.real + self.imag * other.imag)
+        product = self.real * other.real + self.imag * other.imag
+        if isinstance(product, np.ndarray):
+            return product
+        return as_expression(product)
 
     @property
-    def density(self) -> Expression:
+    def density(self) -> Any:
+        """|self|^2."""
         return self.overlap(self)
-
-
-_OF_WAVES: dict[str, Callable[..., Any]] = {
-    "add": ComplexExpression.__add__,
-    "subtract": ComplexExpression.__sub__,
-    "multiply": ComplexExpression.__mul__,
-    "divide": lambda a, b: a * b.conjugate() * (1 / b.density),
-    "negative": lambda a: a * -1.0,
-    "conjugate": ComplexExpression.conjugate,
-    "exp": lambda a: ComplexExpression.turned(a.imag) * np.exp(a.real),
-    "real": lambda a: a.real,
-    "imag": lambda a: a.imag,
-    "absolute": lambda a: np.sqrt(a.density),
-    "angle": lambda a: np.arctan2(a.imag, a.real),
-}
 
 
 def inputs_first(
     ends: Sequence[Expression], inputs: Callable[[Expression], Sequence[Expression]]
 ) -> Iterator[Expression]:
-    """Each quantity once. No recursion: a sum of many terms is a very deep tree."""
-    pending, seen = list(reversed(ends)), set()
+    """Yields each node that the `ends` depend on once, and only after all of its own `inputs`.
+
+    It keeps a stack of its own. A sum of many terms is a very deep graph, and recursion would run
+    into Python's limit.
+    """
+    pending = list(reversed(ends))
+    seen: set[int] = set()
     while pending:
-        if missing := [item for item in inputs(pending[-1]) if id(item) not in seen]:
-            pending += missing
-        elif id(top := pending.pop()) not in seen:
-            seen.add(id(top))
-            yield top
+        node = pending[-1]
+        missing = [item for item in inputs(node) if id(item) not in seen]
+        if missing:
+            pending.extend(missing)
+            continue
+
+        pending.pop()
+        if id(node) not in seen:
+            seen.add(id(node))
+            yield node

@@ -1,0 +1,65 @@
+"""The operations that a recorded graph may hold, and what each of them means.
+
+The meaning of a kind is the NumPy function beside it, on real numbers. The compiler must give the
+same values over the whole range of doubles, and PARBEC_INTERPRET=1 calls these very functions.
+
+A new kind needs an entry here, its machine code in compiler/elementary.py, and its derivative. If
+a function can be written with the kinds that exist, one entry in rewrites.py is enough.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+
+def _erf(x: Any) -> Any:
+    from scipy import special  # It is slow to import, and few runs need it.
+
+    return special.erf(x)
+
+
+def _exprel(x: Any) -> Any:
+    """(exp(x) - 1)/x, which tends to 1 at x = 0."""
+    return np.where(x == 0, 1.0, np.divide(np.expm1(x), x))
+
+
+# A comparison's True and False are held as the numbers 1 and 0.
+KINDS: dict[str, Callable[..., Any]] = {
+    "add": np.add,
+    "subtract": np.subtract,
+    "multiply": np.multiply,
+    "divide": np.divide,
+    "remainder": np.remainder,
+    "power": np.power,
+    "negative": np.negative,
+    "positive": np.positive,
+    "conjugate": np.conjugate,
+    "real": np.real,
+    "absolute": np.absolute,
+    "sign": np.sign,
+    "floor": np.floor,
+    "minimum": np.minimum,
+    "maximum": np.maximum,
+    "less": np.less,
+    "less_equal": np.less_equal,
+    "greater": np.greater,
+    "greater_equal": np.greater_equal,
+    "where": np.where,
+    "sqrt": np.sqrt,
+    "hypot": np.hypot,
+    "exp": np.exp,
+    "exprel": _exprel,
+    "log": np.log,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "arcsin": np.arcsin,
+    "arccos": np.arccos,
+    "arctan": np.arctan,
+    "arctan2": np.arctan2,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
+    "tanh": np.tanh,
+    "erf": _erf,
+}
