@@ -70,7 +70,7 @@ def _exp(a: Parts) -> Parts:
     imag = np.sin(phase) * modulus * excess
 
     # A real argument gives a real result, though 0 times an infinite modulus is NaN.
-    return Parts(real, np.where(phase, imag, phase))
+    return Parts(real, np.where(is_large & (phase == 0.0), phase, imag))
 
 
 def _select(condition: Any, a: Parts, b: Parts) -> Parts:

@@ -263,14 +263,14 @@ def as_expression(value: Any) -> Expression:
         return value
     if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
         value = value.item()
+    if not isinstance(value, numbers.Complex):
+        refuse_operand(value)
 
-    if isinstance(value, numbers.Real):
-        number = Expression(Storage.NUMBER, float(value))
-        number.is_condition = isinstance(value, bool)
-        return number
-    if isinstance(value, numbers.Complex):
+    if not isinstance(value, numbers.Real):
         return Expression(Storage.NUMBER, complex(value))
-    refuse_operand(value)
+    number = Expression(Storage.NUMBER, float(value))
+    number.is_condition = isinstance(value, bool)
+    return number
 
 
 def derived(function: Callable[..., Any], *inputs: Expression) -> Expression:
@@ -369,22 +369,27 @@ def _record(function: Callable[..., Any], inputs: Sequence[Any]) -> Expression:
             "(0 < x) & (x < 1). A power is written x**2."
         )
 
-    if _is_known(*operands):
-        if name in _CONDITIONS:
-            function = functools.partial(_as_numbers, function)
-        result = derived(function, *operands)
-    elif any(_is_complex(operand) for operand in operands):
-        result = _record_complex(name, operands)
-    elif name in KINDS:
-        result = Expression(name, operands=operands)
-    elif name in REWRITES:
-        result = as_expression(REWRITES[name](*operands))
-    else:
-        raise NotCompilableError(name)
-
+    result = _result_of(function, operands)
     if name in _CONDITIONS:
         result.is_condition = True
     return result
+
+
+def _result_of(function: Callable[..., Any], operands: Sequence[Expression]) -> Expression:
+    """Works the function out now if that is cheap, and otherwise adds it to the graph."""
+    name = function.__name__
+    if _is_known(*operands):
+        if name in _CONDITIONS:
+            return derived(functools.partial(_as_numbers, function), *operands)
+        return derived(function, *operands)
+
+    if any(_is_complex(operand) for operand in operands):
+        return _record_complex(name, operands)
+    if name in KINDS:
+        return Expression(name, operands=operands)
+    if name in REWRITES:
+        return as_expression(REWRITES[name](*operands))
+    raise NotCompilableError(name)
 
 
 def _as_numbers(condition: Callable[..., Any], *data: Any) -> Any:
@@ -494,15 +499,12 @@ class ComplexExpression:
         """self/i, which is -i self."""
         return ComplexExpression(self.imag, -self.real)
 
-    def overlap(self, other: "ComplexExpression") -> Any:
+    def overlap(self, other: "ComplexExpression") -> Expression:
         """Re(conj(self) other)."""
-        product = self.real * other.real + self.imag * other.imag
-        if isinstance(product, np.ndarray):
-            return product
-        return as_expression(product)
+        return as_expression(self.real * other.real + self.imag * other.imag)
 
     @property
-    def density(self) -> Any:
+    def density(self) -> Expression:
         """|self|^2."""
         return self.overlap(self)
 
