@@ -1,22 +1,50 @@
-"""Each splitting scheme as a sequence of substeps that can be solved exactly."""
+"""Each splitting scheme as a sequence of substeps that can be solved exactly.
+
+The Hamiltonian has two kinds of part. The kinetic energy and the rotation are diagonal after a
+Fourier transform along one axis, and a substep under them is a `Drift`. All else acts point by
+point, and a substep under that is a `Kick`. A scheme only says in which order these come and how
+long each lasts. It never touches the wave function.
+
+To add a scheme, add one entry to `SCHEMES`, near the end of this file. Most published schemes are
+a `Composition`, which needs only their weights and their order:
+
+    "strang": Composition(kicks=(0.5, 0.5), flows=(1.0,), order=2),
+
+The case file, `check`, `bench` and the tests of order all follow that table.
+"""
 
 import cmath
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from parbec.errors import InputError, shorten, suggestion
+from parbec.errors import InputError, suggestion
 from parbec.physics.grid import Axis
 from parbec.physics.model import Equation
 
+# Weights are published with 15 digits or so. A mistyped one must not pass.
+_WEIGHT_TOLERANCE = 1e-12
+
+# How far inside a step its ends are evaluated: this share of the step, and some units of
+# round-off in the time. That is too little to change a result, yet on one definite side of a jump.
+_MARGIN_SHARE = 2e-12
+_MARGIN_ROUND_OFFS = 16
+
 
 class Drift(NamedTuple):
-    """exp(-i (kinetic (k^2/(2 m) + M k) + shear u k)) along `axis`; u is y along x and x along y.
+    """A substep under the kinetic energy and the rotation along one axis.
 
-    If one along z commutes with the others, a scheme yields it ahead of them, so that the pass
-    before them can take it in.
+    It multiplies the spectrum along `axis` by
+
+        exp(-i (kinetic (k^2/(2 m) + M k) + shear u k)),
+
+    where M is the matrix of spin-orbit coupling, and u is y for a drift along x and x for a drift
+    along y. So `kinetic` is a duration and `shear` an angle. Damping makes both complex.
+
+    If a drift along z commutes with the others, a scheme yields it ahead of them, so that the
+    pass before them can take it in.
     """
 
     axis: Axis
@@ -25,10 +53,11 @@ class Drift(NamedTuple):
 
 
 class Kick(NamedTuple):
-    """All that acts point by point, frozen at time `t`, for `duration`.
+    """A substep of this `duration` under all that acts point by point, frozen at the time `t`.
 
-    Every scheme is also a chain of one first-order step and its mirror image, in turns. That keeps
-    its order with any number of parts. A kick ends one such step, of length `lead`, and starts one.
+    Some pointwise terms, such as a coupling, do not commute with the others. A kick applies the
+    terms in one order for the time `lead`, and in the opposite order for the rest of its
+    duration. `Composition.leads` explains why that keeps a scheme's order.
     """
 
     t: float
@@ -36,113 +65,223 @@ class Kick(NamedTuple):
     lead: float
 
 
+Substep = Drift | Kick
+
+
 class Scheme(Protocol):
+    """What an entry of `SCHEMES` must offer."""
+
+    @property
+    def order(self) -> int:
+        """The error after a fixed time falls as dt to this power."""
+
     @property
     def flow_count(self) -> int:
-        """In a step, once its halves have merged with its neighbours'."""
+        """The kinetic flows in a step, once its ends have merged with its neighbours'.
 
-    def substeps(
-        self, t: float, dt: float, equation: Equation, rate: complex
-    ) -> Iterator[Drift | Kick]:
+        There are as many kicks, so this is the cost of a step.
+        """
+
+    @property
+    def has_backward_flows(self) -> bool:
+        """Whether some kinetic flow runs backwards in time, which damping cannot do."""
+
+    def substeps(self, t: float, dt: float, equation: Equation, rate: complex) -> Iterator[Substep]:
         """One step from `t`. Damping multiplies the Hamiltonian by the complex `rate`."""
 
 
 class BaoWang:
-    """The paper's X(dt/2) Y(dt/2) N(dt) Y(dt/2) X(dt/2)."""
+    """The scheme of Bao and Wang's paper: X(dt/2) Y(dt/2) N(dt) Y(dt/2) X(dt/2).
 
+    X and Y are drifts along those axes, and N is the kick.
+    """
+
+    order = 2
     flow_count = 1
+    has_backward_flows = False
 
-    def substeps(
-        self, t: float, dt: float, equation: Equation, rate: complex
-    ) -> Iterator[Drift | Kick]:
-        yield from _by_axes(t, dt / 2, equation, rate, to_kick=True)
-        yield Kick(t + dt / 2, dt, dt / 2)
-        yield from _by_axes(t + dt / 2, dt / 2, equation, rate, to_kick=False)
+    def substeps(self, t: float, dt: float, equation: Equation, rate: complex) -> Iterator[Substep]:
+        half = dt / 2
+        yield from _axis_by_axis(t, half, equation, rate, before_kick=True)
+        yield Kick(t + half, duration=dt, lead=half)
+        yield from _axis_by_axis(t + half, half, equation, rate, before_kick=False)
 
 
 @dataclass(frozen=True)
 class Composition:
-    """Kicks and kinetic-and-rotation flows in turn, with weights that each sum to 1.
+    """Kicks and kinetic flows in turn, beginning and ending with a kick.
 
-    A flow is exact, or with spin-orbit coupling made of the paper's substeps.
+        kicks[0]  flows[0]  kicks[1]  flows[1]  ...  flows[-1]  kicks[-1]
+
+    A flow is the exact motion under the kinetic energy and the rotation. The clock advances only
+    with the flows, so each kick sees the terms as they are at its own moment.
+
+    Parameters
+    ----------
+    kicks
+        The duration of each kick, as a share of the step. For a scheme that begins and ends with
+        a flow, put a 0 at both ends.
+    flows
+        The same for the flows, of which there is one fewer.
+    order
+        The error after a fixed time falls as dt to this power.
     """
 
     kicks: tuple[float, ...]
     flows: tuple[float, ...]
+    order: int
+
+    def __post_init__(self) -> None:
+        if len(self.kicks) != len(self.flows) + 1:
+            raise ValueError(
+                f"a composition with {len(self.flows)} flows needs {len(self.flows) + 1} kicks, "
+                f"not {len(self.kicks)}: it begins and ends with a kick."
+            )
+        for name, weights in (("kicks", self.kicks), ("flows", self.flows)):
+            if abs(sum(weights) - 1) > _WEIGHT_TOLERANCE:
+                raise ValueError(f"a composition's {name} must sum to 1, not {sum(weights)!r}.")
+
+        flows_before_kicks = (0.0, *self.flows)
+        kicks_before_flows = self.kicks[:-1]
+        if not (
+            _integrates_powers(self.kicks, flows_before_kicks, self.order)
+            and _integrates_powers(self.flows, kicks_before_flows, self.order)
+        ):
+            raise ValueError(
+                f"these weights do not give a composition of order {self.order}. Check their "
+                "digits, and that the kicks and the flows have not changed places."
+            )
 
     @property
     def flow_count(self) -> int:
         return len(self.flows)
 
+    @property
+    def has_backward_flows(self) -> bool:
+        return min(self.flows) < 0
+
     @functools.cached_property
     def leads(self) -> list[float]:
+        """The lead of each kick, as a share of the step.
+
+        The weights are made for a Hamiltonian of two parts, but ours may have more that do not
+        commute. Let S apply each part once, the kinetic ones first, and let S* apply them in the
+        opposite order. Any composition can be cut into a chain of S* and S in turn:
+
+            | kick 0 |      flow 0      |    kick 1     |      flow 1      | ...
+            |  rest  |        :         | lead  :  rest |        :         |
+            [       S*       ][        S       ][       S*      ][        S ...
+
+        Written so, it keeps its order for any number of parts. Each link gives the same time to
+        its piece of a kick and to its piece of a flow. So a flow lasts as long as the rest of the
+        kick before it plus the lead of the kick after it, and that fixes the leads one by one.
+        """
         leads = [0.0]
-        for kick, flow in zip(self.kicks, self.flows, strict=False):
-            leads.append(flow - (kick - leads[-1]))
+        for kick, flow in zip(self.kicks[:-1], self.flows, strict=True):
+            rest_of_kick = kick - leads[-1]
+            leads.append(flow - rest_of_kick)
         return leads
 
-    def substeps(
-        self, t: float, dt: float, equation: Equation, rate: complex
-    ) -> Iterator[Drift | Kick]:
-        first, last = just_inside(t, t + dt)
-        yield Kick(first, self.kicks[0] * dt, 0.0)
-        parts = zip(self.flows, self.kicks[1:], self.leads[1:], strict=True)
-        for count, (flow, kick, lead) in enumerate(parts, 1):
+    def substeps(self, t: float, dt: float, equation: Equation, rate: complex) -> Iterator[Substep]:
+        start, end = just_inside(t, t + dt)
+        yield Kick(start, self.kicks[0] * dt, 0.0)
+
+        last = len(self.flows)
+        for number, flow in enumerate(self.flows, start=1):
+            lead = self.leads[number]
             if equation.velocities:
+                # Spin-orbit coupling has no exact flow, so the axes are parts of the chain too.
                 rest = (flow - lead) * dt
-                yield from _by_axes(t, rest, equation, rate, to_kick=False)
-                yield from _by_axes(t + rest, lead * dt, equation, rate, to_kick=True)
+                yield from _axis_by_axis(t, rest, equation, rate, before_kick=False)
+                yield from _axis_by_axis(t + rest, lead * dt, equation, rate, before_kick=True)
             else:
-                yield from exact_flow(
-                    rate * flow * dt, rate * equation.omega.integral(t, flow * dt)
-                )
+                angle = equation.omega.integral(t, flow * dt)
+                yield from exact_flow(rate * flow * dt, rate * angle)
             t += flow * dt
-            yield Kick(last if count == len(self.flows) else t, kick * dt, lead * dt)
+            moment = end if number == last else t
+            yield Kick(moment, self.kicks[number] * dt, lead * dt)
 
 
-def _by_axes(
-    t: float, duration: float, equation: Equation, rate: complex, *, to_kick: bool
-) -> tuple[Drift, ...]:
-    """The paper's first-order flow, which has Y next to the kick."""
-    time, angle = rate * duration, rate * equation.omega.integral(t, duration)
-    x, y, z = Drift(Axis.X, time, angle), Drift(Axis.Y, time, -angle), Drift(Axis.Z, time)
+def _integrates_powers(weights: Sequence[float], advances: Sequence[float], order: int) -> bool:
+    """Whether substeps with these `weights` integrate 1, t, ... t^(order - 1) from 0 to 1 exactly.
+
+    Before each substep, t grows by the matching entry of `advances`. Every scheme of this order
+    passes. Up to the third order, and to the fourth for a symmetric scheme, nothing more is needed.
+    """
+    for power in range(order):
+        t = 0.0
+        integral = 0.0
+        for weight, advance in zip(weights, advances, strict=True):
+            t += advance
+            integral += weight * t**power
+        if abs(integral - 1 / (power + 1)) > _WEIGHT_TOLERANCE:
+            return False
+    return True
+
+
+def _axis_by_axis(
+    t: float, duration: float, equation: Equation, rate: complex, *, before_kick: bool
+) -> tuple[Drift, Drift, Drift]:
+    """The kinetic flow to first order, as one drift along each axis. Y is next to the kick."""
+    kinetic = rate * duration
+    angle = rate * equation.omega.integral(t, duration)
+    x = Drift(Axis.X, kinetic, angle)
+    y = Drift(Axis.Y, kinetic, -angle)
+    z = Drift(Axis.Z, kinetic)
     if equation.z_commutes:
-        return (z, x, y) if to_kick else (z, y, x)
-    return (x, z, y) if to_kick else (y, z, x)
+        return (z, x, y) if before_kick else (z, y, x)
+    return (x, z, y) if before_kick else (y, z, x)
+
+
+def exact_flow(duration: complex, angle: complex) -> tuple[Drift, Drift, Drift, Drift]:
+    """Free motion for `duration` in a frame that turns by `angle`, with no error of splitting.
+
+    This is exp(-i (-duration laplace/2 - angle Lz)). A rotation of the plane is three shears,
+    along y, x and y, and the kinetic energy is shared out among them. The shears diverge at an
+    angle of pi, so half of that is the most that is allowed.
+    """
+    if abs(angle) > cmath.pi / 2:
+        raise InputError(
+            f"is too long for model.omega: one substep turns by {abs(angle):.3g} rad, "
+            "and the limit is pi/2.",
+            key="time.dt",
+        )
+    cosine = cmath.cos(angle)
+    outer = Drift(Axis.Y, duration / (1 + cosine), -cmath.tan(angle / 2))
+    middle = Drift(Axis.X, duration * cosine, cmath.sin(angle))
+    return Drift(Axis.Z, duration), outer, middle, outer
 
 
 def just_inside(start: float, end: float) -> tuple[float, float]:
-    """A step's ends, seen from within: a parameter may jump there, or be undefined beyond."""
-    margin = 2e-12 * abs(end - start) + 16 * math.ulp(max(abs(start), abs(end)))
-    margin = math.copysign(min(margin, abs(end - start) / 2), end - start)
+    """A step's ends, seen from within: a term may jump there, or be undefined beyond."""
+    length = abs(end - start)
+    round_off = math.ulp(max(abs(start), abs(end)))
+    margin = min(_MARGIN_SHARE * length + _MARGIN_ROUND_OFFS * round_off, length / 2)
+    if end < start:
+        return start - margin, end + margin
     return start + margin, end - margin
 
 
-def exact_flow(duration: complex, angle: complex) -> Iterator[Drift]:
-    """exp(-i (-duration laplace/2 - angle Lz)) as three shears, which diverge at an angle of pi."""
-    if abs(angle) > cmath.pi / 2:
-        raise InputError(
-            f"time.dt is too long for model.omega: one substep turns by {abs(angle):.3g} rad, "
-            "and the limit is pi/2."
-        )
-    outer = Drift(Axis.Y, duration / (1 + cmath.cos(angle)), -cmath.tan(angle / 2))
-    middle = Drift(Axis.X, duration * cmath.cos(angle), cmath.sin(angle))
-    yield from (Drift(Axis.Z, duration), outer, middle, outer)
+def palindrome(*half: float, middle: int) -> tuple[float, ...]:
+    """The weights of a symmetric scheme, of which papers list only the first `half`.
 
-
-def _palindrome(*half: float, middle: int) -> tuple[float, ...]:
-    """`half`, then `middle` equal weights that bring the sum to 1, then `half` reversed."""
-    return (*half, *[(1 - 2 * sum(half)) / middle] * middle, *reversed(half))
+    After those come `middle` equal weights that bring the sum to 1, and then `half` reversed.
+    """
+    middle_weight = (1 - 2 * sum(half)) / middle
+    return half + (middle_weight,) * middle + half[::-1]
 
 
 # S6 of Blanes and Moan, J. Comput. Appl. Math. 142, 313 (2002).
 BLANES_MOAN = Composition(
-    kicks=_palindrome(0.0792036964311957, 0.353172906049774, -0.0420650803577195, middle=1),
-    flows=_palindrome(0.209515106613362, -0.143851773179818, middle=2),
+    kicks=palindrome(0.0792036964311957, 0.353172906049774, -0.0420650803577195, middle=1),
+    flows=palindrome(0.209515106613362, -0.143851773179818, middle=2),
+    order=4,
 )
+
+# The choices for time.scheme.
 SCHEMES: dict[str, Scheme] = {
     "bao-wang": BaoWang(),
-    "strang": Composition(kicks=(0.5, 0.5), flows=(1.0,)),
+    "strang": Composition(kicks=(0.5, 0.5), flows=(1.0,), order=2),
     "blanes-moan": BLANES_MOAN,
 }
 
@@ -150,15 +289,21 @@ SCHEMES: dict[str, Scheme] = {
 def choose_scheme(name: str, dt: float, damping: float) -> Scheme:
     """The named scheme, if it can take steps of `dt` with this damping."""
     if name not in SCHEMES:
-        raise InputError(f"time.scheme = {shorten(name)} is unknown. {suggestion(name, SCHEMES)}")
-    scheme = SCHEMES[name]
+        advice = suggestion(name, SCHEMES)
+        raise InputError("is unknown.", key="time.scheme", value=name, advice=advice)
     if dt == 0:
-        raise InputError("time.dt must not be zero.")
+        raise InputError("must not be zero.", key="time.dt")
     if damping and dt < 0:
-        raise InputError("model.damping cannot run backwards: time.dt must be positive.")
-    if damping and isinstance(scheme, Composition) and min(scheme.flows) < 0:
+        raise InputError("cannot run backwards: time.dt must be positive.", key="model.damping")
+
+    scheme = SCHEMES[name]
+    if damping and scheme.has_backward_flows:
+        suitable = [f'"{other}"' for other in SCHEMES if not SCHEMES[other].has_backward_flows]
         raise InputError(
-            f'time.scheme = "{name}" does not support model.damping: its negative substeps would '
-            'amplify short waves without bound. Use "strang" or "bao-wang".'
+            "does not support model.damping: its negative substeps would amplify short waves "
+            "without bound.",
+            key="time.scheme",
+            value=name,
+            advice=f"Use {' or '.join(suitable)}.",
         )
     return scheme

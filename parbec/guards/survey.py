@@ -1,0 +1,229 @@
+"""Finds the cells in which a function of space does something that the grid's points miss.
+
+The solver knows a function only by its values at the points. A lattice whose period is nearly the
+spacing looks there like a slow wave, and a wall looks the same wherever it stands within its cell:
+
+    the function     /\\  /\\  /\\  /\\  /\\          ______
+                    /  \\/  \\/  \\/  \\/  \\    ____|
+    the points      o    o    o    o    o    o  o  o  o
+
+So a survey evaluates the function between the points, on a few lines of the grid, and compares it
+with what the points predict there by interpolation. The difference is the cell's misfit.
+
+Interpolation has an error of its own, which must not be blamed on the grid. So we predict twice,
+from 4 points and from 12. For a wave that the grid can hold, the longer stencil does much better.
+For a shorter wave, a jump or a kink it does not, and only then does the misfit count.
+
+Nothing here is collective, and every rank finds the same.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from parbec.arrays import Complex, Integer, Real
+from parbec.physics.grid import Axis, Grid
+from parbec.physics.quantities import Profile
+
+_SHORT_STENCIL = 4
+_LONG_STENCIL = 12
+# The long stencil leaves this share of the short one's misfit for a wave at 85% of the largest
+# wavenumber, which is where the guard of the spectrum draws its line too.
+_UNCURED = 0.65
+_ROUND_OFF = 1e-12
+
+# By the grid's dimensions: the lines along each axis, and the samples within each of their cells.
+_LINES = {1: 1, 2: 32, 3: 256}
+_SAMPLES_IN_A_CELL = {1: 24, 2: 2, 3: 2}
+
+# The multiples of an irrational number, modulo 1, spread evenly and never repeat. So no period
+# can hide between samples that are placed by them. The pair spreads evenly over a square.
+GOLDEN_RATIO = (5**0.5 - 1) / 2
+_PLANE_STRIDES = (0.7548776662466927, 0.5698402909980532)
+
+_ZOOMS = 5
+_SAMPLES_IN_A_ZOOM = 64
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The cells along `axis` in which a function has a misfit, among those that were looked at.
+
+    A cell reaches from a point to the next one along the axis. `cells[a]` holds the index of each
+    cell's first point along the axis a, and `misfits` the mean size of the misfit in each.
+    """
+
+    axis: Axis
+    t: float
+    cells: list[Integer]
+    misfits: Real
+    lines_per_sample: float  # how many of the grid's lines each surveyed line stands for
+    largest_value: float  # of the function's magnitude, on the surveyed lines
+    sum_of_squares: float  # likewise
+
+
+def irrational_fractions(count: int, stride: float = GOLDEN_RATIO) -> Real:
+    """So many numbers between 0 and 1, evenly spread, that share no period."""
+    return (stride * np.arange(1, count + 1)) % 1
+
+
+def survey(profile: Profile, grid: Grid, axis: Axis, t: float) -> Survey | None:
+    """Look between the points along `axis`. The result is None if nothing can be learnt."""
+    size = grid.shape[axis]
+    if size < _SHORT_STENCIL:
+        return None
+    lines = _chosen_lines(grid, axis)
+    line_count = len(lines[axis])
+    samples = _SAMPLES_IN_A_CELL[grid.dimensions]
+    offsets = irrational_fractions(line_count * samples).reshape(line_count, samples)
+
+    # Beside the box's edge the short stencil would wrap round, so those cells are left out.
+    points = grid.points(axis)
+    inner_cells = np.arange(1, size - 2)
+    between = points[inner_cells, None] + grid.spacing[axis] * offsets[:, None, :]
+
+    on_points = _on_lines(profile, grid, axis, lines, points[None, :], t)
+    actual = _on_lines(profile, grid, axis, lines, between.reshape(line_count, -1), t)
+    if on_points is None or actual is None:
+        return None
+    actual = actual.reshape(between.shape)
+
+    with np.errstate(all="ignore"):
+        short = _interpolated(on_points, inner_cells, offsets, _SHORT_STENCIL)
+        long = _interpolated(on_points, inner_cells, offsets, _LONG_STENCIL)
+        short_misfit = np.abs(actual - short).mean(axis=2)
+        long_misfit = np.abs(actual - long).mean(axis=2)
+        misfits = np.minimum(short_misfit, long_misfit)
+        magnitudes = np.nan_to_num(np.abs(on_points), posinf=0.0)
+        is_uncured = _with_neighbours(long_misfit) > _UNCURED * _with_neighbours(short_misfit)
+        is_above_round_off = misfits > _ROUND_OFF * magnitudes[:, inner_cells]
+        sum_of_squares = float((magnitudes**2).sum())
+
+    line, cell = np.nonzero(is_uncured & is_above_round_off)
+    cells = [indices[line] for indices in lines]
+    cells[axis] = inner_cells[cell]
+    lines_in_grid = float(np.prod(grid.shape)) / size
+    return Survey(
+        axis=axis,
+        t=t,
+        cells=cells,
+        misfits=misfits[line, cell],
+        lines_per_sample=lines_in_grid / line_count,
+        largest_value=float(magnitudes.max()),
+        sum_of_squares=sum_of_squares,
+    )
+
+
+def jump_near(profile: Profile, grid: Grid, found: Survey, cell: int) -> float | None:
+    """Where the function jumps, in or beside one of a survey's cells. None if it is continuous.
+
+    We zoom in on the largest change, again and again. Only a jump's change does not shrink.
+    """
+    axis = found.axis
+    line = [indices[[cell]] for indices in found.cells]
+    first_point = grid.points(axis)[found.cells[axis][cell]]
+    lower = first_point - grid.spacing[axis]
+    upper = first_point + 2 * grid.spacing[axis]
+
+    largest_changes = []
+    for _ in range(_ZOOMS):
+        places = np.linspace(lower, upper, _SAMPLES_IN_A_ZOOM)
+        values = _on_lines(profile, grid, axis, line, places[None, :], found.t)
+        if values is None or not np.isfinite(values).all():
+            return None
+        changes = np.abs(np.diff(values[0]))
+        steepest = changes.argmax()
+        largest_changes.append(changes[steepest])
+        lower, upper = places[steepest], places[steepest + 1]
+
+    if largest_changes[-1] > largest_changes[0] / 4:
+        return float(lower + upper) / 2
+    return None
+
+
+def is_random(profile: Profile, grid: Grid, t: float) -> bool:
+    """Whether a callable draws random numbers. Then it has no values between the points."""
+    if profile.formula:
+        return False
+    line = _chosen_lines(grid, Axis.X)
+    points = grid.points(Axis.X)[None, :]
+    first = _on_lines(profile, grid, Axis.X, line, points, t)
+    second = _on_lines(profile, grid, Axis.X, line, points, t)
+    if first is None or second is None:
+        return True
+    return not np.array_equal(first, second, equal_nan=True)
+
+
+def values_at(profile: Profile, coordinates: list[Real], t: float) -> Real | Complex | None:
+    """The function at any places, given as x, y and z of one shape. None if it fails there.
+
+    An array from a file counts as zero. Its reader has fitted it to the grid already, and reading
+    it all over the box could take as much memory as the whole field.
+    """
+    place: dict[str, Any] = dict(zip("xyz", coordinates, strict=True))
+    place["t"] = t
+    try:
+        with np.errstate(all="ignore"):
+            if profile.formula and profile.arrays:
+                values = profile.formula(place | dict.fromkeys(profile.arrays, 0.0))
+            else:
+                values = profile.unchecked(place)
+            return np.broadcast_to(1.0 * np.asarray(values), coordinates[0].shape)
+    except Exception:
+        # A user's callable need only work on the grid's points, and a guard must not end a run.
+        return None
+
+
+def _chosen_lines(grid: Grid, axis: Axis) -> list[Integer]:
+    """Lines along `axis`, scattered over the whole box: their indices along x, y and z.
+
+    The indices along `axis` itself, and along an axis that the grid lacks, are zero.
+    """
+    count = _LINES[grid.dimensions]
+    across = [other for other in range(grid.dimensions) if other != axis]
+    strides = _PLANE_STRIDES if len(across) == 2 else (GOLDEN_RATIO,)
+
+    indices = np.zeros((3, count), np.int64)
+    for other, stride in zip(across, strides, strict=False):
+        indices[other] = irrational_fractions(count, stride) * grid.shape[other]
+    return list(np.unique(indices, axis=1))
+
+
+def _on_lines(
+    profile: Profile, grid: Grid, axis: Axis, lines: list[Integer], along: Real, t: float
+) -> Real | Complex | None:
+    """The function as an array [line, place], at the coordinates `along` each of the `lines`."""
+    coordinates = [grid.points(other)[lines[other], None] for other in Axis if other != axis]
+    coordinates.insert(axis, along)
+    # A callable may count on arguments that have the shape of its result.
+    full = [array.copy() for array in np.broadcast_arrays(*coordinates)]
+    return values_at(profile, full, t)
+
+
+def _with_neighbours(misfits: Real) -> Real:
+    """Each cell's misfit plus its two neighbours'. One alone may lie on a node of a wave."""
+    sums = misfits.copy()
+    sums[:, 1:] += misfits[:, :-1]
+    sums[:, :-1] += misfits[:, 1:]
+    return sums
+
+
+def _interpolated(
+    on_points: Real | Complex, cells: Integer, offsets: Real, stencil: int
+) -> Real | Complex:
+    """What the polynomial through the `stencil` nearest points gives, as [line, cell, sample].
+
+    `offsets[line, sample]` is a place within a cell, from 0 at its first point to 1 at the next.
+    """
+    nodes = np.arange(stencil) - (stencil // 2 - 1)
+
+    # Lagrange's weight for the node j is the product of (offset - k)/(j - k) over the other nodes.
+    distances = offsets[:, None, :] - nodes[None, :, None]
+    numerators = distances.prod(axis=1, keepdims=True) / distances
+    node_distances = nodes[:, None] - nodes[None, :]
+    np.fill_diagonal(node_distances, 1)
+    weights = numerators / node_distances.prod(axis=1)[None, :, None]
+
+    neighbours = (cells[:, None] + nodes[None, :]) % on_points.shape[1]
+    return np.take(on_points, neighbours, axis=1) @ weights
