@@ -1,4 +1,4 @@
-"""Bogoliubov modes."""
+"""Bogoliubov modes from Python: `parbec.modes`, and the `Modes` that it returns."""
 
 import math
 import os
@@ -7,7 +7,7 @@ from parbec.arrays import Real
 from parbec.bogoliubov.davidson import Request
 from parbec.bogoliubov.search import search
 from parbec.bogoliubov.spectrum import Spectrum, cautions, excite, spectrum_of
-from parbec.errors import InputError, require_type, shorten
+from parbec.errors import InputError, require_type
 from parbec.io.modes import write_modes
 from parbec.parallel.collective import agreed
 from parbec.parallel.layout import Layout
@@ -20,13 +20,34 @@ from parbec.simulation.warning import warn
 
 
 class Modes:
-    """The columns of modes.csv, as arrays that are both attributes and keys. Modes count from 0."""
+    """The lowest Bogoliubov modes of a state, by rising modulus and counted from 0.
+
+    The columns of modes.csv are also keys, as in `found["frequency"]`.
+
+    Attributes
+    ----------
+    state
+        The stationary state.
+    frequency, growth_rate
+        The real and the imaginary part of each mode's w.
+    lz
+        Each mode's angular momentum, counted from the state's.
+    residual, converged
+        How well each mode obeys its equation, and whether that is within the tolerance.
+    max_growth_rate
+        The largest growth rate that the search saw, also beyond these modes. The state is
+        unstable if this number is positive, even if `growth_rate` holds only zeros.
+    """
 
     def __init__(self, state: State, spectrum: Spectrum) -> None:
-        self.state, self._spectrum, columns = state, spectrum, spectrum.columns
-        self.frequency, self.growth_rate = columns["frequency"], columns["growth_rate"]
-        self.lz, self.residual = columns["lz"], columns["residual"]
-        self.converged = columns["converged"].astype(bool)
+        self._spectrum = spectrum
+        self.state = state
+        self.frequency = spectrum.columns["frequency"]
+        self.growth_rate = spectrum.columns["growth_rate"]
+        self.lz = spectrum.columns["lz"]
+        self.residual = spectrum.columns["residual"]
+        self.converged = spectrum.columns["converged"].astype(bool)
+        self.max_growth_rate = spectrum.max_growth_rate
 
     def __len__(self) -> int:
         return len(self.frequency)
@@ -35,43 +56,85 @@ class Modes:
         return self._spectrum.columns[name]
 
     def __repr__(self) -> str:
-        return f"<{len(self)} modes with the frequencies {self.frequency}>"
+        text = f"{len(self)} modes with the frequencies {self.frequency}"
+        if not self.converged.all():
+            text += ", not all converged"
+        if self.max_growth_rate > 0:
+            text += f"; unstable, with the growth rate {self.max_growth_rate:.4g}"
+        return f"<{text}>"
 
     def u(self, mode: int) -> State:
+        """A copy of the u of the mode with this number."""
         return self._part(self._spectrum.u, mode)
 
     def v(self, mode: int) -> State:
+        """A copy of the v of the mode with this number."""
         return self._part(self._spectrum.v, mode)
 
     def excited(self, mode: int, amplitude: float) -> State:
-        """Collective. The state plus amplitude (u + conj(v)), with the state's own norm."""
+        """Collective. The state plus amplitude (u + conj(v)), with the state's own norm.
+
+        Parameters
+        ----------
+        mode
+            The number of the mode.
+        amplitude
+            Its size. The motion is that of the mode alone only while this is small.
+        """
+        u = self.u(mode).field
+        v = self.v(mode).field
         result = self.state.copy()
-        excite(result.field, self.u(mode).field, self.v(mode).field, number(amplitude, "amplitude"))
+        excite(result.field, u, v, number(amplitude, "amplitude"))
         return result
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Collective. Write a file like modes.h5."""
+        """Collective. Writes a file like modes.h5.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        overwrite
+            Whether a file that is already there may be replaced.
+        """
         target = self.state.writable(path, overwrite)
         write_modes(target, self.state.field, self.state.labels, self._spectrum)
 
     def _part(self, stack: Stack, mode: int) -> State:
-        if (index := whole_number(mode, "mode")) not in range(-len(self), len(self)):
+        index = whole_number(mode, "mode")
+        if not -len(self) <= index < len(self):
             raise InputError(
-                f"mode = {shorten(mode)} is not one of the modes 0 to {len(self) - 1}."
+                f"is not one of the modes 0 to {len(self) - 1}.", key="mode", value=mode
             )
         return State(stack.field(index).copy(), self.state.labels)
 
 
 def modes(
-    model: Model, state: State, count: int, *, tolerance: float = Request.tolerance,
+    model: Model,
+    state: State,
+    count: int,
+    *,
+    tolerance: float = Request.tolerance,
     max_iterations: int = Request.max_iterations,
-) -> Modes:  # fmt: skip
-    """Collective. The `count` lowest modes of a state that is stationary in `model`.
+) -> Modes:
+    """Collective. The lowest Bogoliubov modes of a stationary state.
 
-    Loss and damping are left out. Modes that did not converge are marked, with a warning.
+    Parameters
+    ----------
+    model
+        The model, taken as it stands at the state's time. Loss and damping are left out.
+    state
+        A state that is stationary in the model, such as one from `ground_state`.
+    count
+        How many modes to find.
+    tolerance
+        The residual at which a mode has converged.
+    max_iterations
+        When to give up. Modes that have not converged by then are marked, with a warning.
     """
     require_type(state, State, "state")
-    equation, psi = state.equation_for(model), state.field
+    equation = state.equation_for(model)
+    psi = state.field
     request = Request(
         whole_number(count, "count"),
         number(tolerance, "tolerance"),
@@ -79,9 +142,16 @@ def modes(
     )
     points = psi.components * math.prod(psi.grid.shape)
     request.require_valid(points)
+    ranks_here = Layout.of(psi.comm).ranks_here
     with agreed(psi.comm):
-        require_bytes(request.fields(points) * psi.values.nbytes, Layout.of(psi.comm).ranks_here)
-    solver = search(psi, Equation(equation.frozen(state.t), equation.dimensions), request)
+        require_bytes(request.fields(points) * psi.values.nbytes, ranks_here)
+
+    frozen = Equation(equation.frozen(state.t), equation.dimensions)
+    solver = search(psi, frozen, request)
     spectrum = spectrum_of(solver)
-    warn([*cautions(equation, solver), *filter(None, [spectrum.shortfall])], psi.comm)
+
+    warnings = list(cautions(equation, solver, spectrum))
+    if spectrum.shortfall:
+        warnings.append(spectrum.shortfall)
+    warn(warnings, psi.comm)
     return Modes(State(solver.background.psi, state.labels), spectrum)

@@ -1,4 +1,4 @@
-"""Finds the modes on a smaller grid first, where the user's has much room to spare."""
+"""The whole search for modes: on a smaller grid first, if the user's has much room to spare."""
 
 import math
 from collections.abc import Callable
@@ -14,42 +14,61 @@ from parbec.physics.grid import Grid
 from parbec.physics.model import Equation
 from parbec.stationary.coarse import aligned_grid, spread_like
 
-_TAIL, _MARGIN = 1e-12, 1.1  # of the state's norm; and for modes, which reach further
-_FEWEST_POINTS = 2**13  # below which the small eigenproblem is the main cost
-_FAITHFUL = 0.03  # the largest residual of a mode that the smaller grid did not distort
+# The smaller grid leaves out this share of the state's norm, in space and in wavenumber. It then
+# adds a margin for the modes, which reach further than the state.
+_TAIL = 1e-12
+_MARGIN = 1.1
 
-# Gives the vectors of an earlier job if they lie on the grid of this field.
-Earlier = Callable[[Field], Stack | None]
+# On fewer points the Ritz problem is the main cost, and a smaller grid would save nothing.
+_FEWEST_POINTS = 2**13
+
+# A mode with a larger residual than this on the user's grid was distorted by the smaller one.
+_FAITHFUL_RESIDUAL = 0.03
+
+# Gives the fields that an earlier job has stored, if they lie on the grid of its argument.
+EarlierFields = Callable[[Field], Stack | None]
+
+# Is called before each iteration. It may raise, on all ranks, to stop the search.
+Watcher = Callable[[Davidson], None]
 
 
 def search(
-    psi: Field, equation: Equation, request: Request, earlier: Earlier = lambda like: None,
-    watch: Callable[[Davidson], None] = lambda solver: None,
-) -> Davidson:  # fmt: skip
-    """Collective. `watch` may raise, on all ranks, to stop."""
+    psi: Field,
+    equation: Equation,
+    request: Request,
+    earlier: EarlierFields = lambda like: None,
+    watch: Watcher = lambda solver: None,
+) -> Davidson:
+    """Collective. Seeks the modes of `psi`, and returns the solver, whether or not it is done."""
     background = Background(psi, equation)
     background.require_stationary()
-    if (start := earlier(psi)) or not (grid := _smaller_grid(background, equation)):
-        return _converged(Davidson(background, request, start), watch)
 
-    small = Field(spread_like(psi.decomposition, grid, 0), psi.components)
-    resample(psi.read, psi.grid, small)
-    solver = _converged(Davidson(Background(small, equation), request, earlier(small)), watch)
-    found, was_done, iterations = solver.kept(), solver.is_done, solver.iterations
-    start = Stack.like(psi, len(found))
-    for source, target in zip(found, start, strict=True):
-        resample(source.read, source.grid, target)
-    del found, solver
+    start = earlier(psi)
+    grid = _smaller_grid(background, equation)
+    if start is not None or grid is None:
+        return _iterate(Davidson(background, request, start), watch)
+
+    small_psi = Field(spread_like(psi.decomposition, grid, 0), psi.components)
+    resample(psi.read, psi.grid, small_psi)
+    solver = Davidson(Background(small_psi, equation), request, earlier(small_psi))
+    _iterate(solver, watch)
+    was_done = solver.is_done
+    iterations = solver.iterations
+    start = _resampled(solver.kept(), psi)
+
+    del solver  # so that two bases never take memory at once
     solver = Davidson(background, request, start)
     solver.assess()
-    if was_done and solver.residuals[: solver.wanted].max() > _FAITHFUL:  # it may lack one too
+    if was_done and solver.residuals[: solver.wanted].max() > _FAITHFUL_RESIDUAL:
+        # A grid that distorts one mode may have lost another altogether, so begin again.
         del solver
         solver = Davidson(background, request, None)
     solver.iterations = iterations
-    return _converged(solver, watch)
+    return _iterate(solver, watch)
 
 
-def _converged(solver: Davidson, watch: Callable[[Davidson], None]) -> Davidson:
+def _iterate(solver: Davidson, watch: Watcher) -> Davidson:
+    """Goes on until the modes are found, the iterations are used up, or the basis cannot grow."""
     solver.assess()
     while not solver.is_done and solver.iterations < solver.request.max_iterations:
         watch(solver)
@@ -60,21 +79,47 @@ def _converged(solver: Davidson, watch: Callable[[Davidson], None]) -> Davidson:
     return solver
 
 
+def _resampled(fields: Stack, like: Field) -> Stack:
+    """The same fields on the grid of `like`."""
+    result = Stack.like(like, len(fields))
+    for source, target in zip(fields, result, strict=True):
+        resample(source.read, source.grid, target)
+    return result
+
+
 def _smaller_grid(background: Background, equation: Equation) -> Grid | None:
-    """Only in a harmonic trap, where a mode that reaches further in space or in k is higher."""
-    grid, measured = background.psi.grid, background.measured
-    is_plain = equation.is_local and not equation.velocities and all(g(0) for g in equation.trap)
-    is_filled = (equation.conserved_groups @ measured.by_component["norm"]).all()
-    if not (is_plain and is_filled) or equation.has_profiles:
+    """A grid that just holds the state, if that has fewer than half of the points."""
+    if not _modes_stay_near_state(background, equation):
         return None
-    shape, box = [], []
-    for axis, (lower, upper) in enumerate(grid.box):
-        start, stop = extent(measured, grid, axis, _TAIL)
-        margin = (_MARGIN - 1) * (stop - start) / 2 + grid.spacing[axis]
-        start, stop = max(lower, start - margin), min(upper, stop + margin)
-        points = (stop - start) * _MARGIN * bandwidth(measured, grid, axis, _TAIL) / math.pi
-        shape.append(min(quick_size(points), grid.shape[axis]))
-        box.append((start, stop))
+    grid = background.psi.grid
+    shape = []
+    box = []
+    for axis, (box_lower, box_upper) in enumerate(grid.box):
+        lower, upper = extent(background.measured, grid, axis, _TAIL)
+        margin = (_MARGIN - 1) * (upper - lower) / 2 + grid.spacing[axis]
+        lower = max(box_lower, lower - margin)
+        upper = min(box_upper, upper + margin)
+        box.append((lower, upper))
+
+        k = _MARGIN * bandwidth(background.measured, grid, axis, _TAIL)
+        size = quick_size((upper - lower) * k / math.pi)
+        shape.append(min(size, grid.shape[axis]))
+
     smaller = aligned_grid(Grid(shape, box), grid)
-    points = math.prod(grid.shape)
-    return smaller if points > max(_FEWEST_POINTS, 2 * math.prod(smaller.shape)) else None
+    if math.prod(grid.shape) <= max(_FEWEST_POINTS, 2 * math.prod(smaller.shape)):
+        return None
+    return smaller
+
+
+def _modes_stay_near_state(background: Background, equation: Equation) -> bool:
+    """Whether a mode that reaches further than the state, in space or in k, is sure to be high.
+
+    That holds in a plain harmonic trap. A second well, a roton or an empty component could each
+    have a low mode where the state has no atoms, and a smaller grid would cut it off.
+    """
+    if equation.has_profiles or equation.velocities or not equation.is_local:
+        return False
+    if not all(frequency(0) for frequency in equation.trap):
+        return False
+    group_norms = equation.conserved_groups @ background.measured.by_component["norm"]
+    return bool(group_norms.all())

@@ -1,142 +1,212 @@
-"""From converged Ritz pairs to the modes as they are reported."""
+"""From a finished search to the modes as they are reported."""
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from parbec.arrays import Complex, Real
-from parbec.bogoliubov.davidson import Davidson
-from parbec.bogoliubov.ritz import Ritz, are_zero, rows_of
-from parbec.operators.fourier import angular_momentum_of
-from parbec.parallel.collective import on_root, total
+from parbec.bogoliubov.davidson import Davidson, Request
+from parbec.bogoliubov.degenerate import lz_per_atom, separate
+from parbec.bogoliubov.ritz import Ritz, are_zero, row_counts
+from parbec.parallel.collective import on_root
 from parbec.parallel.field import Field
 from parbec.parallel.stack import Stack
 from parbec.physics.model import Equation
 from parbec.units.display import shown
 
+# The columns that describe one mode each, and that every modes.csv and modes.h5 has.
 COLUMNS = ("frequency", "growth_rate", "lz", "residual", "converged")
-_ROUND_OFF = 1e-10  # in the energy's second derivatives
+
+# The column that describes the state, and so is the same in every row. Older files lack it.
+MAX_GROWTH_RATE = "max_growth_rate"
+
+_ROUND_OFF = 1e-10  # in the energy form
+
+# A mode that has not converged surely grows only if its rate is this many times its residual.
+_SURE_GROWTH = 3
 
 
 class Spectrum(NamedTuple):
+    """The modes that were asked for, and what else the search saw grow."""
+
     columns: dict[str, Real]  # those of modes.csv
     u: Stack
     v: Stack
+    unlisted_growing: complex | None  # the w of the fastest growing mode that has no row
+    shortfall: str | None  # says which modes did not converge
 
     @property
-    def shortfall(self) -> str | None:
-        if (converged := self.columns["converged"]).all():
-            return None
-        return (
-            f"{int((converged == 0).sum())} of {len(converged)} modes did not converge, and are "
-            f"marked so; the largest residual is {self.columns['residual'].max():.2e}."
-        )
+    def max_growth_rate(self) -> float:
+        """The largest growth rate of all modes, whether or not they have a row."""
+        return float(self.columns[MAX_GROWTH_RATE][0])
 
 
-def cautions(equation: Equation, solver: Davidson) -> Iterator[str]:
+class _Rows(NamedTuple):
+    """The wanted modes in the order of modes.csv, with a zero mode's w set to exactly 0."""
+
+    ritz: Ritz
+    residuals: Real
+    is_zero: NDArray[np.bool_]
+
+
+def spectrum_of(solver: Davidson) -> Spectrum:
+    """Collective. The modes that the solver has found, as fields and as a table."""
+    request = solver.request
+    psi = solver.background.psi
+    is_zero = on_root(psi.comm, lambda: _zero_modes(solver))
+    rows = _rows(solver, is_zero)
+    values = rows.ritz.values
+    u, v = _mode_fields(solver, rows.ritz)
+
+    state_lz = lz_per_atom(psi)
+    lz = np.zeros(len(values))
+    residuals = rows.residuals
+    for group in _degenerate_groups(rows, gap=request.tolerance / 10):
+        has_norm = values[group.start].imag == 0 and not rows.is_zero[group.start]
+        lz[group] = separate(u[group], v[group], state_lz, has_norm=has_norm)
+        residuals[group] = residuals[group].max()  # as the modes have been mixed
+
+    listed = slice(request.count)
+    converged = residuals <= request.tolerance
+    if converged[listed].all() and not solver.is_done:
+        # A mode beyond the wanted ones is still astray. It may yet sink below them, or grow.
+        converged[:] = False
+
+    unlisted = _fastest_unlisted(solver, is_zero, values[listed])
+    max_growth_rate = values[listed].imag.max()
+    if unlisted is not None:
+        max_growth_rate = max(max_growth_rate, unlisted.imag)
+
+    columns = {
+        "frequency": values.real,
+        "growth_rate": values.imag,
+        "lz": lz,
+        "residual": residuals,
+        "converged": converged,
+        MAX_GROWTH_RATE: np.full(len(values), max_growth_rate),
+    }
+    # Adding 0 turns True into 1, and -0.0 into 0.0.
+    columns = {name: column[listed] + 0 for name, column in columns.items()}
+    return Spectrum(columns, u[listed], v[listed], unlisted, _shortfall(columns, request))
+
+
+def cautions(equation: Equation, solver: Davidson, spectrum: Spectrum) -> Iterator[str]:
+    """The warnings that go with a spectrum."""
     for key in equation.dissipation:
         yield f"the modes are those without model.{key}."
-    values, beyond = solver.ritz.values, slice(solver.wanted, None)
-    if (growing := values[beyond][values[beyond].imag > 3 * solver.residuals[beyond]]).size:
+    if spectrum.unlisted_growing is not None:
+        modulus = shown().frequency(abs(spectrum.unlisted_growing), 3)
+        rate = shown_rate(spectrum.unlisted_growing.imag)
         yield (
-            f"the state is unstable: a mode beyond these, of modulus about "
-            f"{shown().frequency(abs(growing[0]), 3)}, grows. Ask for more modes to see it."
+            f"the state is unstable: a mode beyond these, of modulus about {modulus}, grows at "
+            f"the rate {rate}. Ask for more modes to see it."
         )
     if not solver.is_complete:
         yield (
             "the state has more growing modes, or modes of negative energy, than there is room to "
-            "follow, so a low one may be missing. Ask for more modes."
+            "follow, so a low one may be missing, and one may grow faster than is reported. Ask "
+            "for more modes."
         )
 
 
-def spectrum_of(solver: Davidson) -> Spectrum:
-    """Collective."""
-    background, request, comm = solver.background, solver.request, solver.background.psi.comm
-    ritz, residuals, is_zero = on_root(comm, lambda: _rows(solver))
-    values = np.where(is_zero, 0, ritz.values)
-    has_norm = (values.imag == 0) & ~is_zero
-    u, v = (Stack.like(background.psi, len(values)) for _ in range(2))
-    pair = Stack.like(background.psi, 2)
-    for n, value in enumerate(values):
-        pair.become(solver.basis, ritz.weights[:, n])
-        u.rows[n], v.rows[n] = pair.rows[0], pair.rows[1].conj()
-        if value:  # the basis lacks the part that turns the state's own phase
-            background.set_residuals(pair, value)
-            turns = background.phases.overlaps(pair[:1]) / value
-            u[n : n + 1].add(background.phases, turns)
-            v.rows[n] -= turns[:, 0] @ background.phases.rows.conj()
-
-    lz, own = np.zeros(len(values)), _lz_per_atom(psi := background.psi)
-    for group in _degenerate(values, is_zero, request.tolerance / 10):
-        lz[group] = _sort_out(psi, own, u[group], v[group], has_norm=has_norm[group.start])
-        residuals[group] = residuals[group].max()
-    count = request.count
-    # While a mode beyond them is astray, one may be missing below the last.
-    is_sure = solver.is_done or (solver.residuals[: solver.wanted] > request.tolerance).any()
-    converged = (residuals <= request.tolerance) & is_sure
-    columns = zip(COLUMNS, (values.real, values.imag, lz, residuals, converged), strict=True)
-    return Spectrum({name: column[:count] + 0 for name, column in columns}, u[:count], v[:count])
-
-
-def _rows(solver: Davidson) -> tuple[Ritz, Real, np.ndarray]:
-    ritz = solver.ritz.subset(np.arange(solver.wanted))
-    chosen = np.repeat(np.arange(solver.wanted), rows_of(ritz.values))
-    values, weights = ritz.subset(chosen)
-    mirrored = np.flatnonzero(np.diff(chosen) == 0) + 1
-    values[mirrored], weights[:, mirrored] = -values[mirrored].conj(), weights[:, mirrored, ::-1]
-    noise = 3 * solver.background.residual + 100 * min(solver.request.tolerance, 1e-5) ** 2
-    is_zero = are_zero(Ritz(values, weights), solver.form, noise + _ROUND_OFF)
-    order = np.argsort(~is_zero, kind="stable")
-    return Ritz(values, weights).subset(order), solver.residuals[chosen][order], is_zero[order]
-
-
-def _degenerate(values: Complex, is_zero: np.ndarray, gap: float) -> list[slice]:
-    apart = (np.abs(np.diff(values)) > gap) | is_zero[1:] | is_zero[:-1]
-    edges = [0, *np.flatnonzero(apart) + 1, len(values)]
-    return list(map(slice, edges, edges[1:]))
-
-
-def _lz_per_atom(psi: Field) -> Real:
-    """Of each component."""
-    norms = psi.norms()
-    return total(psi.comm, psi.local_dots(angular_momentum_of(psi))) / np.where(norms > 0, norms, 1)
-
-
-def _sort_out(psi: Field, own: Real, u: Stack, v: Stack, *, has_norm: bool) -> Real:
-    """Makes degenerate modes orthonormal, each with its own angular momentum, and returns that.
-
-    It is counted from `own`, which is that of the state `psi`.
-    """
-    from scipy.linalg import eigh
-
-    def moments(fields: Stack, offsets: Real) -> Complex:
-        def column(field: Field) -> Complex:
-            (turned := angular_momentum_of(field)).add(offsets, field)
-            return fields.overlaps(Stack.of(turned))
-
-        return np.hstack(list(map(column, fields)))
-
-    sign = -1 if has_norm else 1
-    (of_u, of_v), (in_u, in_v) = (moments(u, -own), moments(v, own)), (u.overlaps(u), v.overlaps(v))
-    weights = on_root(psi.comm, lambda: eigh(of_u + sign * of_v, in_u + sign * in_v)[1])
-    for stack in (u, v):
-        stack.become(stack, weights)
-    # At t = 0 a mode that swings is at its largest change of density, and any other is largest.
-    own_products = np.einsum("ij,ij->i", u.rows, v.rows) * psi.grid.cell_volume
-    products = total(psi.comm, own_products.view(np.float64)).view(np.complex128)
-    angles = np.where(np.abs(products) > 1e-4, np.angle(sign * products), 0)
-    for stack in (u, v):
-        stack.rows *= np.exp(-0.5j * angles)[:, None]
-    turning, sizes = (
-        np.einsum("jn,jk,kn->n", weights.conj(), m, weights).real
-        for m in (of_u + of_v, in_u + in_v)
-    )
-    return turning / sizes
+def shown_rate(rate: float) -> str:
+    """A growth rate for a message, in laboratory units if the case has them."""
+    time = shown().time
+    if not time.unit:
+        return f"{rate:.4g}"
+    return f"{rate / time.factor:.4g} per {time.unit}"
 
 
 def excite(psi: Field, u: Field, v: Field, amplitude: float) -> None:
-    """Collective. Adds amplitude (u + conj(v)), and keeps the norm."""
+    """Collective. Adds amplitude (u + conj(v)) to psi, and restores its norm."""
     norm = psi.norms().sum()
     psi.values += amplitude * (u.values + v.values.conj())
     psi.scale(np.sqrt(norm / psi.norms().sum()))
+
+
+def _zero_modes(solver: Davidson) -> NDArray[np.bool_]:
+    """Which of the followed modes cost less energy than the calculation can resolve."""
+    # The energy form errs to first order in the state's residual, and to second in the modes'.
+    mode_residual = min(solver.request.tolerance, Request.tolerance)
+    noise = 3 * solver.background.residual + 100 * mode_residual**2 + _ROUND_OFF
+    return are_zero(solver.ritz, solver.basis.form, noise)
+
+
+def _rows(solver: Davidson, is_zero: NDArray[np.bool_]) -> _Rows:
+    """Drops the modes that decay, doubles those that grow and turn, and puts zero modes first."""
+    counts = row_counts(solver.ritz.values[: solver.wanted])
+    mode_of_row = np.repeat(np.arange(solver.wanted), counts)
+    zero_first = np.argsort(~is_zero[mode_of_row], kind="stable")
+    mode_of_row = mode_of_row[zero_first]
+    ritz = solver.ritz.subset(mode_of_row)
+
+    # A mode's second row is its mirror image -conj(w), in which u and conj(v) change places.
+    mirrored = np.flatnonzero(np.diff(mode_of_row) == 0) + 1
+    ritz.values[mirrored] = -ritz.values[mirrored].conj()
+    ritz.weights[:, mirrored] = ritz.weights[:, mirrored, ::-1]
+
+    ritz.values[is_zero[mode_of_row]] = 0
+    return _Rows(ritz, solver.residuals[mode_of_row], is_zero[mode_of_row])
+
+
+def _mode_fields(solver: Davidson, ritz: Ritz) -> tuple[Stack, Stack]:
+    """Collective. The u and the v of each of these modes."""
+    background = solver.background
+    phases = background.phases
+    u = Stack.like(background.psi, len(ritz))
+    v = Stack.like(background.psi, len(ritz))
+    pair = Stack.like(background.psi, 2)
+    for n, value in enumerate(ritz.values):
+        pair.become(solver.basis.fields, ritz.weights[:, n])
+        u.rows[n] = pair.rows[0]
+        v.rows[n] = pair.rows[1].conj()
+        if value != 0:
+            # A true mode also turns the state's own phase, which the basis leaves out. How much
+            # follows from the part of its residual that lies along the phases.
+            background.set_residuals(pair, value)
+            turns = phases.overlaps(pair[:1]) / value
+            u[n : n + 1].add(phases, turns)
+            v.rows[n] -= turns[:, 0] @ phases.rows.conj()
+    return u, v
+
+
+def _degenerate_groups(rows: _Rows, gap: float) -> list[slice]:
+    """The runs of rows whose frequencies lie within `gap`. Each zero mode stands alone."""
+    is_apart = np.abs(np.diff(rows.ritz.values)) > gap
+    is_apart |= rows.is_zero[1:] | rows.is_zero[:-1]
+    starts = np.flatnonzero(is_apart) + 1
+    edges = [0, *starts, len(rows.ritz)]
+    return [slice(start, stop) for start, stop in itertools.pairwise(edges)]
+
+
+def _fastest_unlisted(
+    solver: Davidson, is_zero: NDArray[np.bool_], listed: Complex
+) -> complex | None:
+    """The w of the fastest growing mode that the listed rows do not show, if there is one."""
+    values = solver.ritz.values
+    grows = (values.imag > _SURE_GROWTH * solver.residuals) & ~is_zero
+
+    # A mode that is degenerate with a listed one is no news.
+    distances = np.abs(values[:, None] - listed).min(axis=1)
+    is_listed = distances <= solver.request.tolerance
+
+    unlisted = values[grows & ~is_listed]
+    if len(unlisted) == 0:
+        return None
+    return complex(unlisted[unlisted.imag.argmax()])
+
+
+def _shortfall(columns: dict[str, Real], request: Request) -> str | None:
+    """A sentence on the modes that did not converge, if there are any."""
+    converged = columns["converged"]
+    if converged.all():
+        return None
+    failures = int((converged == 0).sum())
+    text = f"{failures} of {len(converged)} modes did not converge, and are marked so"
+    largest = columns["residual"].max()
+    if largest > request.tolerance:
+        return f"{text}; the largest residual is {largest:.2e}."
+    return f"{text}: a mode beyond them has not settled, and may yet sink below them or grow."
