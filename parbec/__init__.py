@@ -1,6 +1,8 @@
 """parbec: an MPI-parallel spectral solver for rotating Bose-Einstein condensates.
 
-The names in `__all__` and the module `parbec.plotting` are the public interface.
+The names in `__all__` and the module `parbec.plotting` are the public interface. A script describes
+its physics with a `Grid` and a `Model`, makes a `State` or finds a `ground_state`, and evolves it
+with a `Simulation`. `run_case` does all that the command `parbec run` does.
 """
 
 import importlib
@@ -9,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from parbec.errors import InputError, ParbecError, ParbecWarning
 from parbec.version import __version__
 
+# For editors and type checkers. A running program gets these names from `__getattr__` below.
 if TYPE_CHECKING:
     from parbec.api.analysis import find_vortices, kinetic_spectrum
     from parbec.api.ground import ConvergenceError, ground_state
@@ -18,7 +21,7 @@ if TYPE_CHECKING:
     from parbec.physics.grid import Grid
     from parbec.physics.model import Model
     from parbec.running.launch import run_case
-    from parbec.simulation.loop import Frame
+    from parbec.simulation.callbacks import Frame, Stop
     from parbec.simulation.simulation import Simulation
     from parbec.simulation.state import State
 
@@ -34,6 +37,7 @@ __all__ = [
     "ParbecWarning",
     "Simulation",
     "State",
+    "Stop",
     "__version__",
     "find_vortices",
     "ground_state",
@@ -43,30 +47,36 @@ __all__ = [
     "run_case",
 ]
 
-# Imported on first use, so that `parbec --help` starts neither MPI nor the compiler.
-_HOMES = {
-    "measurement.observables": ["Observables"],
-    "api.analysis": ["find_vortices", "kinetic_spectrum"],
-    "api.ground": ["ConvergenceError", "ground_state"],
-    "api.results": ["open_run"],
-    "api.modes": ["Modes", "modes"],
-    "simulation.loop": ["Frame"],
-    "simulation.simulation": ["Simulation"],
-    "simulation.state": ["State"],
-    "physics.grid": ["Grid"],
-    "physics.model": ["Model"],
-    "running.launch": ["run_case"],
+# Each is imported at its first use, so that `parbec --help` starts neither MPI nor the compiler.
+_MODULE_OF = {
+    "ConvergenceError": "parbec.api.ground",
+    "Frame": "parbec.simulation.callbacks",
+    "Grid": "parbec.physics.grid",
+    "Model": "parbec.physics.model",
+    "Modes": "parbec.api.modes",
+    "Observables": "parbec.measurement.observables",
+    "Simulation": "parbec.simulation.simulation",
+    "State": "parbec.simulation.state",
+    "Stop": "parbec.simulation.callbacks",
+    "find_vortices": "parbec.api.analysis",
+    "ground_state": "parbec.api.ground",
+    "kinetic_spectrum": "parbec.api.analysis",
+    "modes": "parbec.api.modes",
+    "open_run": "parbec.api.results",
+    "run_case": "parbec.running.launch",
 }
 
 
 def __getattr__(name: str) -> Any:
+    """Python calls this for a name that the package does not have yet."""
     if name == "plotting":
         return importlib.import_module("parbec.plotting")
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(importlib.import_module(f"parbec.{home}"), name)
-    raise AttributeError(f"module 'parbec' has no attribute {name!r}")
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'parbec' has no attribute {name!r}")
+    module = importlib.import_module(_MODULE_OF[name])
+    return getattr(module, name)
 
 
 def __dir__() -> list[str]:
+    """The names that a notebook offers to complete."""
     return __all__

@@ -1,20 +1,18 @@
 """Finds the newest sound checkpoint of a run, and checks that the case may continue it."""
 
-import math
-import re
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from parbec.cases.case import SCALES, Case
+from parbec.cases.case import Case
 from parbec.cases.fingerprints import INITIAL_FILE, differ
 from parbec.cases.loading import parse_case
-from parbec.cases.tables import as_text, flattened, mapped
-from parbec.errors import DamagedFileError, InputError, ParbecError, shorten
+from parbec.errors import DamagedFileError, InputError, ParbecError
 from parbec.io.folder import RunFolder
 from parbec.io.snapshot import Snapshot
-from parbec.parallel.collective import on_root
+from parbec.parallel.collective import Comm, on_root
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
+from parbec.running.changes import changed_physics
 from parbec.running.log import Log
 from parbec.running.record import Ledger
 from parbec.stepping.stepper import steps_in
@@ -22,139 +20,160 @@ from parbec.units.display import shown
 
 
 class Checkpoint(NamedTuple):
+    """The contents of a checkpoint, and the file that they came from."""
+
     psi: Field
     t: float
     step: int
     ledger: Ledger
+    path: Path
+
+    @property
+    def has_initial_state(self) -> bool:
+        """False if it was written on the way to the ground state."""
+        return self.ledger.ground is None
 
 
 def load_checkpoint(
     case: Case, folder: RunFolder, decomposition: Decomposition, log: Log, *, evolving: bool
 ) -> Checkpoint | None:
-    """Collective. None if the run has yet to produce anything."""
+    """The checkpoint to go on from, or None if the run has yet to produce anything. Collective.
+
+    A damaged checkpoint gives way to the one before it. A case with other physics is refused.
+    """
     comm = decomposition.comm
+    saved = None
     damage: list[str] = []
     for path in on_root(comm, folder.checkpoints):
         try:
-            stored = on_root(comm, lambda: Snapshot(path))  # noqa: B023
-            if stored.progress is None:
-                raise DamagedFileError(f"{path} is a snapshot, not a checkpoint.")
-            ledger = Ledger(**stored.progress)
-            if stored.grid != case.grid or stored.components != case.equation.components:
-                _require_same_physics(case, ledger.case, folder, evolving=evolving)
-            psi = Field(decomposition, stored.components)
-            stored.load_into(psi)
+            saved = _read(path, case, folder, decomposition, evolving)
+            break
         except DamagedFileError as error:
             damage.append(str(error))
-            continue
-        if ledger.evolving != evolving:
-            raise InputError(
-                f"{folder.path} was written by `{'run' if ledger.evolving else 'ground-state'}`, "
-                'so resume it with that. To start from its state, use initial.kind = "file".'
-            )
-        earlier = _require_same_physics(case, ledger.case, folder, evolving=evolving)
-        _keep_initial_file(case, earlier, log)
-        if damage:
-            log.warn(
-                f"{damage[0]} Falling back to the previous checkpoint, at t = "
-                f"{shown().time(stored.t)}."
-            )
-            # Or the next checkpoint would push the damaged one over the sound one.
-            on_root(comm, lambda: path.replace(folder.checkpoint))  # noqa: B023
-        return Checkpoint(psi, stored.t, stored.step, ledger)
 
-    results = on_root(comm, folder.results)
-    if damage or results:
-        raise ParbecError(
-            f"{folder.path} has no sound checkpoint to resume from. {' '.join(damage)} Nothing was "
-            'changed. Start a new folder from its last snapshot with initial.kind = "file".'
-        )
-    if text := on_root(comm, lambda: folder.case.exists() and folder.case.read_bytes()):
-        _require_same_physics(case, text, folder, evolving=evolving)
-    return None
+    if saved is None:
+        _require_fresh_start(case, folder, damage, comm, evolving)
+        return None
+
+    _require_same_command(saved, folder, evolving)
+    earlier = _stored_case(saved.ledger.case.encode(), folder)
+    _require_same_physics(earlier, case, folder, evolving)
+    _keep_initial_file(case, earlier, log)
+    if not damage:
+        return saved
+
+    time = shown().time(saved.t)
+    log.warn(f"{damage[0]} Falling back to the previous checkpoint, at t = {time}.")
+    # Otherwise the next checkpoint would push the damaged one over the sound one.
+    sound_path = saved.path
+    on_root(comm, lambda: sound_path.replace(folder.checkpoint))
+    return saved._replace(path=folder.checkpoint)
 
 
 def is_finished(saved: Checkpoint, case: Case, folder: RunFolder) -> bool:
+    """Whether `saved` is the end of the run. A case that ends before it is refused."""
     ledger = saved.ledger
-    if ledger.ground is not None or not ledger.evolving:
-        return ledger.ground is None
-    reached, end = (steps_in(t, case.time.dt) for t in (saved.t, case.time.end))
+    if not saved.has_initial_state:
+        return False
+    if not ledger.evolving:
+        return True
+
+    reached = steps_in(saved.t, case.time.dt)
+    end = steps_in(case.time.end, case.time.dt)
     if reached > end:
         raise InputError(
-            f"time.end = {shown().time(case.time.end)}, but {folder.path} has already reached t = "
-            f"{shown().time(saved.t)}. "
-            "A run can be extended, but not shortened."
+            f"time.end = {shown().time(case.time.end)}, but {folder.path} has already reached "
+            f"t = {shown().time(saved.t)}.",
+            advice="A run can be extended, but not shortened.",
         )
-    return reached == end and ledger.last_row_step == ledger.last_snapshot_step == saved.step
+
+    has_last_row = ledger.last_row_step == saved.step
+    has_last_snapshot = ledger.last_snapshot_step == saved.step
+    return reached == end and has_last_row and has_last_snapshot
 
 
-def _require_same_physics(
-    case: Case, stored: str | bytes, folder: RunFolder, *, evolving: bool
-) -> Case:
-    """Returns the stored case."""
-    data = stored.encode() if isinstance(stored, str) else stored
-    earlier = parse_case(data, str(folder.case), Path(folder.path).absolute())
-    changes = _changed_keys(earlier, case, evolving=evolving)
-    for key, mark in earlier.fingerprints.items():
-        if key != INITIAL_FILE and differ(mark, case.fingerprints.get(key, mark)):
-            is_file = isinstance(mark, str)
-            changes.append(
-                f"{'the file of ' * is_file}{key} "
-                f"{'has changed' if is_file else 'gives other values'}"
-            )
-    if changes:
+def _read(
+    path: Path, case: Case, folder: RunFolder, decomposition: Decomposition, evolving: bool
+) -> Checkpoint:
+    """Read one checkpoint, or raise `DamagedFileError`. Collective."""
+    stored = on_root(decomposition.comm, lambda: Snapshot(path))
+    if stored.progress is None:
+        raise DamagedFileError(f"{path} is a snapshot, not a checkpoint.")
+    ledger = Ledger(**stored.progress)
+
+    # The stored case is to be trusted only once the checksum has passed. But a field that does not
+    # fit cannot be loaded, and the user should then hear which key is the cause.
+    if stored.grid != case.grid or stored.components != case.equation.components:
+        earlier = _stored_case(ledger.case.encode(), folder)
+        _require_same_physics(earlier, case, folder, evolving)
+
+    psi = Field(decomposition, stored.components)
+    stored.load_into(psi)
+    return Checkpoint(psi, stored.t, stored.step, ledger, path)
+
+
+def _require_fresh_start(
+    case: Case, folder: RunFolder, damage: list[str], comm: Comm, evolving: bool
+) -> None:
+    """Without a checkpoint a run starts from the beginning, which must destroy nothing."""
+    if damage or on_root(comm, folder.results):
+        sentences = [f"{folder.path} has no sound checkpoint to resume from."]
+        sentences.extend(damage)
+        sentences.append("Nothing was changed.")
+        if snapshots := on_root(comm, folder.snapshots):
+            sentences.append(f"To start from its last snapshot, {_way_to_start(snapshots[-1])}")
+        sentences.append("To start again from the beginning, give --overwrite in place of --resume.")
+        raise ParbecError(" ".join(sentences))
+
+    if not on_root(comm, folder.case.exists):
+        return
+    if text := on_root(comm, folder.case.read_bytes):
+        _require_same_physics(_stored_case(text, folder), case, folder, evolving)
+
+
+def _require_same_command(saved: Checkpoint, folder: RunFolder, evolving: bool) -> None:
+    if saved.ledger.evolving == evolving:
+        return
+    command = "run" if saved.ledger.evolving else "ground-state"
+    raise InputError(
+        f"{folder.path} was written by `{command}`, so resume it with that.",
+        advice=f"To start from its state, {_way_to_start(saved.path)}",
+    )
+
+
+def _way_to_start(path: Path) -> str:
+    """The end of a sentence that says how a new run starts from the state in `path`."""
+    return (
+        f'choose another --output, and let [initial] hold just kind = "file" and '
+        f'path = "{path.absolute()}". The new run counts its time from 0.'
+    )
+
+
+def _stored_case(text: bytes, folder: RunFolder) -> Case:
+    return parse_case(text, str(folder.case), folder.path.absolute())
+
+
+def _require_same_physics(earlier: Case, case: Case, folder: RunFolder, evolving: bool) -> None:
+    if changes := changed_physics(earlier, case, evolving=evolving):
         raise InputError(
-            f"cannot resume {folder.path} with changed physics: {'; '.join(changes)}. "
-            "Restore these, or choose another --output."
+            f"cannot resume {folder.path} with changed physics: {'; '.join(changes)}.",
+            advice="Restore these, or choose another --output.",
         )
-    return earlier
-
-
-def _changed_keys(earlier: Case, case: Case, *, evolving: bool) -> list[str]:
-    """In the user's own words and units, wherever a case has been converted from those."""
-    physics = [one.physics(evolving=evolving) for one in (earlier, case)]
-    if not (changed := _differences(*physics)):
-        return []
-    written = [dict(flattened(mapped(one.written, as_text))) for one in (earlier, case)]
-    retyped = _differences(*written)
-    causes = {k: v for k, v in retyped.items() if re.match(r"(initial\.)?(atoms|constants)\.", k)}
-    converted = {
-        re.sub(r"(?<=vortices)\.\w+", "", key)  # a list of tables counts as one value
-        for one in (earlier, case)
-        for key in (*one.conversion.originals, *one.conversion.derived, SCALES)
-    }
-    effects = [key for key in changed if key in converted and key not in retyped]
-    for key in (key for key in changed if key not in effects):
-        causes[key] = (retyped if key in converted else changed)[key]
-    texts = [f"{key} {text}" for key, text in causes.items()]
-    return texts + [f"{', '.join(effects)} changed with that"] * bool(effects)
-
-
-def _differences(before: dict[str, Any], now: dict[str, Any]) -> dict[str, str]:
-    return {
-        key: f"was {shorten(before.get(key, 'not set'))}, now {shorten(now.get(key, 'not set'))}"
-        for key in before | now
-        if not _same(before.get(key), now.get(key))
-    }
-
-
-def _same(first: Any, second: Any) -> bool:
-    """But for the round-off by which "20 us" and "0.02 ms" differ."""
-    if isinstance(first, list) and isinstance(second, list):
-        return len(first) == len(second) and all(map(_same, first, second))
-    if isinstance(first, float) and isinstance(second, float):
-        return math.isclose(first, second, rel_tol=1e-15)
-    return bool(first == second)
 
 
 def _keep_initial_file(case: Case, earlier: Case, log: Log) -> None:
-    """The run no longer needs it, but its record must still name the file that it began from."""
+    """Give `case` the fingerprint of the file that the run really began from.
+
+    The run no longer needs that file, but its record must stay true if the file has changed.
+    """
     now = case.fingerprints.pop(INITIAL_FILE, None)
-    if mark := earlier.fingerprints.get(INITIAL_FILE):
-        case.fingerprints[INITIAL_FILE] = mark
-        if now and differ(mark, now):
-            log.warn(
-                f"initial.path, {case.spec.initial.path}, has changed since this run began. The "
-                "run goes on from the old state; to start from the new one, choose another "
-                "--output."
-            )
+    at_the_start = earlier.fingerprints.get(INITIAL_FILE)
+    if at_the_start is None:
+        return
+
+    case.fingerprints[INITIAL_FILE] = at_the_start
+    if now is not None and differ(at_the_start, now):
+        log.warn(
+            f"initial.path, {case.spec.initial.path}, has changed since this run began. The run "
+            "goes on from the old state; to start from the new one, choose another --output."
+        )
