@@ -1,4 +1,4 @@
-"""`export`."""
+"""The command `export`, which writes a run in a format that ParaView reads."""
 
 from pathlib import Path
 
@@ -16,12 +16,28 @@ from parbec.errors import InputError
 @click.option("--overwrite", is_flag=True, help="Replace FILE if it exists.")
 def export(folder: Path, output: Path | None, overwrite: bool) -> None:
     """Write density, phase and velocity of the run in DIR as a time series for ParaView."""
+    from parbec.api.sources import run_folder_at
     from parbec.io.export import export_run
-    from parbec.io.folder import RunFolder
     from parbec.parallel.collective import communicator, on_root
 
-    comm, target = communicator(None), output or folder / "series.vtkhdf"
-    if output and not overwrite and on_root(comm, output.exists):
-        raise InputError(f"{output} exists. Add --overwrite to replace it.")
-    export_run(RunFolder(folder), target, comm)
+    comm = communicator(None)
+    run_folder = on_root(comm, lambda: run_folder_at(folder))
+    if output is None:
+        target = folder / "series.vtkhdf"
+    else:
+        target = output
+        on_root(comm, lambda: _require_writable(output, overwrite))
+
+    export_run(run_folder, target, comm)
     say(str(target))
+
+
+def _require_writable(output: Path, overwrite: bool) -> None:
+    if output.is_dir():
+        raise InputError(
+            f"{output} is a folder.",
+            key="--output",
+            advice=f"Name a file, such as {output / 'series.vtkhdf'}.",
+        )
+    if output.exists() and not overwrite:
+        raise InputError(f"{output} exists.", advice="Add --overwrite to replace it.")

@@ -23,14 +23,43 @@ from parbec.cli import (
     verify,
     vortices,
 )
+from parbec.cli.shared import BAD_INPUT, DONE, FAILED
 from parbec.errors import InputError, ParbecError
 from parbec.examples import DEFAULT_EXAMPLE
 from parbec.version import __version__
 
+_COMMANDS = [
+    run.run,
+    run.ground_state,
+    run.modes,
+    run.scan,
+    check.check,
+    examples.examples,
+    expand.expand,
+    plot.plot,
+    vortices.vortices,
+    spectrum.spectrum,
+    export.export,
+    verify.verify,
+    bench.bench,
+    bench.plot_scaling,
+    info.info,
+]
+
+# How long a rank with an error waits for the others to have it too, and how often it looks.
 _PATIENCE_SECONDS = 30
+_SECONDS_BETWEEN_LOOKS = 0.002
+
+# Start-up makes a million objects and no garbage. With Python's own threshold of a few hundred new
+# objects, looking for some would cost a tenth of its time.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
-@click.group(invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    commands=_COMMANDS,
+    invoke_without_command=True,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(__version__, prog_name="parbec")
 @click.pass_context
 def parbec(context: click.Context) -> int | None:
@@ -43,50 +72,73 @@ def parbec(context: click.Context) -> int | None:
     return None
 
 
-for _command in (
-    *(expand.expand, run.modes, run.scan),
-    *(run.run, run.ground_state, check.check, examples.examples, plot.plot, vortices.vortices),
-    *(spectrum.spectrum, export.export, verify.verify, bench.bench, bench.plot_scaling, info.info),
-):
-    parbec.add_command(_command)
-
-
 def main() -> NoReturn:
-    # One rank has one core; a pool of BLAS threads would only fight the other ranks.
+    """Run the command that `sys.argv` names, and exit with its status."""
+    # Each rank has one core, so a pool of BLAS threads would only fight the other ranks.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Start-up makes a million objects and no garbage; looking for some costs a tenth of its time.
-    gc.set_threshold(200_000)
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    sys.exit(_run_command())
+
+
+def _run_command() -> int:
     try:
-        status = parbec.main(prog_name="parbec", standalone_mode=False) or 0
+        status = parbec.main(prog_name="parbec", standalone_mode=False)
     except click.ClickException as error:
-        status = _report(f"{error.format_message()} See parbec --help.", 2)
+        return _report(f"{error.format_message()} See {_help_for(error)}.", BAD_INPUT)
+    except InputError as error:
+        return _report(str(error), BAD_INPUT)
     except ParbecError as error:
-        status = _report(str(error), 2 if isinstance(error, InputError) else 1)
+        return _report(str(error), FAILED)
     except BaseException as error:
-        # Perhaps on this rank alone, while the others wait for it.
-        # click also turns an EOFError into an Abort, and that must not pass in silence.
-        if not isinstance(error.__cause__ or error.__context__ or error, KeyboardInterrupt):
+        if not _is_ctrl_c(error):
             traceback.print_exc()
-        mpi = sys.modules.get("mpi4py.MPI")
-        if mpi and mpi.COMM_WORLD.size > 1:
-            with contextlib.suppress(OSError):
-                sys.stderr.flush()
-            mpi.COMM_WORLD.Abort(1)
-        status = 1
-    sys.exit(status)
+        _abort_other_ranks()
+        return FAILED
+    return DONE if status is None else int(status)
+
+
+def _help_for(error: click.ClickException) -> str:
+    """The command line that shows the options of the command at fault."""
+    if isinstance(error, click.UsageError) and error.ctx is not None:
+        return f"{error.ctx.command_path} --help"
+    return "parbec --help"
+
+
+def _is_ctrl_c(error: BaseException) -> bool:
+    """click turns Ctrl-C into an `Abort`, but an `EOFError` too, which must not pass in silence."""
+    if isinstance(error, KeyboardInterrupt):
+        return True
+    return isinstance(error, click.Abort) and isinstance(error.__context__, KeyboardInterrupt)
+
+
+def _abort_other_ranks() -> None:
+    """An unexpected error may be this rank's alone, and the others would wait for it for ever."""
+    # Importing MPI would start it. If it has not been started, nobody is waiting.
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi is None or mpi.COMM_WORLD.size == 1:
+        return
+    with contextlib.suppress(OSError):
+        sys.stderr.flush()
+    mpi.COMM_WORLD.Abort(FAILED)
 
 
 def _report(message: str, status: int) -> int:
-    """Every rank has the same error. One reports it before any exits and is killed for it."""
+    """Print an error that every rank should have, once, and return `status`. Collective.
+
+    A launcher kills all ranks when one exits with an error, so none may exit before rank 0 has
+    printed. The wait has a limit, in case the error was this rank's alone after all.
+    """
     from mpi4py import MPI
 
     world = MPI.COMM_WORLD
     if world.rank == 0:
         print(f"parbec: {message}", file=sys.stderr, flush=True)
-    everyone, deadline = world.Ibarrier(), time.monotonic() + _PATIENCE_SECONDS
-    while not everyone.Test():
-        if time.monotonic() > deadline:  # the error was this rank's alone after all
+
+    all_have_arrived = world.Ibarrier()
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while not all_have_arrived.Test():
+        if time.monotonic() > deadline:
             print(f"parbec, rank {world.rank}: {message}", file=sys.stderr, flush=True)
             world.Abort(status)
-        time.sleep(0.002)
+        time.sleep(_SECONDS_BETWEEN_LOOKS)
     return status

@@ -1,4 +1,4 @@
-"""`plot`."""
+"""The command `plot`, which draws the standard pictures of a result."""
 
 from pathlib import Path
 
@@ -19,11 +19,20 @@ from parbec.cli.shared import PATH, say
 def plot(source: Path, output: Path | None, zoom: float | None) -> None:
     """Draw the run, modes or scan in DIR, or one snapshot or file from `expand`."""
     from parbec.parallel.collective import once
+
+    once(lambda: _draw(source, output, zoom))
+
+
+def _draw(source: Path, output: Path | None, zoom: float | None) -> None:
+    """Draw the pictures, and name each as soon as it is written."""
     from parbec.plotting.report import Report
 
-    def draw() -> None:
-        beside = source.with_name(f"{source.stem}-plots") if source.is_file() else source / "plots"
-        for path in Report(source, output or beside, zoom).draw():
-            say(str(path))
+    if output is not None:
+        target = output
+    elif source.is_file():
+        target = source.with_name(f"{source.stem}-plots")
+    else:
+        target = source / "plots"
 
-    once(draw)
+    for path in Report(source, target, zoom).draw():
+        say(str(path))

@@ -1,97 +1,162 @@
-"""`run`, `ground-state`, `modes` and `scan`."""
+"""The commands that run a case into a folder: `run`, `ground-state`, `modes` and `scan`."""
 
+import contextlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
-from parbec.cli.shared import PATH, settings_option
+from parbec.cli.shared import DONE, PATH, STOPPED_EARLY, settings_option
 
-STOPPED_EARLY = 75
-_LOADED = time.time()
+if TYPE_CHECKING:
+    from parbec.bogoliubov.davidson import Request
+    from parbec.parallel.collective import Comm
+    from parbec.running.job import Options
+
+# --walltime counts from here, which is as near to the start of the process as we can get.
+_PROGRAM_START = time.time()
 
 
-def _options(command: Callable[..., int]) -> Any:
-    for option in (
-        click.option("--walltime", metavar="2h30m", help="Checkpoint and stop within this time."),
-        click.option("--overwrite", is_flag=True, help="Replace the run's own files in DIR."),
-        click.option("--resume", is_flag=True, help="Continue DIR, or start it if it is new."),
-        click.option("--output", type=PATH, metavar="DIR", help="Default: a new folder in runs/."),
-        settings_option,
+class _Arguments(NamedTuple):
+    """What all four commands take."""
+
+    case: str
+    settings: tuple[str, ...] = ()
+    output: Path | None = None
+    resume: bool = False
+    overwrite: bool = False
+    walltime: str | None = None
+
+    def job_options(self, *, evolving: bool, request: "Request | None" = None) -> "Options":
+        from parbec.running.job import Options
+
+        return Options(
+            evolving=evolving,
+            resume=self.resume,
+            overwrite=self.overwrite,
+            walltime=self.walltime,
+            started=_PROGRAM_START,
+            modes=request,
+        )
+
+
+def _shared_arguments(command: Callable[..., int]) -> Callable[..., int]:
+    """A decorator that gives a command the fields of `_Arguments`."""
+    decorators = [
         click.argument("case"),
-    ):
-        command = option(command)
+        settings_option,
+        click.option("--output", type=PATH, metavar="DIR", help="Default: a new folder in runs/."),
+        click.option("--resume", is_flag=True, help="Continue DIR, or start it if it is new."),
+        click.option("--overwrite", is_flag=True, help="Replace the run's own files in DIR."),
+        click.option("--walltime", metavar="2h30m", help="Checkpoint and stop within this time."),
+    ]
+    # Decorators that stand above a function are applied from the bottom up.
+    for decorate in reversed(decorators):
+        command = decorate(command)
     return command
 
 
 @click.command()
-@_options
-def run(**options: Any) -> int:
+@_shared_arguments
+def run(**shared: Any) -> int:
     """Real-time dynamics of CASE, a TOML file or a built-in example."""
-    return _launch(evolving=True, **options)
+    arguments = _Arguments(**shared)
+    with _world_noting_signals() as comm:
+        return _launch(arguments, arguments.job_options(evolving=True), comm)
 
 
 @click.command("ground-state")
-@_options
-def ground_state(**options: Any) -> int:
+@_shared_arguments
+def ground_state(**shared: Any) -> int:
     """The ground state of the initial model of CASE."""
-    return _launch(evolving=False, **options)
+    arguments = _Arguments(**shared)
+    with _world_noting_signals() as comm:
+        return _launch(arguments, arguments.job_options(evolving=False), comm)
 
 
 @click.command()
-@_options
+@_shared_arguments
 @click.option("--count", type=int, default=10, show_default=True, metavar="N", help="Of modes.")
 @click.option("--tolerance", type=float, help="Of each mode's residual. Default: 1e-5.")
 @click.option("--max-iterations", type=int, help="In this job. Default: 300.")
-def modes(count: int, tolerance: float | None, max_iterations: int | None, **options: Any) -> int:
+def modes(count: int, tolerance: float | None, max_iterations: int | None, **shared: Any) -> int:
     """The lowest Bogoliubov modes of the stationary state of CASE."""
-    wishes = {"count": count, "tolerance": tolerance, "max_iterations": max_iterations}
-    return _launch(evolving=False, wishes=wishes, **options)
+    arguments = _Arguments(**shared)
+    with _world_noting_signals() as comm:
+        from parbec.bogoliubov.davidson import Request
+
+        if tolerance is None:
+            tolerance = Request.tolerance
+        if max_iterations is None:
+            max_iterations = Request.max_iterations
+        request = Request(count=count, tolerance=tolerance, max_iterations=max_iterations)
+        return _launch(arguments, arguments.job_options(evolving=False, request=request), comm)
 
 
-@click.command(context_settings={"ignore_unknown_options": True})  # as a value may be negative
-@_options
+# A value may be negative, and click would take "-2" for an option that it does not know.
+@click.command(context_settings={"ignore_unknown_options": True})
+@_shared_arguments
 @click.argument("key")
-@click.argument("values", metavar="VALUE...", nargs=-1, required=True)
+@click.argument("words", metavar="VALUE...", nargs=-1, required=True)
 @click.option("--back", is_flag=True, help="Then go back through the values.")
 @click.option("--search", is_flag=True, help="Start each value afresh, as `ground-state` does.")
 @click.option("--modes", "count", type=int, metavar="N", help="Find N modes at each value.")
 def scan(
-    key: str, values: tuple[str, ...], back: bool, search: bool, count: int | None, **options: Any
+    key: str, words: tuple[str, ...], back: bool, search: bool, count: int | None, **shared: Any
 ) -> int:
     """Follow the stationary state of CASE through the values of KEY.
 
     A VALUE is a number, or FIRST:LAST:STEP; with a unit, as in "0:30:2 Hz".
     """
-    for word in (word for word in (key, *values) if word.startswith("--")):
-        raise click.NoSuchOption(word)
-    wishes = None if count is None else {"count": count}
-    return _launch(evolving=False, wishes=wishes, scanned=(key, values, back, search), **options)
+    arguments = _Arguments(**shared)
+    unknown_options = [word for word in (key, *words) if word.startswith("--")]
+    if unknown_options:
+        raise click.NoSuchOption(unknown_options[0])
+
+    with _world_noting_signals() as comm:
+        from parbec.bogoliubov.davidson import Request
+        from parbec.cases.values import values_of
+        from parbec.running.scan import Scan, run_scan
+
+        values = values_of(words)
+        if back:
+            all_but_last = values.numbers[:-1]
+            values.numbers.extend(reversed(all_but_last))
+
+        request = None if count is None else Request(count=count)
+        options = arguments.job_options(evolving=False, request=request)
+        finished = run_scan(
+            arguments.case,
+            arguments.settings,
+            arguments.output,
+            Scan(key, values, search),
+            options,
+            comm,
+        )
+    return DONE if finished else STOPPED_EARLY
 
 
-def _launch(
-    case: str, settings: tuple[str, ...], output: Path | None, wishes: dict[str, Any] | None = None,
-    scanned: tuple[str, tuple[str, ...], bool, bool] | None = None, **options: Any,
-) -> int:  # fmt: skip
+@contextlib.contextmanager
+def _world_noting_signals() -> Iterator["Comm"]:
+    """Start MPI, and take note of signals from now on.
+
+    The rest of the library is imported within this block. That takes a while on a cluster, and a
+    signal that comes meanwhile must not kill the job.
+    """
     from parbec.parallel.collective import communicator
     from parbec.running.signals import noting_signals
 
     comm = communicator(None)
-    with noting_signals():  # already, for the slow imports take a while on a cluster
-        from parbec.bogoliubov.davidson import Request
-        from parbec.cases.values import values_of
-        from parbec.running.launch import Options, launch
-        from parbec.running.scan import Scan, run_scan
+    with noting_signals():
+        yield comm
 
-        request = Request(**{k: v for k, v in wishes.items() if v is not None}) if wishes else None
-        chosen = Options(**options, started=_LOADED, modes=request)
-        if scanned:
-            key, words, back, search = scanned
-            values = values_of(words)
-            values.numbers.extend(values.numbers[-2::-1] if back else ())
-            finished = run_scan(case, settings, output, Scan(key, values, search), chosen, comm)
-        else:
-            finished = launch(case, settings or (), output, chosen, comm)[0].finished
-    return 0 if finished else STOPPED_EARLY
+
+def _launch(arguments: _Arguments, options: "Options", comm: "Comm") -> int:
+    """Run one job, and return its exit status."""
+    from parbec.running.launch import launch
+
+    # The warnings have been on the screen already.
+    outcome, _ = launch(arguments.case, arguments.settings, arguments.output, options, comm)
+    return DONE if outcome.finished else STOPPED_EARLY

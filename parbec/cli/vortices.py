@@ -1,4 +1,4 @@
-"""`vortices`."""
+"""The command `vortices`, which prints the vortices of a snapshot or their tracks through a run."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,6 +9,7 @@ from parbec.cli.shared import PATH, say, warn
 from parbec.errors import InputError
 
 if TYPE_CHECKING:
+    from parbec.api.analysis import VortexTable
     from parbec.units.display import Measure
 
 
@@ -26,26 +27,50 @@ def vortices(
 
     For the 2D run in DIR, print their tracks: t,track,x,y,charge.
     """
-    from parbec.api.analysis import CLOUD_THRESHOLD, vortices_at
+    from parbec.api.analysis import vortices_at
     from parbec.parallel.collective import once
+    from parbec.vortices.survey import CLOUD_THRESHOLD
 
-    level = CLOUD_THRESHOLD if threshold is None else threshold
-    units = once(lambda: _laboratory_units(source)) if laboratory else {}
-    rows, warnings = once(lambda: vortices_at(source, component, level))
-    names = {3: "x,y,charge", 4: "line,x,y,z", 5: "t,track,x,y,charge"}[rows.shape[1]].split(",")
-    header = ",".join(f"{name}_{units[name].unit}" if name in units else name for name in names)
-    rows = rows * [units[name].factor if name in units else 1 for name in names]
-    say("\n".join([header, *(",".join(f"{value:.9g}" for value in row) for row in rows)]))
-    warn(warnings)
+    cloud_threshold = CLOUD_THRESHOLD if threshold is None else threshold
+    units = {}
+    if laboratory:
+        units = once(lambda: _laboratory_units(source))
+
+    table = once(lambda: vortices_at(source, component, cloud_threshold))
+    say(_as_csv(table, units))
+    warn(table.warnings)
 
 
 def _laboratory_units(source: Path) -> dict[str, "Measure"]:
-    from parbec.io.folder import RunFolder
+    """The unit of each column that has one."""
+    from parbec.api.sources import last_snapshot_of
     from parbec.io.snapshot import Snapshot
     from parbec.units.display import Display
 
-    snapshot = Snapshot(RunFolder(source).require_snapshots()[0] if source.is_dir() else source)
+    snapshot = Snapshot(last_snapshot_of(source) if source.is_dir() else source)
     if snapshot.scales is None:
-        raise InputError(f"--laboratory needs a case with [atoms], and {source} had none.")
+        raise InputError(
+            f"needs a case with [atoms], and {source} had none.",
+            key="--laboratory",
+            advice="Leave it out, for dimensionless values.",
+        )
     display = Display.of(snapshot.scales)
-    return {"t": display.time, **dict.fromkeys("xyz", display.length)}
+    return {"t": display.time, "x": display.length, "y": display.length, "z": display.length}
+
+
+def _as_csv(table: "VortexTable", units: dict[str, "Measure"]) -> str:
+    """The table as text. A column that has a unit is converted, and its name says so."""
+    headings = []
+    factors = []
+    for name in table.columns:
+        if name in units:
+            headings.append(f"{name}_{units[name].unit}")
+            factors.append(units[name].factor)
+        else:
+            headings.append(name)
+            factors.append(1.0)
+
+    lines = [",".join(headings)]
+    for row in table.rows * factors:
+        lines.append(",".join(f"{value:.9g}" for value in row))
+    return "\n".join(lines)
