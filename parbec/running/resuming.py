@@ -122,7 +122,9 @@ def _require_fresh_start(
         sentences.append("Nothing was changed.")
         if snapshots := on_root(comm, folder.snapshots):
             sentences.append(f"To start from its last snapshot, {_way_to_start(snapshots[-1])}")
-        sentences.append("To start again from the beginning, give --overwrite in place of --resume.")
+        sentences.append(
+            "To start again from the beginning, give --overwrite in place of --resume."
+        )
         raise ParbecError(" ".join(sentences))
 
     if not on_root(comm, folder.case.exists):

@@ -13,9 +13,11 @@ from numpy.typing import ArrayLike
 from parbec.arrays import Complex, Real
 from parbec.errors import InputError, ParbecError, require_type
 from parbec.guards.guards import Guards
+from parbec.guards.resolution import unresolved_state_warnings
 from parbec.initial import states
 from parbec.initial.imprint import checked_vortices, net_charge_fault
 from parbec.initial.noise import add_noise
+from parbec.initial.populations import checked_populations, replaced_populations_warnings
 from parbec.io.files import as_path
 from parbec.io.snapshot import Snapshot
 from parbec.io.storing import Labels, write_snapshot
@@ -139,7 +141,13 @@ class State:
             # psi is zero, which `normalise` is about to refuse.
             profiles = [Profile(0, "xy", "psi")] * equation.components
         field = states.from_profiles(decomposition, profiles)
+        own_norms = field.norms()
         field.normalise(shares)
+
+        warnings = unresolved_state_warnings(profiles, grid)
+        if populations is None:
+            warnings += replaced_populations_warnings(own_norms, subject="psi", key="`populations`")
+        warn(warnings, field.comm)
         return cls(field, Labels.of(equation))
 
     @classmethod
@@ -423,7 +431,7 @@ def prepare(
     """
     require_type(grid, Grid, "grid")
     equation = Equation(model, grid.dimensions)
-    shares = states.checked_populations(populations, equation.components)
+    shares = checked_populations(populations, equation.components)
     return equation, Decomposition(grid, comm, ranks), shares
 
 

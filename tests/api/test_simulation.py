@@ -1,6 +1,7 @@
 import gc
 import os
 import tracemalloc
+import warnings
 
 import numpy as np
 import psutil
@@ -128,3 +129,14 @@ def test_a_damped_run_sees_a_change_to_its_live_state():
     assert np.abs(simulation.state.gather() - fresh.state.gather()).max() < 1e-14
     simulation.state.local *= 2
     assert simulation.observables().norm == pytest.approx(16)
+
+
+def test_from_function_warns_of_what_it_overrides_or_cannot_see():
+    line = parbec.Grid((64,), ((-8, 8),))
+    unequal = ["3*exp(-x^2)", "exp(-x^2)"]
+    with pytest.warns(parbec.ParbecWarning, match=r"populations \[0.9, 0.1\]"):
+        parbec.State.from_function(line, unequal, components=["a", "b"])
+    with pytest.warns(parbec.ParbecWarning, match="psi"):
+        parbec.State.from_function(line, "exp(-x^2 + 8j*pi*x)")  # a whole turn in each cell
+    with warnings.catch_warnings(action="error"):
+        parbec.State.from_function(line, unequal, components=["a", "b"], populations=(0.9, 0.1))
