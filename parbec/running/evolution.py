@@ -51,7 +51,7 @@ class Evolution:
             self._simulation.attach(callback, passive=True)
 
     def run(self) -> None:
-        """Evolve to the end. If it must stop sooner, it writes a checkpoint and raises `Stopped`."""
+        """Evolve to the end, or else write a checkpoint and raise `Stopped`."""
         log = self._context.log
         state = self._live.state
         started = time.monotonic()

@@ -1,4 +1,4 @@
-"""Signals that ask a run to stop. The handler only takes a note, and the run looks between steps."""
+"""Signals that ask a run to stop. The handler only takes a note; the run looks between steps."""
 
 import contextlib
 import signal

@@ -93,7 +93,7 @@ class LiveState:
         guards = self.state.guards
         if self._was_written():
             # The user has changed the energy, which is no drift of the time stepping.
-            guards.restart_drift(measured)
+            guards.first.update(measured.observables)
         self._warn(guards.inspect(measured, self.stepper.equation))
         self.warn_of_steps()
         return measured.observables

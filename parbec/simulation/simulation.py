@@ -62,7 +62,7 @@ class Simulation:
     def in_place(cls, live: LiveState) -> Self:
         """For parbec's own runs: a simulation of this very state, as a copy might not fit."""
         simulation = cls.__new__(cls)  # This leaves out __init__, which makes the copy.
-        simulation._open(live)
+        simulation._open(live)  # noqa: SLF001 (it is of this very class)
         return simulation
 
     def _open(self, live: LiveState) -> None:
@@ -168,10 +168,8 @@ class Simulation:
         yield self._current_frame()
         while stepper.position < last_position and not is_stopped:
             next_position += interval
-            if next_position < last_position:
-                next_time = stepper.time_of(next_position)
-            else:
-                next_time = until
+            is_last = next_position >= last_position
+            next_time = until if is_last else stepper.time_of(next_position)
             is_stopped = self._advance(self._reachable(next_time))
             yield self._current_frame()
 

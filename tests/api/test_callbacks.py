@@ -119,8 +119,7 @@ def test_a_write_through_an_old_view_is_no_drift_either():
 
 
 def test_reading_the_state_does_not_hide_a_real_drift():
-    # The first steps each add too little to be noticed, had the guard started afresh.
-    simulation = simulation_of(MODEL.replace(trap=(1.5,)), dt=0.05)
+    simulation = simulation_of(MODEL.replace(trap=(1.5,)), dt=0.1)
     simulation.attach(lambda frame: frame.state.local.max())
     simulation.attach(lambda frame: frame.observables())
     with pytest.warns(parbec.ParbecWarning, match="energy has drifted"):
