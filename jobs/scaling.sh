@@ -14,7 +14,7 @@ n=${2:-256}
 if [ -n "${SLURM_NTASKS:-}" ]; then
   python=${PARBEC_PYTHON:-python}
   most=$SLURM_NTASKS
-  read -ra launcher <<<"${PARBEC_LAUNCHER:-srun --mpi=${SLURM_MPI_TYPE:-$("$python" -m parbec.parallel.launcher)}}"
+  read -ra launcher <<<"${PARBEC_LAUNCHER:-srun --kill-on-bad-exit=1 --mpi=${SLURM_MPI_TYPE:-$("$python" -m parbec.parallel.launcher)}}"
 else
   source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
   "$root/jobs/setup.sh"

@@ -85,6 +85,28 @@ build_h5py() {
   build h5py
 }
 
+# mpi4py-fft records no path to its FFTW, and so would find that of FFTW_DIR only while building.
+build_mpi4py_fft() {
+  local folder flags=${LDFLAGS:-}
+  if [ -n "$fftw_root" ]; then
+    FFTW_DIR=$(cd "$fftw_root" && pwd)
+    export FFTW_DIR FFTW_ROOT=$FFTW_DIR # it reads both, and FFTW_ROOT first
+    for folder in "$FFTW_DIR"/lib64 "$FFTW_DIR"/lib/*-linux-* "$FFTW_DIR"/lib; do
+      [ ! -d "$folder" ] || flags+=" -Wl,-rpath,$folder"
+    done
+  fi
+  LDFLAGS=$flags build mpi4py-fft
+}
+
+# mpi4py-fft itself hides the reason why FFTW does not load. A login node may not start MPI.
+require_fftw_loads() {
+  "$python" -c 'import mpi4py
+mpi4py.rc(initialize=False)
+import mpi4py_fft.fftw.fftw_xfftn' && return
+  say "mpi4py-fft cannot load FFTW; load its module or name its folder in FFTW_DIR, then run this again"
+  exit 1
+}
+
 # Each stamp records what its stage was built from, so a change redoes that stage alone.
 toolchain() { echo "$root $(command -v "$mpicc") $("$mpicc" -show 2>/dev/null) $(parallel_hdf5)"; }
 requirements() { cksum <"$root/setup.cfg"; }
@@ -123,9 +145,9 @@ build_environment() {
     say "no parallel HDF5 found: with the serial h5py, ranks will write in turn"
   fi
   say "building mpi4py-fft"
-  [ -z "$fftw_root" ] || export FFTW_DIR=$fftw_root
-  build mpi4py-fft
+  build_mpi4py_fft
   install_built mpi4py_fft
+  require_fftw_loads
   install_parbec
   if [ -n "$hdf5" ]; then
     wait "$h5py_build"

@@ -13,8 +13,10 @@ set -uo pipefail
 python=${PARBEC_PYTHON:-python}
 read -ra launcher <<<"${PARBEC_LAUNCHER:-}"
 if [ ${#launcher[@]} = 0 ]; then
+  # Status 75 is no failure, so the first rank to exit with it must not get the others killed.
+  # Under pmi2 the survivors of a killed rank would then wait for ever, and --wait bounds that.
+  launcher=(srun --kill-on-bad-exit=0 "--wait=${SLURM_WAIT:-60}")
   # The plugin that suits mpi4py's MPI, if this Slurm has it; otherwise the site's default.
-  launcher=(srun --kill-on-bad-exit=0)
   plugin=$("$python" -m parbec.parallel.launcher)
   if [ -z "${SLURM_MPI_TYPE:-}" ] && [[ $(srun --mpi=list 2>&1) == *"${plugin:-?}"* ]]; then
     launcher+=("--mpi=$plugin")
