@@ -1,160 +1,169 @@
-"""The time and memory of a step. Everything is timed in turns, so that ratios are fair."""
+"""Measures the time, the traffic and the memory of a step.
+
+A machine's speed drifts while it is being measured. So all actions are timed in turns, and a ratio
+of two times is taken within each turn. The medians over the turns are reported.
+"""
 
 import contextlib
 import math
 import resource
+import statistics
+import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import psutil
 from mpi4py import MPI
 
-from parbec.arrays import Real
-from parbec.benchmarks.breakdown import shares_of
+from parbec.benchmarks.breakdown import shares_of_a_step
+from parbec.benchmarks.workload import STEPS_AT_A_TIME, Workload, plain_model, richer_models
 from parbec.benchmarks.yardsticks import fft_floor, pfft_pair
-from parbec.initial.states import gaussian
-from parbec.operators.potential import Potential
 from parbec.parallel.collective import Comm, total
 from parbec.parallel.decomposition import Decomposition
-from parbec.parallel.field import Field
 from parbec.physics.grid import Grid
-from parbec.physics.model import Equation, Model
 from parbec.selftest.installation import installation
-from parbec.stepping.propagator import Propagator
-from parbec.stepping.schemes import choose_scheme
+from parbec.stepping.schemes import SCHEMES
 
-_DT = 1e-3
-_STEPS = 2  # at a time, since only every second one may visit the z-pencils
-_PLAIN = Model(beta=100, omega=0.7)
-_RICHER = {
-    "two components": _PLAIN.replace(components=("a", "b"), beta=((100, 80), (80, 90))),
-    "dipolar": _PLAIN.replace(dipolar={"strength": 10}),
-    "spin 1": _PLAIN.replace(spin={"f": 1, "c1": -3, "p": 0.1, "q": 0.2}),
-    "spin 2": _PLAIN.replace(spin={"f": 2, "c1": 3, "c2": -5, "p": 0.1, "q": 0.2}),
-}
+Action = Callable[[], None]
+Turn = dict[str, float]  # the seconds that each thing took, by its name
+
+_BOX_SIDE = (-8, 8)
+_TINY_SIZE = 16  # of a grid whose arrays take no memory to speak of
+_COMPLEX_BYTES = 16
 
 
-def benchmark(
-    shape: Sequence[int], comm: Comm, *, scheme: str, repeats: int,
-    process_grid: Sequence[int] | None, yardsticks: bool, physics: bool,
-) -> dict[str, Any]:  # fmt: skip
-    """Collective. Times are medians, in seconds; ratios are medians of each turn's ratio."""
-    decomposition = Decomposition(Grid(shape, [(-8, 8)] * len(shape)), comm, process_grid)
-    # So that the compiler's own memory counts as idle.
-    _engine(
-        _PLAIN,
-        Decomposition(Grid([16] * len(shape), decomposition.grid.box), MPI.COMM_SELF),
-        scheme,
-    )[2]()
-    idle = psutil.Process().memory_info().rss
-    field, step, observe = _engine(_PLAIN, decomposition, scheme)
-    actions = {"step": step, "observables": observe}
-    for action in (step, step, observe):
-        action()
-    peak, above_idle = total(comm, [_peak_bytes(), _peak_bytes() - idle])
-    traffic = _traffic(step, decomposition)
-    splits = shares_of(lambda: _engine(_PLAIN, decomposition, scheme)[1])
+@dataclass(frozen=True)
+class Request:
+    """What to measure. These are the options of `parbec bench`."""
 
-    with contextlib.ExitStack() as stack:
-        if yardsticks:
-            actions.update(
-                fft_floor=fft_floor(field), pfft_pair=stack.enter_context(pfft_pair(field))
-            )
-        for name, model in _RICHER.items() if physics else ():
-            if len(shape) == 3 or not model.dipolar:
-                actions[name] = _engine(model, decomposition, scheme)[1]
-        turns = [
-            {name: _timed(action, comm) for name, action in actions.items()}
-            for _ in range(repeats + 1)
-        ][1:]
-    for turn in turns:
-        turn["observables"] -= turn["step"]  # leaves the row, and the merging that it forgoes
-        turn.update({name: turn[name] / _STEPS for name in ("step", *_RICHER) if name in turn})
+    shape: Sequence[int]
+    scheme: str
+    process_grid: Sequence[int] | None
+    repeats: int
+    yardsticks: bool  # whether to time plain FFTs too
+    physics: bool  # whether to time richer models too
 
-    seconds = {name: float(np.median([turn[name] for turn in turns])) for name in actions}
-    pairs = [("step", name) if "fft" in name else (name, "step") for name in list(actions)[1:]]
+
+def benchmark(request: Request, comm: Comm) -> dict[str, Any]:
+    """Collective. The result as `bench --json` writes it, with all times in seconds."""
+    grid = Grid(request.shape, [_BOX_SIDE] * len(request.shape))
+    decomposition = Decomposition(grid, comm, request.process_grid)
+    model = plain_model(grid.dimensions)
+
+    # Memory comes first, before anything else has raised its peak.
+    idle_bytes = _idle_bytes(grid, request.scheme)
+    workload = Workload(model, decomposition, request.scheme)
+    workload.take_steps()
+    workload.take_steps()
+    workload.measure_and_take_steps()
+    own_peak = _peak_bytes()
+    peak_bytes, bytes_above_idle = total(comm, [own_peak, own_peak - idle_bytes]).tolist()
+    field_bytes = _COMPLEX_BYTES * math.prod(grid.shape)
+
+    bytes_moved, messages = _traffic_of_a_step(workload)
+    shares = shares_of_a_step(model, decomposition, request.scheme)
+    seconds, ratios = _times_and_ratios(workload, request)
+    split = {activity.value: share * seconds["step"] for activity, share in shares.items()}
+
     return {
-        "shape": list(shape),
+        "shape": list(grid.shape),
         "ranks": comm.size,
         "process_grid": list(decomposition.process_grid),
-        "scheme": scheme,
-        "repeats": repeats,
+        "scheme": request.scheme,
+        "repeats": request.repeats,
         "seconds": seconds,
-        "step_split_seconds": {
-            part: seconds["step"] * float(total(comm, splits[part])) / comm.size for part in splits
-        },
-        "ratios": {f"{a} / {b}": float(np.median([t[a] / t[b] for t in turns])) for a, b in pairs},
-        **traffic,
-        "peak_memory_bytes": int(peak),
-        "fields_above_idle": float(above_idle) / (16 * math.prod(shape)),
+        "step_split_seconds": split,
+        "ratios": ratios,
+        "bytes_per_step": bytes_moved,
+        "messages_per_step": messages,
+        "peak_memory_bytes": int(peak_bytes),
+        "fields_above_idle": bytes_above_idle / field_bytes,
         "installation": installation(comm),
     }
 
 
-def table(result: dict[str, Any]) -> Iterator[str]:
-    points, (first, second) = math.prod(result["shape"]), result["process_grid"]
-    yield f"{' x '.join(map(str, result['shape']))}, {result['scheme']}, {first} x {second} rank(s)"
-    yield f"{'':24}{'ms':>10}{'ns/point':>10}"
-    step, *others = result["seconds"].items()
-    parts = [(f"  {part}", seconds) for part, seconds in result["step_split_seconds"].items()]
-    for name, seconds in (step, *parts, *others):
-        yield f"{name:24}{seconds * 1e3:10.2f}{seconds * 1e9 / points:10.1f}"
-    for name, ratio in result["ratios"].items():
-        yield f"{name:24}{ratio:10.2f}"
-    yield (
-        f"a step moves {result['bytes_per_step'] / points:.2f} bytes a point between ranks, in "
-        f"{result['messages_per_step']:g} messages and through any shared windows"
-    )
-    yield (
-        f"peak memory over all ranks: {result['peak_memory_bytes'] / 2**20:.0f} MiB, "
-        f"{result['fields_above_idle']:.2f} fields above the idle program"
-    )
+def _idle_bytes(grid: Grid, scheme: str) -> int:
+    """This rank's memory without any large array, once the compiler has done its work."""
+    tiny = Grid([_TINY_SIZE] * grid.dimensions, grid.box)
+    workload = Workload(plain_model(grid.dimensions), Decomposition(tiny, MPI.COMM_SELF), scheme)
+    workload.measure_and_take_steps()
+    return psutil.Process().memory_info().rss
 
 
-def _engine(
-    model: Model, decomposition: Decomposition, scheme: str
-) -> tuple[Field, Callable[[], None], Callable[[], None]]:
-    """A field, steps amid others, and a row of observables followed by such steps."""
-    equation = Equation(model, decomposition.grid.dimensions)
-    shares = np.full(equation.components, 1 / equation.components)
-    field, potential = (
-        gaussian(decomposition, [1, 2, 1.5], shares),
-        Potential(equation, decomposition),
-    )
-    propagator = Propagator(field, potential, choose_scheme(scheme, _DT, 0))
-
-    def step() -> None:
-        for _ in range(_STEPS):
-            propagator.step(0.0, _DT)
-
-    def observe() -> None:
-        propagator.measure(0.0)
-        step()
-
-    return field, step, observe
+def _peak_bytes() -> int:
+    """The most memory that this rank has used so far."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    if sys.platform == "darwin":
+        return peak
+    return 1024 * peak  # Linux counts in KiB
 
 
-def _traffic(steps: Callable[[], None], decomposition: Decomposition) -> dict[str, float]:
-    """Over all ranks."""
+def _traffic_of_a_step(workload: Workload) -> tuple[float, float]:
+    """Collective. The bytes that all ranks together pass to each other, and the messages."""
+    links = workload.field.decomposition.links
+    for link in links:
+        link.bytes_moved = 0
+        link.messages = 0
+    workload.take_steps()
 
-    def counts() -> Real:
-        own = [(link.bytes_moved, link.messages) for link in decomposition.links]
-        return total(decomposition.comm, own).sum(axis=0)
-
-    before = counts()
-    steps()
-    moved, messages = (counts() - before).tolist()
-    return {"bytes_per_step": moved / _STEPS, "messages_per_step": messages / _STEPS}
+    own_bytes = sum(link.bytes_moved for link in links)
+    own_messages = sum(link.messages for link in links)
+    all_bytes, all_messages = total(workload.field.comm, [own_bytes, own_messages]).tolist()
+    return all_bytes / STEPS_AT_A_TIME, all_messages / STEPS_AT_A_TIME
 
 
-def _timed(action: Callable[[], None], comm: Comm) -> float:
+def _times_and_ratios(
+    plain: Workload, request: Request
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Collective. The median time of each thing that is requested, and how it compares."""
+    field = plain.field
+    richer: dict[str, Workload] = {}
+    if request.physics:
+        for name, model in richer_models(field.grid.dimensions).items():
+            richer[name] = Workload(model, field.decomposition, request.scheme)
+
+    with contextlib.ExitStack() as cleanup:
+        yardsticks: dict[str, Action] = {}
+        if request.yardsticks:
+            yardsticks["fft_floor"] = fft_floor(field, SCHEMES[request.scheme].flow_count)
+            if field.grid.dimensions > 1:  # mpi4py-fft does not share out a single line
+                yardsticks["pfft_pair"] = cleanup.enter_context(pfft_pair(field))
+
+        _take_turn(plain, yardsticks, richer)  # which builds the sweeps, and so does not count
+        turns = [_take_turn(plain, yardsticks, richer) for _ in range(request.repeats)]
+
+    seconds = {}
+    for name in turns[0]:
+        seconds[name] = statistics.median(turn[name] for turn in turns)
+
+    compared = [("observables", "step")]
+    compared += [("step", name) for name in yardsticks]
+    compared += [(name, "step") for name in richer]
+    ratios = {}
+    for above, below in compared:
+        ratios[f"{above} / {below}"] = statistics.median(t[above] / t[below] for t in turns)
+    return seconds, ratios
+
+
+def _take_turn(plain: Workload, yardsticks: dict[str, Action], richer: dict[str, Workload]) -> Turn:
+    """Collective. Times everything once."""
+    comm = plain.field.comm
+    steps = _seconds_of(plain.take_steps, comm)
+    row_and_steps = _seconds_of(plain.measure_and_take_steps, comm)
+
+    turn = {"step": steps / STEPS_AT_A_TIME, "observables": row_and_steps - steps}
+    for name, yardstick in yardsticks.items():
+        turn[name] = _seconds_of(yardstick, comm)
+    for name, workload in richer.items():
+        turn[name] = _seconds_of(workload.take_steps, comm) / STEPS_AT_A_TIME
+    return turn
+
+
+def _seconds_of(action: Action, comm: Comm) -> float:
+    """Collective. How long the slowest rank takes, if all start together."""
     comm.Barrier()
     start = time.perf_counter()
     action()
     return float(total(comm, time.perf_counter() - start, MPI.MAX))
-
-
-def _peak_bytes() -> int:
-    return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

@@ -1,58 +1,43 @@
-"""Splits a step's time by timing the engine from outside, so that real runs pay nothing."""
+"""Splits the time of a step into transforms, pointwise work, copying and waiting."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
-from unittest.mock import patch
 
-from parbec.compiler.program import Step
-from parbec.parallel import sweeps
-from parbec.parallel.transpose import Transpose
+from parbec.benchmarks.workload import Workload
+from parbec.parallel.collective import total
+from parbec.parallel.decomposition import Decomposition
+from parbec.parallel.timing import Activity, Stopwatch
+from parbec.physics.model import Model
 
-_PARTS = {"butterflies": "fft", "moves": "transposes"}  # by the module of an operation's code
+_ROUNDS = 4
 
 
-def shares_of(build: Callable[[], Callable[[], None]]) -> dict[str, float]:
-    """Collective. The fractions of this rank's time in the action that `build` makes.
+def shares_of_a_step(model: Model, like: Decomposition, scheme: str) -> dict[Activity, float]:
+    """Collective. The fraction of a step that each activity takes, averaged over the ranks.
 
-    `fft` includes the phases between transforms, `kernels` the interpreter, and `waiting` the
-    messages.
+    A stopwatch slows the step a little. So it gets a decomposition of its own, which is `like` the
+    one that is benchmarked, and only its fractions are used.
     """
-    spent = dict.fromkeys(("fft", "kernels", "transposes", "waiting"), 0.0)
+    stopwatch = Stopwatch()
+    process_grid = like.process_grid if like.grid.dimensions == 3 else like.process_grid[:1]
+    decomposition = Decomposition(like.grid, like.comm, process_grid, stopwatch=stopwatch)
+    workload = Workload(model, decomposition, scheme)
 
-    def timed(part: str, function: Callable[..., Any]) -> Callable[..., None]:
-        def call(*arguments: Any) -> None:
-            start = time.perf_counter()
-            function(*arguments)
-            spent[part] += time.perf_counter() - start
+    # The first steps build the sweeps, which is not part of a step's time.
+    for _ in range(_ROUNDS):
+        workload.take_steps()
+    stopwatch.reset()
 
-        return call
+    start = time.perf_counter()
+    for _ in range(_ROUNDS):
+        workload.take_steps()
+    elapsed = time.perf_counter() - start
 
-    def timed_program(width: int, steps: Sequence[Step], batch: int, python_batch: int) -> Step:
-        parts = (_PARTS.get(getattr(step, "origin", ""), "kernels") for step in steps)
-        return program(width, list(map(timed, parts, steps)), batch, python_batch)
+    seconds = stopwatch.seconds
+    in_the_interpreter = elapsed - sum(seconds.values())
+    seconds[Activity.POINTWISE] += in_the_interpreter
 
-    def timed_hand_over(self: Transpose, *arguments: Any, **options: Any) -> Iterator[bool]:
-        start = time.perf_counter()
-        for _ in hand_over(self, *arguments, **options):
-            spent["waiting"] += time.perf_counter() - start
-            yield True
-            start = time.perf_counter()
-        spent["waiting"] += time.perf_counter() - start
-
-    program, hand_over, copy = sweeps.program, Transpose._hand_over, Transpose._copy
-    with (
-        patch.object(sweeps, "program", timed_program),
-        patch.object(Transpose, "_hand_over", timed_hand_over),
-        patch.object(Transpose, "_copy", timed("transposes", copy)),
-    ):
-        action = build()
-        for _ in range(4):
-            action()
-        spent.update(dict.fromkeys(spent, 0.0))
-        start = time.perf_counter()
-        for _ in range(4):
-            action()
-        elapsed = time.perf_counter() - start
-    spent["kernels"] += elapsed - sum(spent.values())
-    return {part: seconds / elapsed for part, seconds in spent.items()}
+    shares = {}
+    for activity in Activity:
+        summed = total(like.comm, seconds[activity] / elapsed)
+        shares[activity] = float(summed) / like.comm.size
+    return shares

@@ -1,4 +1,4 @@
-"""`info`."""
+"""The command `info`, which describes an installation and tries its FFT library."""
 
 import click
 
@@ -14,8 +14,11 @@ def info() -> None:
     from parbec.selftest.installation import installation
 
     comm = communicator(None)
-    for name, value in {**installation(comm), "cache": cache_folder()}.items():
+    for name, value in installation(comm).items():
         say(f"{name}: {value}")
+    say(f"cache: {cache_folder()}")
+
+    # Every rank tries it, because another node may load another FFTW.
     with agreed(comm):
         error = self_test()
     say(f"FFT self-test: passed (error {error:.0e})")

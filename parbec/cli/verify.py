@@ -1,4 +1,4 @@
-"""`verify`."""
+"""The command `verify`, which checks an installation against known results."""
 
 import click
 

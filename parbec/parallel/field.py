@@ -1,4 +1,4 @@
-"""A wave function distributed on y-pencils."""
+"""A wave function that is distributed over the ranks, each of which stores whole lines along y."""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -13,33 +13,57 @@ from parbec.parallel.collective import agreed, total
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.lines import Lines
 from parbec.parallel.process_grid import as_slice
+from parbec.parallel.ranges import runs_of_at_most
+from parbec.physics.grid import Axis
 
-# Gives one component's values [x, y, z] on three slices of a whole grid.
-Reader = Callable[[int, tuple[slice, ...]], ArrayLike]
+# A part of the whole grid: a slice along each of x, y and z.
+Region = tuple[slice, ...]
+# Given the number of a component and a region, it returns the values [x, y, z] there.
+Reader = Callable[[int, Region], ArrayLike]
 
-_PIECE_POINTS = 2**18
+_PIECE_POINTS = 2**18  # 4 MiB of each component are read, written or sent at a time
 _GATHER_TAG = 32749  # unlikely to meet a message of the user's own
 
 
 class Field:
-    """This rank's part of every component, as `values[component, x, z, y]`."""
+    """This rank's part of every component of a wave function.
+
+    Parameters
+    ----------
+    decomposition
+        How the grid is shared among the ranks.
+    components
+        The number of components.
+    memory
+        A contiguous array of the right size, of which the field becomes a view. Without one, the
+        field gets memory of its own and is zero.
+
+    Attributes
+    ----------
+    values
+        The numbers as they are stored, indexed [component, x, z, y].
+    lines
+        A view of them indexed [component, line, y].
+    """
 
     def __init__(
         self, decomposition: Decomposition, components: int = 1, memory: Complex | None = None
     ) -> None:
-        """It is zero, unless it is to be a view of contiguous `memory`."""
         self.decomposition = decomposition
-        self.grid, self.comm = decomposition.grid, decomposition.comm
+        self.grid = decomposition.grid
+        self.comm = decomposition.comm
         self.components = components
-        x, y, z = map(len, decomposition.ranges)
+
+        x, y, z = decomposition.ranges
         if memory is None:
-            memory = aligned_zeros((components, x, z, 2 * y)).view(np.complex128)
-        self.values = memory.reshape(components, x, z, y)
-        self.lines = self.values.reshape(components, x * z, y)
+            reals = aligned_zeros((components, len(x), len(z), 2 * len(y)))
+            memory = reals.view(np.complex128)
+        self.values = memory.reshape(components, len(x), len(z), len(y))
+        self.lines = self.values.reshape(components, len(x) * len(z), len(y))
 
     @property
     def natural(self) -> Complex:
-        """A view indexed [component, x, y, z]."""
+        """A view of the values indexed [component, x, y, z]."""
         return self.values.transpose(0, 1, 3, 2)
 
     def zeros_like(self) -> "Field":
@@ -51,116 +75,158 @@ class Field:
         return twin
 
     def combine(self, a: ArrayLike, first: "Field", b: ArrayLike, second: "Field") -> Real:
-        """Become a first + b second; returns this rank's share of each component's norm.
+        """Sets this field to a first + b second, where it may itself be either of the two.
 
-        A factor is one real number, or one for each component.
+        A factor is one real number, or one for each component. The result is this rank's share of
+        each component's new norm, which the same pass over memory gives for free.
         """
         factors = np.zeros((self.components, 2))
-        factors[:, 0], factors[:, 1] = a, b
-        parts = zip(self.values, factors.tolist(), first.values, second.values, strict=True)
-        return self.grid.cell_volume * np.array(
-            [combine(out, p, x, q, y) for out, (p, q), x, y in parts]
-        )
+        factors[:, 0] = a
+        factors[:, 1] = b
+
+        squares = np.zeros(self.components)
+        for j, (a_j, b_j) in enumerate(factors.tolist()):
+            squares[j] = combine(self.values[j], a_j, first.values[j], b_j, second.values[j])
+        return self.grid.cell_volume * squares
 
     def add(self, factor: ArrayLike, other: "Field") -> Real:
+        """Adds `factor` times `other`. The factor and the result are as in `combine`."""
         return self.combine(1, self, factor, other)
 
     def scale(self, factor: ArrayLike) -> None:
+        """Multiplies the field by a real number, or by one for each component."""
         self.combine(factor, self, 0, self)
 
     def local_dots(self, other: "Field") -> Real:
-        """This rank's share of Re <self, other>, for each component."""
-        return self.grid.cell_volume * np.array(list(map(dot, self.values, other.values)))
+        """This rank's share of the integral of Re(conj(self) other), for each component."""
+        sums = [dot(self.values[j], other.values[j]) for j in range(self.components)]
+        return self.grid.cell_volume * np.array(sums)
 
     def dot(self, other: "Field") -> float:
-        """Collective. Re <self, other>."""
-        return self.grid.cell_volume * float(total(self.comm, dot(self.values, other.values)))
+        """Collective. The integral of Re(conj(self) other), summed over the components."""
+        own_sum = dot(self.values, other.values)
+        return self.grid.cell_volume * float(total(self.comm, own_sum))
 
     def norms(self) -> Real:
         """Collective. The integral of each component's density."""
         return total(self.comm, self.local_dots(self))
 
     def normalise(self, populations: ArrayLike) -> None:
-        """Collective. Give each component its norm."""
-        norms, wanted = self.norms(), np.asarray(populations, dtype=np.float64)
-        empty = (norms == 0) & (wanted > 0)
-        if empty.any() and np.isfinite(norms).all() and norms.any():
-            raise InputError(
-                f"component {empty.argmax() + 1} of the state is zero, but its population is "
-                f"{wanted[empty][0]:g}. Give populations (initial.populations) with a 0 for it."
-            )
-        if empty.any() or not np.isfinite(norms).all():
-            raise InputError(
-                f"the initial state has norm {norms.tolist()} and cannot be normalised. "
-                "Check initial.psi, and that grid.box contains the cloud."
-            )
-        self.scale(np.sqrt(wanted / np.where(norms > 0, norms, 1)))
+        """Collective. Scales each component so that its norm is its population."""
+        norms = self.norms()
+        wanted = np.asarray(populations, dtype=np.float64)
+        _require_scalable(norms, wanted)
+        divisors = np.where(norms > 0, norms, 1)  # an empty component stays empty
+        self.scale(np.sqrt(wanted / divisors))
 
-    def pieces(self) -> Iterator[tuple[tuple[slice, ...], Complex]]:
-        """Small runs of this rank's x planes: their place in the grid, and a `natural` view."""
+    def pieces(self) -> Iterator[tuple[Region, Complex]]:
+        """This rank's part in short runs of x planes: the region of each, and a `natural` view.
+
+        Ranks may have different numbers of pieces, so a loop over them must not communicate.
+        """
         x, y, z = self.decomposition.ranges
-        planes = max(1, _PIECE_POINTS // (len(y) * len(z)))
-        for at in range(0, len(x), planes):
-            region = tuple(map(as_slice, (x[at : at + planes], y, z)))
-            yield region, self.natural[:, at : at + planes]
+        planes_per_piece = max(1, _PIECE_POINTS // (len(y) * len(z)))
+        for planes in runs_of_at_most(range(len(x)), planes_per_piece):
+            local = as_slice(planes)
+            region = (as_slice(x[local]), as_slice(y), as_slice(z))
+            yield region, self.natural[:, local]
 
     def fill(self, read: Reader) -> None:
         """Collective. Each rank reads its own part, a piece at a time."""
         with agreed(self.comm):
             for region, piece in self.pieces():
-                for component, values in enumerate(piece):
-                    values[...] = read(component, region)
+                for component in range(self.components):
+                    piece[component] = read(component, region)
 
-    def read(self, component: int, region: tuple[slice, ...]) -> Complex:
-        """A `Reader` for regions within this rank's part."""
-        starts = [owned.start for owned in self.decomposition.ranges]
-        local = tuple(slice(s.start - a, s.stop - a) for s, a in zip(region, starts, strict=True))
-        return self.natural[component][local]
+    def read(self, component: int, region: Region) -> Complex:
+        """The values in a region that lies within this rank's part. This method is a `Reader`."""
+        local = []
+        for wanted, owned in zip(region, self.decomposition.ranges, strict=True):
+            local.append(slice(wanted.start - owned.start, wanted.stop - owned.start))
+        return self.natural[component][tuple(local)]
 
     def gather(self, root: int | None) -> Complex | None:
-        """Collective. The whole field [component, x, y, z] on `root`, or on all ranks for None."""
-        wanted = root is None or root == self.comm.rank
-        whole = np.empty((self.components, *self.decomposition.shape), complex) if wanted else None
-        mine = [piece for _, piece in self.pieces()]
-        # One piece at a time, as plain buffers: MPI's counts end at 2 GiB a call.
-        for owner, regions in enumerate(self.comm.allgather([at for at, _ in self.pieces()])):
-            for number, region in enumerate(regions):
-                if owner == self.comm.rank:
-                    values = np.ascontiguousarray(mine[number])
-                elif whole is not None:
-                    values = np.empty(whole[:, *region].shape, complex)
-                else:
-                    break
+        """Collective. The whole field [component, x, y, z] on `root`, and None on the other ranks.
+
+        With None for `root`, every rank gets it. It travels one piece at a time, because a single
+        MPI call cannot carry more than 2 GiB.
+        """
+        own_regions = [region for region, _ in self.pieces()]
+        regions_by_rank = self.comm.allgather(own_regions)
+
+        if root is not None and root != self.comm.rank:
+            for _, piece in self.pieces():
+                self.comm.Send(np.ascontiguousarray(piece), root, _GATHER_TAG)
+            return None
+
+        whole = np.empty((self.components, *self.decomposition.shape), np.complex128)
+        for (x, y, z), piece in self.pieces():
+            whole[:, x, y, z] = piece
+        for owner, regions in enumerate(regions_by_rank):
+            for x, y, z in regions:
+                buffer = np.ascontiguousarray(whole[:, x, y, z])
                 if root is None:
-                    self.comm.Bcast(values, owner)
-                elif whole is None:
-                    self.comm.Send(values, root, _GATHER_TAG)
+                    self.comm.Bcast(buffer, owner)
                 elif owner != root:
-                    self.comm.Recv(values, owner, _GATHER_TAG)
-                if whole is not None:
-                    whole[:, *region] = values
+                    self.comm.Recv(buffer, owner, _GATHER_TAG)
+                whole[:, x, y, z] = buffer
         return whole
 
     def digest(self) -> int:
-        """This rank's share of a hash of the field. The shares' sum ignores the process grid."""
-        (x, _, z), shape = self.decomposition.ranges, self.decomposition.shape
-        return sum(digest_of(v, shape, j, x.start, z.start) for j, v in enumerate(self.values))
+        """This rank's share of a hash of the field. The shares have one sum on any process grid."""
+        x, _, z = self.decomposition.ranges
+        digest = 0
+        for component, values in enumerate(self.values):
+            digest += digest_of(values, self.decomposition.shape, component, x.start, z.start)
+        return digest
+
+
+def _require_scalable(norms: Real, populations: Real) -> None:
+    """Raises an error unless components with these norms can be scaled to these populations."""
+    is_finite = np.isfinite(norms).all()
+    missing = np.flatnonzero((norms == 0) & (populations > 0))
+    if is_finite and len(missing) == 0:
+        return
+
+    if is_finite and norms.any():
+        component = missing[0]
+        raise InputError(
+            f"component {component + 1} of the state is zero, but its population is "
+            f"{populations[component]:g}.",
+            advice="Give populations (initial.populations) with a 0 for it.",
+        )
+    raise InputError(
+        f"the initial state has norm {norms.tolist()} and cannot be normalised.",
+        advice="Check initial.psi, and that grid.box contains the cloud.",
+    )
 
 
 def digest_of(values: Complex, shape: tuple[int, int, int], component: int, x: int, z: int) -> int:
-    """The hash of `values[x, z, y]`, whose corner lies at `x`, `z` in a grid of `shape`."""
-    (nx, ny, nz), (planes, depth, _) = shape, values.shape
-    lines = (component * nx + x + np.arange(planes)[:, None]) * nz + z + np.arange(depth)
+    """The hash of a block `values[x, z, y]`, whose corner lies at `x`, `z` in a grid of `shape`.
+
+    Each double is hashed together with its position in the whole field, and the hashes are added.
+    So the sum over all blocks does not depend on how the field was cut.
+    """
+    nx, ny, nz = shape
+    x_indices = x + np.arange(values.shape[0])
+    z_indices = z + np.arange(values.shape[1])
+    line_numbers = (component * nx + x_indices[:, None]) * nz + z_indices
+    first_positions = 2 * ny * line_numbers.ravel()  # a line has 2 ny doubles
+
     words = values.reshape(-1, ny).view(np.uint64)
-    return hash_lines(words, (2 * ny * lines).ravel().astype(np.uint64))
+    return hash_lines(words, first_positions.astype(np.uint64))
 
 
 def local_lines(decomposition: Decomposition) -> Lines:
-    """The coordinates of the rows of `Field.lines`."""
-    return lines_of(decomposition, [decomposition.grid.points(axis) for axis in range(3)])
+    """The coordinates of the lines in `Field.lines`."""
+    points = [decomposition.grid.points(axis) for axis in Axis]
+    return lines_of(decomposition, points)
 
 
 def lines_of(decomposition: Decomposition, axes: Sequence[Real]) -> Lines:
-    """The same for other values along each of the three axes."""
-    x, y, z = (values[owned] for values, owned in zip(axes, decomposition.ranges, strict=False))
+    """As `local_lines`, but with other values along the three `axes`, such as wavenumbers."""
+    x = axes[Axis.X][decomposition.ranges[Axis.X]]
+    y = axes[Axis.Y][decomposition.ranges[Axis.Y]]
+    z = axes[Axis.Z][decomposition.ranges[Axis.Z]]
+    # The lines are stored with z running fastest.
     return Lines(np.repeat(x, len(z)), y, np.tile(z, len(x)), decomposition.blocks)

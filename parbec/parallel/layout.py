@@ -1,59 +1,130 @@
-"""Where a communicator's ranks lie, and their places in a process grid."""
+"""Which node each rank of a communicator is on, and which place it takes in a process grid.
+
+Lines along x are transposed at every step, and lines along z less often. So the ranks that share
+x lines should share a node too. The ranks are sorted by node, and fill the P0 x P1 process grid
+one such group after the other. For 2 x 3 ranks on three nodes:
+
+                     part of z
+                    0     1     2
+                 +-----+-----+-----+
+    part of x 0  |  0  |  2  |  4  |  <- these ranks share lines along z, over the network
+                 +-----+-----+-----+
+              1  |  1  |  3  |  5  |
+                 +-----+-----+-----+
+                    ^ these ranks share lines along x, within their node
+"""
 
 import collections
 import math
-from typing import NamedTuple
+import os
+from typing import NamedTuple, cast
 
 from mpi4py import MPI
 from mpi4py_fft.pencil import Subcomm
 
 from parbec.compiler.machine_code import native_width
-from parbec.parallel.collective import Comm, node_of
-from parbec.parallel.links import Link, link_over
+from parbec.parallel.collective import Comm, agreed, first_given, node_of, shared_setting
+from parbec.parallel.links import Link, Node, link_over, shortage_of_shared_memory
 
 
 class Arrangement(NamedTuple):
-    subcomm: Subcomm
-    links: list[Link]  # among the ranks that share x lines, and z lines
+    """This rank's two groups in a process grid: first the one for x lines, then that for z."""
+
+    subcomm: Subcomm  # their communicators, as mpi4py-fft takes them
+    links: list[Link]
 
 
 class Layout:
-    """Collective. It is kept on its communicator and freed with it, so that nothing leaks."""
+    """What all work on one communicator has in common. Get it from `Layout.of`.
+
+    It is stored on its communicator and freed with it. A program that makes thousands of states
+    therefore makes its sub-communicators and shared windows only once.
+
+    Attributes
+    ----------
+    ranks_here
+        The number of ranks on this rank's node.
+    ranks_per_node
+        The longest run of ranks, in the order of their nodes, that never straddles two nodes.
+    width
+        The number of lanes in a tile, which is the same on every rank.
+    """
 
     def __init__(self, comm: Comm) -> None:
-        with node_of(comm) as node:
-            self._node, self.ranks_here = node.bcast(comm.rank), node.size
-        nodes, widths = zip(*comm.allgather((self._node, native_width())), strict=True)
-        self.width = min(widths)  # tiles travel between ranks, so all need the same lanes
-        # Runs of this many ranks, in the order of their nodes, never straddle two.
-        self.ranks_per_node = math.gcd(*collections.Counter(nodes).values())
-        self._place = sorted(range(comm.size), key=nodes.__getitem__).index(comm.rank)
+        self.width = _agreed_width(comm)
+
+        with node_of(comm) as neighbours:
+            node_name = neighbours.bcast(comm.rank)  # a node goes by its lowest rank
+            self.ranks_here = neighbours.size
+        self._node = Node(node_name, _obstacle_to_sharing(comm, self.ranks_here))
+
+        node_of_rank = comm.allgather(node_name)
+        ranks_on_node = collections.Counter(node_of_rank)
+        self.ranks_per_node = math.gcd(*ranks_on_node.values())
+
+        sorted_by_node = sorted(range(comm.size), key=lambda rank: node_of_rank[rank])
+        self._position = sorted_by_node.index(comm.rank)
         self._arrangements: dict[tuple[int, int], Arrangement] = {}
 
     @classmethod
     def of(cls, comm: Comm) -> "Layout":
-        if comm.Get_attr(_KEY) is None:
-            comm.Set_attr(_KEY, cls(comm))
-        return comm.Get_attr(_KEY)  # type: ignore[return-value]
+        """Collective. The layout of `comm`, which is worked out at the first call."""
+        if comm.Get_attr(_LAYOUT_KEY) is None:
+            comm.Set_attr(_LAYOUT_KEY, cls(comm))
+        return cast(Layout, comm.Get_attr(_LAYOUT_KEY))
 
     def arranged(self, comm: Comm, process_grid: tuple[int, int]) -> Arrangement:
-        """Collective. Neighbours share x lines, since those are transposed at every step."""
+        """Collective. The groups of ranks with which this rank shares its lines."""
         if process_grid not in self._arrangements:
-            column, row = divmod(self._place, process_grid[0])
-            ordered = comm.Split(0, row * process_grid[1] + column)
-            cartesian = ordered.Create_cart(process_grid, reorder=False)  # type: ignore[attr-defined]
-            subcomm = Subcomm(cartesian)
-            cartesian.Free()
-            ordered.Free()
-            links = [link_over(part, self._node, self.ranks_here) for part in subcomm]
+            subcomm = self._groups(comm, process_grid)
+            links = [link_over(group, self._node) for group in subcomm]
             self._arrangements[process_grid] = Arrangement(subcomm, links)
         return self._arrangements[process_grid]
 
+    def _groups(self, comm: Comm, process_grid: tuple[int, int]) -> Subcomm:
+        """Collective. Splits `comm` along each axis of the process grid."""
+        x_parts, z_parts = process_grid
+        z_part, x_part = divmod(self._position, x_parts)
+        # MPI numbers a Cartesian grid with its last axis running fastest, so renumber first.
+        renumbered = cast(Comm, comm.Split(color=0, key=x_part * z_parts + z_part))
+        cartesian = renumbered.Create_cart(process_grid, reorder=False)
+        subcomm = Subcomm(cartesian)
+        cartesian.Free()
+        renumbered.Free()
+        return subcomm
+
     def free(self) -> None:
-        for subcomm, links in self._arrangements.values():
-            for link in links:
+        """Collective. Releases the windows and the sub-communicators."""
+        for arrangement in self._arrangements.values():
+            for link in arrangement.links:
                 link.free()
-            subcomm.destroy()
+            arrangement.subcomm.destroy()
 
 
-_KEY = MPI.Comm.Create_keyval(delete_fn=lambda comm, key, layout: layout.free())
+def _agreed_width(comm: Comm) -> int:
+    """Collective. One number of lanes for all ranks, because tiles travel between them.
+
+    PARBEC_LANES decides if any rank has it. Otherwise the narrowest processor does.
+    """
+    with agreed(comm):
+        own_width = native_width()  # which reads PARBEC_LANES, and refuses a bad value
+    is_requested = bool(os.environ.get("PARBEC_LANES"))
+    requested = first_given(comm, own_width if is_requested else None)
+    if requested is not None:
+        return requested
+    return min(comm.allgather(own_width))
+
+
+def _obstacle_to_sharing(comm: Comm, ranks_here: int) -> str | None:
+    """Collective. Why the ranks on this node cannot have a shared window, or None if they can."""
+    if shared_setting(comm, "PARBEC_SHARED_MEMORY") == "0":
+        return "PARBEC_SHARED_MEMORY is 0"
+    return shortage_of_shared_memory(ranks_here)
+
+
+def _free_layout(comm: MPI.Comm, key: int, layout: Layout) -> None:
+    """MPI calls this when a communicator that has a layout is freed."""
+    layout.free()
+
+
+_LAYOUT_KEY = MPI.Comm.Create_keyval(delete_fn=_free_layout)

@@ -1,10 +1,26 @@
 """Presents a distributed array as tiles of whole lines along one axis.
 
-An array always lives on y-pencils, stored [x, z, y], so y lines are contiguous. Lines along x or z
-have their neighbours in y as the lanes, and are completed by a global transpose.
+A pencil is a rank's share of all the lines along one axis. An array is always stored as y-pencils,
+indexed [x, z, y], so a line along y is contiguous in memory. A tile holds as many lines as a SIMD
+vector has lanes, one line in each lane, so that one instruction acts on all of them.
+
+    Lines along y are rows of the array.      Lines along x or z are columns of it.
+
+             y ->                                      y ->
+          +------------+                            +------------+
+    x, z  | 0 0 0 0 0  |  lane 0             x or z | 0 1 2 3    |  stored by this rank
+      |   | 1 1 1 1 1  |  lane 1               |    | 0 1 2 3    |
+      v   | 2 2 2 2 2  |  lane 2               v    +------------+
+          | 3 3 3 3 3  |  lane 3                    | 0 1 2 3    |  stored by another rank
+          |            |                            | 0 1 2 3    |
+          +------------+                            +------------+
+
+A tile along y is at hand. One along x or z has to be completed by a transpose among the ranks.
+
+The x planes of a rank are grouped into slabs that fit the cache. Lines along y and z lie within one
+plane, so sweeps along both can finish with one slab before they go on to the next.
 """
 
-import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
@@ -12,155 +28,219 @@ from typing import NamedTuple
 import numpy as np
 
 from parbec.arrays import Integer, Real
-from parbec.compiler.moves import columns_of_lanes, move_across, move_along
+from parbec.compiler.moves import columns_of_lanes, move_along
 from parbec.compiler.program import Operation, Step, Tiles
 from parbec.fft.transform import transform_of
-from parbec.parallel.assignment import TileAssignment
+from parbec.parallel.assignment import (
+    FIRST_COLUMN,
+    LINE_COUNT,
+    PLANE,
+    TileAssignment,
+    table_of_places,
+)
 from parbec.parallel.links import Link
-from parbec.parallel.process_grid import split
-from parbec.parallel.transpose import Transpose
+from parbec.parallel.move import Move
+from parbec.parallel.ranges import runs_of_at_most, runs_of_lengths, split_evenly
+from parbec.parallel.timing import Stopwatch
+from parbec.parallel.transpose import StoredStretch, Transpose
 from parbec.physics.grid import Axis
 
 PYTHON_BATCH_POINTS = 16384  # enough to be worth a call from Python, and still in the second cache
-_ROW_BYTES = {Axis.X: 512, Axis.Z: 256}  # read in one run from each row
 
-# Collective: runs a program on the tiles of one slab, and yields wherever it would wait.
-Runner = Callable[[Step, int], Iterable[bool]]
+# The points of a column lie far apart, and memory is quick only when it is read in runs. So tiles
+# along x and z are filled in batches, which take this many neighbouring columns from each row.
+_COLUMNS_AT_ONCE = {Axis.X: 32, Axis.Z: 16}
 
 
-class Move(NamedTuple):
-    """A step that fills `tiles` from an array, or sets or adds to the array from them."""
+class LocalBlock(NamedTuple):
+    """The part of an array that this rank stores, and how it is cut into slabs and tiles."""
 
-    tiles: Tiles
-    cell: Integer
-    mode: str = "take"
+    x: range
+    ny: int
+    z: range
+    slabs: list[range]  # runs of x planes, counted from this rank's first plane
+    width: int  # the number of lanes in a tile
+
+
+class Transport(NamedTuple):
+    """How the moves of one sweep are carried out."""
+
+    operations_for: Callable[[Move], list[Operation]]
+    # Collective. Runs a program on the tiles of one slab, and yields wherever it would wait.
+    run: Callable[[Step, int], Iterable[bool]]
 
 
 class Pencils(ABC):
-    """This rank's lines along `axis`, a lane each. `indices` has their places on the other axes.
+    """The lines along one axis that this rank works on. There may be none, except along y.
 
-    A lane that is not `used` holds zeros, and repeats a neighbour's place.
+    Attributes
+    ----------
+    axis, length
+        The direction of the lines, and the number of points on each.
+    width
+        The number of lanes in a tile.
+    transform
+        The Fourier transform of such a tile.
+    used
+        For each lane of each tile, whether it holds a line. One that does not holds zeros.
+    indices
+        For each of the other two axes, the index there of each lane of each tile. A lane that is
+        not used repeats a neighbour's, so that a formula can be evaluated on it.
+    slab_count
+        The number of slabs in which a sweep goes over the tiles.
+    slabs_under_way
+        How many of them may be handled at once.
+    batch
+        The number of tiles that a compiled step does before the next step takes over.
+    stopwatch
+        Where sweeps along these lines record their time, if they are being timed.
     """
 
-    indices: dict[Axis, Integer]
     used: np.ndarray
-    slabs: int
+    indices: dict[Axis, Integer]
+    slab_count: int
+    slabs_under_way = 1
     batch = 1
-    depth = 1  # slabs that may be under way at once
 
-    def __init__(self, axis: Axis, length: int, width: int) -> None:
-        self.axis, self.length, self.width = axis, length, width
+    def __init__(self, axis: Axis, length: int, width: int, stopwatch: Stopwatch | None) -> None:
+        self.axis = axis
+        self.length = length
+        self.width = width
+        self.stopwatch = stopwatch
         self.transform = transform_of(length, width)
         self._tiles: dict[tuple[int, int], Tiles] = {}
 
     @property
     def python_batch(self) -> int:
-        wanted = min(len(self.used), PYTHON_BATCH_POINTS // self.length) // self.width
-        return max(self.batch, wanted)
+        """As `batch`, for a sweep with a step in Python, whose every call takes microseconds."""
+        lines = min(len(self.used), PYTHON_BATCH_POINTS // self.length)
+        return max(self.batch, lines // self.width)
 
     def tiles(self, number: int = 0, length: int | None = None) -> Tiles:
-        """Working space, which all sweeps along these lines share."""
-        key = number, length or self.length
-        if key not in self._tiles:
-            self._tiles[key] = Tiles(self.python_batch, key[1], self.width)
-        return self._tiles[key]
+        """Working space for a batch of tiles, which all sweeps along these lines share.
+
+        Each `number` names a space of its own. By default it is as long as the lines.
+        """
+        if length is None:
+            length = self.length
+        if (number, length) not in self._tiles:
+            self._tiles[number, length] = Tiles(self.python_batch, length, self.width)
+        return self._tiles[number, length]
 
     def as_table(self, values: Real) -> Real:
-        """From [lane of any tile, point] to [tile, point, lane]."""
-        return values.reshape(-1, self.width, values.shape[1]).transpose(0, 2, 1)
+        """Rearranges values from [lane of any tile, point] to [tile, point, lane]."""
+        points = values.shape[1]
+        return values.reshape(-1, self.width, points).transpose(0, 2, 1)
 
     @abstractmethod
-    def prepared(self, moves: Sequence[Move]) -> tuple[list[list[Operation]], Runner]:
-        """The operations for each of a sweep's moves, and what runs that sweep."""
+    def transport(self, moves: Sequence[Move]) -> Transport:
+        """The means to carry out these moves, which are all those of one sweep."""
 
 
-class HomePencils(Pencils):
-    """Lines along y. Each of the `slabs`, a run of this rank's x planes, has tiles of its own."""
+class StoredPencils(Pencils):
+    """The lines along y, which this rank stores whole. No tile straddles two slabs.
 
-    def __init__(self, x: range, length: int, z: range, slabs: list[range], width: int) -> None:
-        super().__init__(Axis.Y, length, width)
-        firsts = [np.arange(slab.start * len(z), slab.stop * len(z), width) for slab in slabs]
-        ends = np.repeat([slab.stop * len(z) for slab in slabs], list(map(len, firsts)))
-        first = np.concatenate(firsts)
-        self._places = np.stack([first, np.minimum(width, ends - first)], axis=1)
-        self._runs, self.slabs = _runs(list(map(len, firsts))), len(slabs)
-        self.used = (np.arange(width) < self._places[:, 1:]).ravel()
-        self.rows = np.minimum(first[:, None] + np.arange(width), ends[:, None] - 1).ravel()
-        self.indices = {Axis.X: x.start + self.rows // len(z), Axis.Z: z.start + self.rows % len(z)}
+    `rows` has, for each lane of each tile, the number of its line among those of this rank.
+    """
 
-    def prepared(self, moves: Sequence[Move]) -> tuple[list[list[Operation]], Runner]:
-        return [
-            [move_along(tiles, cell, self._places, mode)] for tiles, cell, mode in moves
-        ], self._run
+    def __init__(self, block: LocalBlock, stopwatch: Stopwatch | None = None) -> None:
+        super().__init__(Axis.Y, block.ny, block.width, stopwatch)
+        lines_per_plane = len(block.z)
+
+        rows_of_tiles: list[range] = []
+        tile_counts = []
+        for slab in block.slabs:
+            rows_of_slab = range(slab.start * lines_per_plane, slab.stop * lines_per_plane)
+            tiles = runs_of_at_most(rows_of_slab, block.width)
+            rows_of_tiles.extend(tiles)
+            tile_counts.append(len(tiles))
+        self._tiles_of_slab = runs_of_lengths(tile_counts)
+        self.slab_count = len(block.slabs)
+
+        first_rows = np.array([rows.start for rows in rows_of_tiles])
+        line_counts = np.array([len(rows) for rows in rows_of_tiles])
+        self._places = np.stack([first_rows, line_counts], axis=1)  # as `move_along` reads them
+
+        lanes = np.arange(block.width)
+        last_used_lanes = line_counts[:, None] - 1
+        self.used = (lanes <= last_used_lanes).ravel()
+        self.rows = (first_rows[:, None] + np.minimum(lanes, last_used_lanes)).ravel()
+        self.indices = {
+            Axis.X: block.x.start + self.rows // lines_per_plane,
+            Axis.Z: block.z.start + self.rows % lines_per_plane,
+        }
+
+    def transport(self, moves: Sequence[Move]) -> Transport:
+        return Transport(self._operations_for, self._run)
+
+    def _operations_for(self, move: Move) -> list[Operation]:
+        return [move_along(move.tiles, move.array_address, self._places, move.mode)]
 
     def _run(self, program: Step, slab: int) -> Iterable[bool]:
-        program(self._runs[slab].start, len(self._runs[slab]))
-        return ()
+        tiles = self._tiles_of_slab[slab]
+        program(tiles.start, len(tiles))
+        return ()  # nothing travels, so there is never anything to wait for
 
 
 class TransposedPencils(Pencils):
-    """Lines along x or z. The ranks of `link` each hold a stretch of them, and share out the tiles.
+    """The lines along x or z, of which each rank of `link` stores a stretch.
 
-    `across` is this rank's range on the other of those two axes. Lines along z come in `slabs`.
+    The stored array [x, z, y] is seen as planes whose columns are these lines. For lines along z,
+    each x has a plane [z, y]. For lines along x there is one plane [x, (z, y)].
     """
 
     def __init__(
         self,
         axis: Axis,
         length: int,
-        across: range,
-        ny: int,
-        slabs: list[range],
-        width: int,
+        block: LocalBlock,
         link: Link,
+        stopwatch: Stopwatch | None = None,
     ) -> None:
-        super().__init__(axis, length, width)
-        stretches = split(length, link.comm.size)
+        super().__init__(axis, length, block.width, stopwatch)
+        stretches = split_evenly(range(length), link.comm.size)
         own = stretches[link.comm.rank]
-        if axis == Axis.X:  # the array is one plane of these lines
-            columns, slabs = len(across) * ny, [range(1)]
-            strides = 0, columns
+
+        if axis == Axis.X:
+            columns = len(block.z) * block.ny
+            places = table_of_places(1, columns, block.width)
+            tiles_of_slab = None  # a line along x crosses all slabs
         else:
-            columns, strides = ny, (len(own) * ny, ny)
-        self.batch = max(
-            1, min(_ROW_BYTES[axis] // 16 // width, 2 * PYTHON_BATCH_POINTS // length // width)
+            columns = block.ny
+            places = table_of_places(len(block.x), columns, block.width)
+            tiles_per_plane = len(places) // len(block.x)
+            tiles_of_slab = runs_of_lengths(len(slab) * tiles_per_plane for slab in block.slabs)
+
+        self._stored = StoredStretch(
+            own.start, len(own), plane_stride=len(own) * columns, point_stride=columns
         )
-        starts = np.arange(0, columns, width)
-        plane, column = (
-            np.repeat(np.arange(slabs[-1].stop), len(starts)),
-            np.tile(starts, slabs[-1].stop),
-        )
-        places = np.stack([plane, column, np.minimum(width, columns - column), 0 * plane], axis=1)
-        runs = _runs([len(slab) * len(starts) for slab in slabs])
-        self._deal = TileAssignment(
-            link, places, runs if axis == Axis.Z else None, stretches, strides, width
-        )
-        self.slabs, self.depth, mine = len(self._deal.chunks), link.depth, self._deal.own_places
-        self._piece = np.array([own.start, len(own), *strides])
+        self._assignment = TileAssignment(link, places, tiles_of_slab, stretches, block.width)
+        self.slab_count = len(self._assignment.chunks)
+        self.slabs_under_way = link.slabs_under_way
 
-        lanes = columns_of_lanes(width)
-        self.used = (lanes < mine[:, 2:3]).ravel()
-        line = mine[:, :1] * columns + mine[:, 1:2] + np.minimum(lanes, mine[:, 2:3] - 1)
-        other = Axis.Z if axis == Axis.X else Axis.X
-        self.indices = {other: across.start + line.ravel() // ny, Axis.Y: line.ravel() % ny}
+        lines_in_cache = 2 * PYTHON_BATCH_POINTS // length
+        self.batch = max(1, min(_COLUMNS_AT_ONCE[axis], lines_in_cache) // block.width)
+        self._locate_lanes(block, columns)
 
-    def prepared(self, moves: Sequence[Move]) -> tuple[list[list[Operation]], Runner]:
-        """This rank's own stretch never travels: the tiles take it from where it lies."""
-        transpose, operations = Transpose(self._deal, moves, self.batch), []
-        for tiles, cell, mode in moves:
-            own = move_across(
-                tiles.width,
-                tiles.values,
-                tiles.size,
-                cell,
-                self._deal.own_places,
-                self._piece,
-                mode=mode,
-                packed=False,
-            )
-            operations.append([own, *transpose.relays(tiles, mode)])
-        return operations, transpose.run
+    def _locate_lanes(self, block: LocalBlock, columns: int) -> None:
+        """Sets `used` and `indices`, for the tiles that this rank works on."""
+        places = self._assignment.own_places
+        # These three are indexed [tile, 1], and broadcast against the lanes.
+        planes = places[:, PLANE, None]
+        first_columns = places[:, FIRST_COLUMN, None]
+        line_counts = places[:, LINE_COUNT, None]
 
+        offsets = columns_of_lanes(self.width)
+        self.used = (offsets < line_counts).ravel()
 
-def _runs(sizes: list[int]) -> list[range]:
-    return [range(a, b) for a, b in itertools.pairwise([0, *itertools.accumulate(sizes)])]
+        # The lines are numbered through all planes, with y running fastest.
+        lines = planes * columns + first_columns + np.minimum(offsets, line_counts - 1)
+        across, y = np.divmod(lines.ravel(), block.ny)
+        if self.axis == Axis.X:
+            self.indices = {Axis.Z: block.z.start + across, Axis.Y: y}
+        else:
+            self.indices = {Axis.X: block.x.start + across, Axis.Y: y}
+
+    def transport(self, moves: Sequence[Move]) -> Transport:
+        transpose = Transpose(self._assignment, self._stored, moves, self.batch, self.stopwatch)
+        return Transport(transpose.operations_for, transpose.run)

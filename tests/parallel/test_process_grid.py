@@ -32,25 +32,30 @@ def test_the_pieces_tile_the_grid_or_the_message_names_counts_that_do(shape, ran
     try:
         first, second = choose_process_grid(shape, ranks)
     except InputError as error:
-        counts = re.findall(r"\d+", str(error).partition("Counts that fit")[2])
+        counts = re.findall(r"\d+", error.advice)
         assert counts and all(choose_process_grid(shape, int(count)) for count in counts)
         return
     assert first * second == ranks
     nx, ny, nz = sizes = three_sizes(shape)
-    home, along_x, along_z = np.zeros(sizes, int), np.zeros((ny, nz), int), np.zeros((nx, ny), int)
+    stored, along_x, along_z = (
+        np.zeros(sizes, int),
+        np.zeros((ny, nz), int),
+        np.zeros((nx, ny), int),
+    )
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(links, "MESSAGE_POINTS", chunk)
         for row, column in np.ndindex(first, second):
             rows, columns = stand_in(row, first), stand_in(column, second)
             x, y, z = ranges_of(Pencil([rows, columns], sizes, Axis.Y))
             assert 0 < len(x) * len(y) * len(z) <= largest_share(shape, (first, second))
-            home[np.ix_(x, y, z)] += 1
+            stored[np.ix_(x, y, z)] += 1
             slabs = [range(len(x))[at : at + 3] for at in range(0, len(x), 3)]
-            lines = pencils.TransposedPencils(Axis.X, nx, z, ny, slabs, 4, links.Link(rows))
+            block = pencils.LocalBlock(x, ny, z, slabs, width=4)
+            lines = pencils.TransposedPencils(Axis.X, nx, block, links.Link(rows))
             np.add.at(along_x, (lines.indices[Axis.Y], lines.indices[Axis.Z]), lines.used)
-            lines = pencils.TransposedPencils(Axis.Z, nz, x, ny, slabs, 4, links.Link(columns))
+            lines = pencils.TransposedPencils(Axis.Z, nz, block, links.Link(columns))
             np.add.at(along_z, (lines.indices[Axis.X], lines.indices[Axis.Y]), lines.used)
-    assert (home == 1).all() and (along_x == 1).all() and (along_z == 1).all()
+    assert (stored == 1).all() and (along_x == 1).all() and (along_z == 1).all()
 
 
 @pytest.mark.parametrize(
