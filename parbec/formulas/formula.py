@@ -208,7 +208,7 @@ class Formula:
         """The instruction for one node of the tree, and the nodes of its operands."""
         match node:
             case ast.Constant(value=int() | float() | complex() as value):
-                return _number(value), []
+                return as_double(value), []
             case ast.Name(id=name):
                 return self._variable_or_constant(name), []
             case ast.UnaryOp(op=operator) if type(operator) in OPERATORS:
@@ -264,7 +264,7 @@ def _deepest_nesting(text: str) -> int:
     return deepest
 
 
-def _number(value: complex) -> np.number:
+def as_double(value: complex) -> np.number:
     """A number that is written in a formula, as a real or a complex double."""
     if isinstance(value, complex):
         return np.complex128(value)

@@ -1,0 +1,11 @@
+"""Laboratory units, and how they become the dimensionless numbers that the solver takes.
+
+scales.py has the `Dimension` of a quantity and the `Scales` of a case; read it first. names.py
+lists the units that may be written, and species.py the atoms. display.py turns results back into
+laboratory units for messages and plots.
+
+The other files serve one formula with units. scanning.py finds each `Quantity` (quantity.py) in
+its text, and dimensions.py checks that they fit together. It also decides where a value in Hz
+already includes its 2 pi, for which factors.py looks for pi in every product, however it is spelt.
+parbec/cases/rewriting.py puts these steps together.
+"""
