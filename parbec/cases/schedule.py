@@ -1,37 +1,75 @@
-"""At which steps a run writes a row or a snapshot. Positions count steps from t = 0."""
+"""At which steps a run writes a row of observables or a snapshot."""
 
 from parbec.cases.case import Case
 from parbec.stepping.stepper import steps_in, whole_steps
 
 
 class Schedule:
-    """The first and the last state always get both."""
+    """When the output of a case is due. The first and the last state always get both kinds.
+
+    A position counts steps of time.dt from t = 0. It is a whole number, except at the end of a run
+    whose last step is a short one. Every time that the case asks for is rounded to a position.
+
+    Attributes
+    ----------
+    end
+        The position of time.end.
+    unreachable
+        Those of output.snapshot_times that lie beyond the end.
+    """
 
     def __init__(self, case: Case) -> None:
-        dt, output = case.time.dt, case.spec.output
+        dt = case.time.dt
+        output = case.spec.output
         self.end = steps_in(case.time.end, dt)
-        self._row_every = whole_steps(output.observables_every or dt, dt)
-        self._snapshot_every = (
-            whole_steps(output.snapshot_every, dt) if output.snapshot_every else None
-        )
-        listed = {t: steps_in(t, dt) for t in output.snapshot_times or ()}
-        self.unreachable = [t for t, position in listed.items() if position > self.end]
-        self._snapshots = {0.0, self.end} | {
-            min(round(position), self.end) for position in listed.values() if position < self.end
-        }
+
+        self._steps_between_rows = 1
+        if output.observables_every:
+            self._steps_between_rows = whole_steps(output.observables_every, dt)
+
+        self._steps_between_snapshots: int | None = None
+        if output.snapshot_every:
+            self._steps_between_snapshots = whole_steps(output.snapshot_every, dt)
+
+        self.unreachable: list[float] = []
+        self._listed_snapshots = {0.0, self.end}
+        for t in output.snapshot_times or []:
+            position = steps_in(t, dt)
+            if position < self.end:
+                self._listed_snapshots.add(min(round(position), self.end))
+            elif position > self.end and t not in self.unreachable:
+                self.unreachable.append(t)
 
     def has_row(self, position: float) -> bool:
-        return position == self.end or position % self._row_every == 0
+        """Whether a row is due at this position."""
+        return position == self.end or position % self._steps_between_rows == 0
 
     def has_snapshot(self, position: float) -> bool:
-        every = self._snapshot_every
-        return position in self._snapshots or (every is not None and position % every == 0)
+        """Whether a snapshot is due at this position."""
+        return position in self._listed_snapshots or self._has_regular_snapshot(position)
 
     def row_count(self) -> int:
-        return int(self.end // self._row_every) + 1 + bool(self.end % self._row_every)
+        """How many rows the whole run writes."""
+        count = self._multiples_of(self._steps_between_rows)
+        if self.end % self._steps_between_rows != 0:
+            count += 1
+        return count
 
     def snapshot_count(self) -> int:
-        every = self._snapshot_every
-        if every is None:
-            return len(self._snapshots)
-        return int(self.end // every) + 1 + sum(bool(at % every) for at in self._snapshots)
+        """How many snapshots the whole run writes."""
+        count = 0
+        if self._steps_between_snapshots is not None:
+            count = self._multiples_of(self._steps_between_snapshots)
+        for position in self._listed_snapshots:
+            if not self._has_regular_snapshot(position):
+                count += 1
+        return count
+
+    def _has_regular_snapshot(self, position: float) -> bool:
+        if self._steps_between_snapshots is None:
+            return False
+        return position % self._steps_between_snapshots == 0
+
+    def _multiples_of(self, steps: int) -> int:
+        """How many multiples of `steps` there are from 0 to the end, both included."""
+        return int(self.end // steps) + 1

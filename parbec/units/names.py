@@ -163,7 +163,7 @@ def _full_name(name: str) -> str:
 def _makes_sense(name: str, full_name: str) -> bool:
     if name in _UNCLEAR_SYMBOLS:
         return False
-    # Pint takes the s in "nKs" for a plural, but after a short symbol it is more likely a second.
+    # Pint takes the s in "eVs" for a plural, but after a short symbol it is more likely a second.
     is_plural_symbol = len(name) <= 3 and name.endswith("s") and not full_name.endswith("second")
     return full_name in _listed_names() and not is_plural_symbol
 

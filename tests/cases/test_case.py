@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from parbec import InputError
 from parbec.cases.durations import seconds
 from parbec.cases.loading import parse_case
+from parbec.cases.schema import all_keys
+from parbec.cases.tables import CALLABLE, as_text, from_python, mapped
 from tests.support import CASE
 
 
@@ -119,7 +121,7 @@ def test_mistakes_name_the_file_the_key_and_the_cause(old, new, words):
     "setting", ["beta=1", "model.beta", "model.trap=[1,", "model.beta.x=1", "model.beta="]
 )
 def test_bad_settings(setting):
-    with pytest.raises(InputError, match="--set|model.beta"):
+    with pytest.raises(InputError, match=r"--set|model\.beta"):
         parsed(CASE, setting)
 
 
@@ -166,10 +168,9 @@ VALUES = [
 
 @pytest.mark.parametrize("value", VALUES)
 def test_any_type_for_any_key_is_taken_or_refused_clearly(value):
-    from parbec.cases.schema import all_keys
-
     refused = 0
-    for key in filter(lambda key: "." in key, all_keys()):
+    dotted_keys = [key for key in all_keys() if "." in key]
+    for key in dotted_keys:
         try:
             parsed(CASE, f"{key}={value}")
         except InputError:
@@ -200,3 +201,11 @@ def test_durations(text, expected):
 def test_ambiguous_durations(text):
     with pytest.raises(InputError, match="duration"):
         seconds(text, "key")
+
+
+def test_terms_from_python_pass_untouched_and_are_written_as_place_holders():
+    term = object()
+    table = from_python({"Model": {"Terms": (term,), "beta": 1}})
+    assert table == {"model": {"terms": [term], "beta": 1}}
+    assert mapped(table, as_text) == {"model": {"terms": [CALLABLE], "beta": 1}}
+    assert from_python({"model": {"terms": []}}) == {"model": {}}

@@ -32,6 +32,7 @@ def value(text):
         ("(0 < x <= 1 < t) + 2*(0 < t < 1) + 4*(1 > x > 0.8)", 1),
         ("sech(x) + erf(x)", 1 / math.cosh(X) + math.erf(X)),
         ("ramp(x, 0.2, 1.2) + ramp(t, 0, 1) + ramp(x, 1, 2)", 1.5),
+        ("bessel_j0(2.404825557695773) + bessel_j1(1)", 0.4400505857449335),
         ("atan2(1, -1)", 0.75 * math.pi),
         ("abs(3 + 4j)\n + 1", 6),
         ("+".join(["x"] * 900), 900 * X),
