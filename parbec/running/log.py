@@ -59,9 +59,9 @@ class Log:
         """From now on write to `path` too, beginning with what has been said so far."""
         self._path = path
 
-    def say(self, message: str) -> None:
+    def say(self, message: str, *, screen: bool = True) -> None:
         """Write a line to the file, and to the screen unless the log is brief."""
-        if not self._brief:
+        if screen and not self._brief:
             self._show(message, sys.stdout)
         self.record(message)
 

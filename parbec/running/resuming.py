@@ -116,7 +116,8 @@ def _require_fresh_start(
     case: Case, folder: RunFolder, damage: list[str], comm: Comm, evolving: bool
 ) -> None:
     """Without a checkpoint a run starts from the beginning, which must destroy nothing."""
-    if damage or on_root(comm, folder.results):
+    results = on_root(comm, folder.results)
+    if damage or results:
         sentences = [f"{folder.path} has no sound checkpoint to resume from."]
         sentences.extend(damage)
         sentences.append("Nothing was changed.")
