@@ -1,16 +1,24 @@
-"""From a case's [initial] section to a field."""
+"""Makes the field that a case's [initial] section describes.
+
+A run starts from `given_state`, or from a ground state. The solver for that may start from
+`given_guess`, or in a scan from `continued_guess`. In every case `disturb` then adds the vortices
+and the noise.
+"""
 
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
+from parbec.arrays import Real
 from parbec.bogoliubov.spectrum import excite
 from parbec.cases.case import Case
 from parbec.cases.files import described_keys, request_for
 from parbec.errors import DamagedFileError, InputError
 from parbec.guards.guards import is_endless
+from parbec.guards.resolution import unresolved_state_warnings
 from parbec.initial import states
 from parbec.initial.imprint import Vortex, net_charge_fault
 from parbec.initial.noise import Noise, add_noise, add_spin_noise, white_noise
+from parbec.initial.populations import replaced_populations_warnings
 from parbec.io.foreign.array import ForeignArray, is_snapshot
 from parbec.io.foreign.state import grid_of, load_state
 from parbec.io.modes import StoredModes
@@ -19,74 +27,54 @@ from parbec.parallel.collective import on_root
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.physics.grid import describe
-from parbec.stationary.populations import reset_to_equal
+from parbec.stationary.self_bound import centre_of, middle_of
+from parbec.stationary.solver import Continuation, Start
 from parbec.units.display import shown
 
-_RESCALED = 1e-9
-_NOT_ONE = 0.01
+# Two units of length that differ by less than this share are the same.
+_SAME_SCALE = 1e-9
+
+# A file whose norm differs from 1 by more than this changes the number of atoms noticeably.
+_NOTICEABLE_NORM = 0.01
+
+# The share of its norm that a state may lose on its way to the case's grid, without a warning.
+_NEGLIGIBLE_LOSS = 1e-4
+
+# The relative noise that shakes a state off a saddle, in a scan.
 _SHAKE = 0.03
-_LOST = 1e-4  # of the norm
 
 
 class Voice(Protocol):
+    """Where messages go: the log of a run."""
+
     def say(self, message: str) -> None: ...
 
     def warn(self, message: str) -> None: ...
 
 
-def open_initial_file(case: Case) -> Snapshot | ForeignArray:
-    """Reads and checks the header alone."""
-    spec, names = case.spec.initial, case.equation.names
-    path = Path(spec.path or "")
-    if described_keys(spec) or not is_snapshot(path):
-        request = request_for(spec, "initial", case.grid, case.scales)
-        return ForeignArray(request, len(names) if names else None, is_state=True)
-    snapshot = Snapshot(path)
-    snapshot.require_compatible(case.grid, case.equation.components)
-    if names and (stored := snapshot.names()) and stored != names:
-        raise InputError(f"initial.path: {path} has the components {stored}, not {names}.")
-    if (
-        case.scales
-        and snapshot.scales
-        and abs(case.scales.length / snapshot.scales.length - 1) > _RESCALED
-    ):
-        raise InputError(
-            f"initial.path: {path} has other scales ({snapshot.scales}) than this case "
-            f"({case.scales}). Set atoms.reference_frequency to match."
-        )
-    return snapshot
-
-
-def open_modes(case: Case) -> StoredModes:
-    """Reads and checks the header alone."""
-    stored, mode = StoredModes(Path(case.spec.initial.path or "")), case.spec.initial.mode
-    if not stored.columns or mode not in range(stored.count):
-        raise InputError(
-            f"initial.mode = {mode}, but {stored.path} has the modes 0 to {stored.count - 1}."
-        )
-    return stored
+class _LoadedState(NamedTuple):
+    field: Field
+    is_foreign: bool  # whether another program wrote its file
 
 
 def given_state(case: Case, decomposition: Decomposition, log: Voice) -> Field:
-    """Collective. The state that [initial] spells out or names."""
-    if not case.spec.initial.path:
+    """Collective. The state that [initial] spells out or names, ready to start a run."""
+    if case.spec.initial.path:
+        return _state_from_file(case, decomposition, log)
+    if not case.psi:
         return stated_state(case, decomposition)
-    field, is_foreign = _from_file(case, decomposition, log)
-    norm, number = field.norms().sum(), case.atom_number
-    if case.spec.initial.normalise:
-        field.normalise(case.populations if case.spec.initial.populations else field.norms() / norm)
-    # A snapshot falls short of 1 by the atoms that it has lost.
-    elif number and (abs(norm - 1) if is_foreign else norm - 1) > _NOT_ONE:
-        log.warn(
-            f"{case.spec.initial.path} has norm {norm:.6g} and is taken as it is. Its norm and "
-            f"atoms.number multiply, so this run has {norm * number:.6g} atoms, not {number:g}. "
-            "Normalise it to 1, with initial.normalise = true."
-        )
+
+    field = states.from_profiles(decomposition, case.psi)
+    own_norms = field.norms()
+    field.normalise(case.populations)
+    _warn_of_replaced_populations(case, own_norms, "initial.psi", log)
+    for warning in unresolved_state_warnings(case.psi, decomposition.grid):
+        log.warn(warning)
     return field
 
 
 def stated_state(case: Case, decomposition: Decomposition) -> Field:
-    """Collective. One that needs no file, on any grid."""
+    """Collective. An initial state that needs no file. It can be made on any grid."""
     equation = case.initial_equation
     if case.psi:
         field = states.from_profiles(decomposition, case.psi)
@@ -94,97 +82,208 @@ def stated_state(case: Case, decomposition: Decomposition) -> Field:
         return field
     if case.spec.initial.kind == "thomas-fermi":
         return states.thomas_fermi(decomposition, equation, case.populations)
-    return states.gaussian(
-        decomposition, [g(0) for g in equation.trap], case.populations, equation.masses
-    )
+    frequencies = [frequency(0) for frequency in equation.trap]
+    return states.gaussian(decomposition, frequencies, case.populations, equation.masses)
 
 
 def given_guess(case: Case, decomposition: Decomposition, log: Voice) -> Field:
-    """Collective. For a ground state; not normalised."""
+    """Collective. The user's guess for a ground state. It is not normalised."""
     if case.psi:
         field = states.from_profiles(decomposition, case.psi)
     else:
-        field = _from_file(case, decomposition, log)[0]
-    if not case.spec.initial.populations and (text := reset_to_equal(field, case.initial_equation)):
-        log.warn(f"{text} initial.populations.")
+        field = _load(case, decomposition, log).field
+    groups = case.initial_equation.conserved_groups
+    _warn_of_replaced_populations(case, field.norms(), "the guess", log, groups)
     return field
 
 
-def continued_guess(case: Case, decomposition: Decomposition, path: Path) -> Field:
-    """Collective. The state of a neighbouring case.
+def continued_guess(case: Case, decomposition: Decomposition, path: Path) -> Start:
+    """Collective. A guess from the snapshot at `path`, which is a neighbouring case's state.
 
     A minimiser would stay on a state that has become a saddle, so for one it is shaken a little.
+    That must not set a free soliton wandering. It is to stay in the middle of the box, where
+    a search puts it, or wherever the user's own guess has put it.
     """
     field = Field(decomposition, case.equation.components)
-    on_root(decomposition.comm, lambda: Snapshot(path)).load_into(field)
-    if case.settings.minimises:
-        add_spin_noise(field, _SHAKE, 0)
-    return field
+    snapshot = on_root(decomposition.comm, lambda: Snapshot(path))
+    snapshot.load_into(field)
+    if not case.settings.minimises:
+        return field
+
+    is_placed_by_user = bool(case.psi or case.spec.initial.path)
+    centre = centre_of(field) if is_placed_by_user else middle_of(field.grid)
+    add_spin_noise(field, _SHAKE, seed=0)
+    return Continuation(field, centre)
 
 
 def disturb(case: Case, field: Field, *, with_noise: bool = True) -> None:
-    """Collective. Imprint the case's vortices and noise."""
-    spec = case.spec.initial
-    if vortices := [Vortex(v.x, v.y, v.charge) for v in spec.vortices or ()]:
-        equation, filled = case.initial_equation, states.periodic_axes(field)
-        periodic = [axis for axis in filled if is_endless(equation, field.grid, axis, 0.0)]
-        if fault := net_charge_fault(vortices, periodic):
-            raise InputError(f"initial.vortices: {fault}")
-        core = states.core_size(field, equation, is_uniform=len(periodic) == 2)
-        states.add_vortices(field, vortices, core, periodic)
+    """Collective. Imprint the case's vortices, and then its noise."""
+    if case.spec.initial.vortices:
+        vortices = [Vortex(each.x, each.y, each.charge) for each in case.spec.initial.vortices]
+        _add_vortices(case, field, vortices)
     if with_noise:
         add_noises(case, field, white_noise)
 
 
 def add_noises(case: Case, field: Field, source: Noise) -> None:
-    """Collective."""
-    spec = case.spec.initial
-    if spec.noise:
-        add_noise(field, spec.noise, spec.seed or 0, source)
-    if spec.spin_noise:
-        add_spin_noise(field, spec.spin_noise, spec.seed or 0, source)
+    """Collective. Add initial.noise and initial.spin_noise, both drawn from `source`."""
+    initial = case.spec.initial
+    seed = 0 if initial.seed is None else initial.seed
+    if initial.noise:
+        add_noise(field, initial.noise, seed, source)
+    if initial.spin_noise:
+        add_spin_noise(field, initial.spin_noise, seed, source)
 
 
-def _from_file(case: Case, decomposition: Decomposition, log: Voice) -> tuple[Field, bool]:
-    """Also whether another program wrote it."""
+def open_initial_file(case: Case) -> Snapshot | ForeignArray:
+    """Read the header of initial.path, and check that the file suits the case."""
+    initial = case.spec.initial
+    names = case.equation.names
+    path = _initial_path(case)
+    if described_keys(initial) or not is_snapshot(path):
+        request = request_for(initial, "initial", case.grid, case.scales)
+        components = len(names) if names else None
+        return ForeignArray(request, components, is_state=True)
+
+    snapshot = Snapshot(path)
+    snapshot.require_compatible(case.grid, case.equation.components)
+    stored_names = snapshot.names() if names else None
+    if stored_names and stored_names != names:
+        raise InputError(
+            f"names {path}, which has the components {stored_names}, not {names}.",
+            key="initial.path",
+        )
+    if case.scales and snapshot.scales:
+        mismatch = abs(case.scales.length / snapshot.scales.length - 1)
+        if mismatch > _SAME_SCALE:
+            raise InputError(
+                f"names {path}, which has other scales ({snapshot.scales}) than this case "
+                f"({case.scales}).",
+                key="initial.path",
+                advice="Set atoms.reference_frequency to match.",
+            )
+    return snapshot
+
+
+def open_modes(case: Case) -> StoredModes:
+    """Read the header of the modes in initial.path, and check that initial.mode is among them."""
+    stored = StoredModes(_initial_path(case))
+    mode = case.spec.initial.mode
+    if not stored.columns or mode not in range(stored.count):
+        raise InputError(
+            f"does not exist: {stored.path} has the modes 0 to {stored.count - 1}.",
+            key="initial.mode",
+            value=mode,
+        )
+    return stored
+
+
+def _initial_path(case: Case) -> Path:
+    """initial.path, for a case that has one."""
+    return Path(str(case.spec.initial.path))
+
+
+def _warn_of_replaced_populations(
+    case: Case, own_norms: Real, subject: str, log: Voice, groups: Real | None = None
+) -> None:
+    """Warn if the default, equal populations, replaces the `own_norms` of a state."""
+    if case.spec.initial.populations is not None:
+        return
+    for warning in replaced_populations_warnings(
+        own_norms, subject=subject, key="initial.populations", groups=groups
+    ):
+        log.warn(warning)
+
+
+def _add_vortices(case: Case, field: Field, vortices: list[Vortex]) -> None:
+    """Collective. They get periodic images along each axis that the gas fills from end to end."""
+    equation = case.initial_equation
+    filled = states.periodic_axes(field)
+    periodic = [axis for axis in filled if is_endless(equation, field.grid, axis, 0.0)]
+    if fault := net_charge_fault(vortices, periodic):
+        raise InputError(f"cannot be imprinted: {fault}", key="initial.vortices")
+    core = states.core_size(field, equation, is_uniform=len(periodic) == 2)
+    states.add_vortices(field, vortices, core, periodic)
+
+
+def _state_from_file(case: Case, decomposition: Decomposition, log: Voice) -> Field:
+    """Collective. The state in initial.path, taken as it is unless initial.normalise is set."""
+    initial = case.spec.initial
+    field, is_foreign = _load(case, decomposition, log)
+    norms = field.norms()
+    norm = norms.sum()
+    if initial.normalise:
+        field.normalise(case.populations if initial.populations else norms / norm)
+        return field
+
+    # A snapshot rightly falls short of 1, by the atoms that its run has lost.
+    is_too_large = norm > 1 + _NOTICEABLE_NORM
+    is_too_small = is_foreign and norm < 1 - _NOTICEABLE_NORM
+    if case.atom_number and (is_too_large or is_too_small):
+        log.warn(
+            f"{initial.path} has norm {norm:.6g} and is taken as it is. Its norm and atoms.number "
+            f"multiply, so this run has {norm * case.atom_number:.6g} atoms, not "
+            f"{case.atom_number:g}. Normalise it to 1, with initial.normalise = true."
+        )
+    return field
+
+
+def _load(case: Case, decomposition: Decomposition, log: Voice) -> _LoadedState:
+    """Collective. Read initial.path onto the case's grid, and excite initial.mode if it is set."""
+    path = _initial_path(case)
     source = on_root(decomposition.comm, lambda: open_initial_file(case))
-    field, path = Field(decomposition, case.equation.components), case.spec.initial.path
+    field = Field(decomposition, case.equation.components)
     if isinstance(source, ForeignArray):
         for caution in source.cautions:
             log.warn(caution)
-        grid, own_norm = grid_of(source), load_state(source, field)
+        own_grid = grid_of(source)
+        own_norm = load_state(source, field)
     else:
-        try:
-            source.load_into(field)
-        except DamagedFileError as error:
-            raise InputError(
-                f'initial.path: {error} To take its array as it is, set initial.dataset = "psi".'
-            ) from None
-        grid, own_norm = source.grid, 0.0
+        _load_snapshot(source, field)
+        own_grid = source.grid
+        own_norm = None
+
     if case.spec.initial.mode is not None:
-        _excite(case, field, log)
-    if (norm := field.norms().sum()) == 0:
-        raise InputError(f"initial.path: {path} is zero everywhere in grid.box.")
-    if grid == case.grid:
+        _excite(case, field, case.spec.initial.mode, log)
+
+    norm = field.norms().sum()
+    if norm == 0:
+        raise InputError(f"names {path}, which is zero everywhere in grid.box.", key="initial.path")
+    if own_grid == case.grid:
         log.say(f"read {path}, with norm {norm:.12g}")
     else:
-        log.say(f"interpolated {path} from {describe(grid)}, with norm {norm:.12g}")
-    if own_norm and abs(norm / own_norm - 1) > _LOST:
+        log.say(f"interpolated {path} from {describe(own_grid)}, with norm {norm:.12g}")
+    if own_norm and abs(norm / own_norm - 1) > _NEGLIGIBLE_LOSS:
         log.warn(
             f"{path} has norm {own_norm:.6g} at its own coordinates, but {norm:.6g} on this grid: "
             "grid.box cuts it off, or grid.shape does not resolve it."
         )
-    return field, isinstance(source, ForeignArray)
+    return _LoadedState(field, is_foreign=isinstance(source, ForeignArray))
 
 
-def _excite(case: Case, field: Field, log: Voice) -> None:
-    stored, mode = on_root(field.comm, lambda: open_modes(case)), case.spec.initial.mode or 0
-    u, v = field.zeros_like(), field.zeros_like()
+def _load_snapshot(snapshot: Snapshot, field: Field) -> None:
+    """Collective. A snapshot that the user has edited fails its checksum, but can still be used."""
+    try:
+        snapshot.load_into(field)
+    except DamagedFileError as error:
+        raise InputError(
+            f"cannot be read: {error}",
+            key="initial.path",
+            advice='To take its array as it is, set initial.dataset = "psi".',
+        ) from None
+
+
+def _excite(case: Case, field: Field, mode: int, log: Voice) -> None:
+    """Collective. Add this Bogoliubov mode of initial.path to `field`, at initial.amplitude."""
+    stored = on_root(field.comm, lambda: open_modes(case))
+    u = field.zeros_like()
+    v = field.zeros_like()
     stored.load_part("u", mode, u)
     stored.load_part("v", mode, v)
-    excite(field, u, v, case.spec.initial.amplitude or 0.0)
-    log.say(
-        f"excited mode {mode}, of frequency {shown().frequency(stored.columns['frequency'][mode])}"
-    )
+    amplitude = case.spec.initial.amplitude
+    excite(field, u, v, 0.0 if amplitude is None else amplitude)
+
+    frequency = shown().frequency(stored.columns["frequency"][mode])
+    log.say(f"excited mode {mode}, of frequency {frequency}")
     if not stored.columns["converged"][mode]:
         log.warn(f"mode {mode} of {stored.path} did not converge.")

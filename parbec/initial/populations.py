@@ -15,12 +15,11 @@ ROUNDING = 1e-6
 _NOTICEABLE = 1e-3
 
 
-def checked_populations(value: Any, components: int) -> Real:
+def checked_populations(value: Any, components: int, key: str = "initial.populations") -> Real:
     """The norm of each component, from what the user gave. None stands for equal shares."""
     if value is None:
         return np.full(components, 1 / components)
 
-    key = "initial.populations"
     given = entries(value, components, key, "one a component")
     populations = np.array([number(entry, key) for entry in given])
     if populations.min() < 0 or abs(populations.sum() - 1) > ROUNDING:

@@ -77,8 +77,9 @@ def thomas_fermi(decomposition: Decomposition, equation: Equation, populations: 
             continue
         if total(field.comm, strengths[component].min(), MPI.MIN) <= 0:
             raise InputError(
-                '= "thomas-fermi" needs a positive beta.',
+                "needs a positive beta.",
                 key="initial.kind",
+                value="thomas-fermi",
                 advice='Use "gaussian".',
             )
         values = field.lines[component]

@@ -225,14 +225,3 @@ def overridden_by_mixing(equation: Equation) -> str | None:
             "between the components that it joins: only their sum is fixed."
         )
     return None
-
-
-def reset_to_equal(guess: Field, equation: Equation) -> str | None:
-    norms, groups = guess.norms(), equation.conserved_groups
-    if not norms.sum() or np.allclose(groups @ norms / norms.sum(), groups.mean(axis=1), atol=1e-3):
-        return None
-    shares = ", ".join(f"{share:.6g}" for share in norms / norms.sum())
-    return (
-        f"the guess has the populations [{shares}], but the default, equal populations, is "
-        "applied. To keep them, give them as"
-    )

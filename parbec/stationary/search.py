@@ -1,160 +1,215 @@
-"""Ranks many first guesses on a coarse grid, since one usually ends in a local minimum."""
+"""Runs the trials of a search on a coarse grid, and keeps their results.
+
+The energy has many local minima, and a minimiser ends in the one nearest to its guess. So a
+search relaxes many guesses for a short while, and goes on with the lowest. Which guesses to try
+is up to pattern_search.py and vortex_search.py. This file shares the trials among the ranks.
+
+A search can be interrupted at any time. Every trial has a label, and its result is noted under
+that label. A resumed search simply starts again, and looks up each trial that is already done.
+"""
 
 import itertools
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
-import numpy as np
 from mpi4py import MPI
 
-from parbec.measurement.observables import Measurement
 from parbec.operators.potential import Potential
 from parbec.operators.resample import resample
+from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.physics.grid import Grid
-from parbec.physics.model import Equation, Model
-from parbec.stationary.coarse import ONE_RANK_POINTS, aligned_grid, coarse_grid, spread_like
-from parbec.stationary.envelope import envelope_problem, find_envelope
-from parbec.stationary.guesses import Cloud, Guess, Guesses
+from parbec.stationary.coarse import aligned_grid, spread_like
 from parbec.stationary.minimisers import conjugate_gradient, minimise
-from parbec.stationary.populations import Shares
 from parbec.stationary.problem import Point, Problem
 from parbec.stationary.stalling import Stall
 from parbec.stationary.turning import conjugate_gradient_with_turns
 
-# For each trial's label, its energy and vortex count. It is all that a checkpoint needs to hold.
+# For each trial's label, its energy and its number of vortices. Checkpoints hold this.
 Trials = dict[str, tuple[float, int]]
 
-_POINTS_A_RANK = 2**13  # with fewer, sharing a grid gains nothing
-_SETTLED = 3e-4  # a residual at which the energy is good to about seven digits
+# The most points that one rank takes on by itself.
+ONE_RANK_POINTS = 2**17
+
+# With fewer points for each rank, sharing a grid gains nothing.
+_POINTS_A_RANK = 2**13
+
+# The residual at which an energy is good to about seven digits.
+SETTLED = 3e-4
+
+# The winner settles on the coarse grid, and is then polished to this residual on an aligned one.
+# Each takes at most so many short runs.
 _POLISHED = 2e-7
-_TIE = 1e-7  # a relative difference too small to prefer a later guess
-_OPTIMISM = 8  # how many times its latest gain a trial may still hope for
+_RUNS_TO_SETTLE = 6
+_RUNS_TO_POLISH = 120
+
+# A trial may still hope for this many times what it gained in the last third of a short run.
+_OPTIMISM = 8
+
+AnyGuess = TypeVar("AnyGuess")
+_JudgedGuess = TypeVar("_JudgedGuess", contravariant=True)
+
+
+class Contest(Protocol[_JudgedGuess]):
+    """What a search needs to know of one kind of guess."""
+
+    problem: Problem  # on the search's own decomposition
+    short_run: int  # the iterations after which a guess shows roughly where it is going
+
+    def build(self, guess: _JudgedGuess) -> Field:
+        """The field from which a trial starts."""
+
+    def judge(self, point: Point) -> tuple[float, int]:
+        """The energy with which a trial that ends here competes, and its number of vortices."""
+
+
+class Outcome(NamedTuple, Generic[AnyGuess]):
+    """What became of a guess."""
+
+    guess: AnyGuess
+    energy: float
+    vortices: int
 
 
 class Search:
-    """Collective. `watch` is called on all ranks together, often, and may raise to interrupt."""
+    """Trials on `grid`, on behalf of the ranks of `target`. Every method is collective.
+
+    While the grid is small, each rank holds all of it and tries guesses of its own. Otherwise
+    the ranks share it, and try one guess after another. `decomposition` is the one or the other.
+
+    Results are added to `trials`. `watch` is called often, on all ranks together, and may raise
+    to interrupt the search.
+    """
 
     def __init__(
-        self, model: Model, target: Field, envelope: Measurement, shares: Shares,
-        trials: Trials, watch: Callable[[], None],
-    ) -> None:  # fmt: skip
-        self._target, self._trials, self._watch = target, trials, watch
-        equation = Equation(model, target.grid.dimensions)
-        grid = coarse_grid(target.decomposition, equation, envelope)
-        # While the grid is small, ranks try different guesses instead of sharing one.
-        decomposition = spread_like(target.decomposition, grid, ONE_RANK_POINTS)
-        self._alone = decomposition.comm == MPI.COMM_SELF
+        self, target: Decomposition, grid: Grid, trials: Trials, watch: Callable[[], None]
+    ) -> None:
+        self.decomposition = spread_like(target, grid, ONE_RANK_POINTS)
+        self._target = target
+        self._comm = target.comm
+        self._ranks_work_alone = self.decomposition.comm == MPI.COMM_SELF
+        self._trials = trials
+        self._watch = watch
 
-        smooth = envelope_problem(model, decomposition, shares)
-        shape = find_envelope(smooth, 1e-4).psi
-        cloud = Cloud.of(smooth.measure(shape), grid)
-        self._guesses = Guesses(equation, shape, cloud, shares)
-        self._problem = Problem(Potential(equation, decomposition), shares)
-        self._most = cloud.rigid_body_count(equation)
-        # A short run of iterations; large lattices relax slowly.
-        self._unit = round(15 + 3 * math.sqrt(self._most))
+    def rank(
+        self,
+        contest: Contest[AnyGuess],
+        guesses: Mapping[str, AnyGuess],
+        iterations: int,
+        to_beat: float = math.inf,
+    ) -> list[Outcome[AnyGuess]]:
+        """Relax each guess for at most `iterations`, and return the outcomes, lowest first.
 
-    def run(self) -> None:
-        """Put the best state found into the target."""
-        most, unit = self._most, self._unit
-        fewest = max(0.0, most - 3.5 * math.sqrt(most) - 2)
-        counts = sorted({round(n) for n in np.linspace(fewest, most, 10)})
-        phase, middle = 0, counts[len(counts) // 2]
-        if (phases := self._guesses.phases) > 1:
-            phase = self._rank([Guess(middle, 0, n) for n in range(phases)], 5 * unit)[0][0].phase
-        scouts = self._rank([Guess(n, i % 3, phase) for i, n in enumerate(counts)], unit)
-        best, energy, count = self._rank([guess for guess, _, _ in scouts[:2]], 5 * unit)[0]
+        `guesses` has them by their labels. A trial is given up once it can hardly get below the
+        energy `to_beat`.
+        """
+        waiting = [label for label in guesses if label not in self._trials]
+        teams = self._comm.size if self._ranks_work_alone else 1
+        own_team = self._comm.rank if self._ranks_work_alone else 0
+        # Some trials take longer than others. While they are quick, each team does several
+        # between two meetings, which evens that out.
+        trials_a_team = max(1, ONE_RANK_POINTS // math.prod(self.decomposition.shape))
+        batch_size = teams * trials_a_team
 
-        # Vortices leave and enter on the way down, so go by how many the best state has kept.
-        variants = 4 if self._target.grid.dimensions == 3 else 7
-        reach = (1 + int(math.sqrt(most) / 6)) if most else 0
-        tried: set[int] = set()
-        # In an oval cloud the best state often has stragglers, which overfull guesses supply.
-        spread = np.linspace(count + reach, most, 0 if self._guesses.is_round else 3 * variants)
-        pool = [Guess(round(n), i % variants, phase) for i, n in enumerate(spread)]
-        while fresh := set(range(max(0, count - reach), count + reach + 1)) - tried:
-            tried |= fresh
-            pool += [
-                Guess(n, v, phase)
-                for n in sorted(fresh)
-                for v in range(2 if n < 2 and most else variants)
-            ]
-            rival, pool = self._rank(pool, 5 * unit, energy)[0], []
-            if rival[1] < energy - _TIE * abs(energy):
-                best, energy, count = rival
-
-        # The softest modes settle far more cheaply on small grids than on the user's.
-        psi = self._guesses.build(best)
-        psi = self._relaxed(psi, psi.grid, _SETTLED, 6)
-        psi = self._relaxed(psi, aligned_grid(psi.grid, self._target.grid), _POLISHED, 120)
-        resample(psi.read, psi.grid, self._target)
-
-    def _relaxed(self, start: Field, grid: Grid, tolerance: float, runs: int) -> Field:
-        """`start` on `grid`, after at most so many short runs of iterations."""
-        comm, coarse = self._target.comm, self._problem
-        fewest = min(ONE_RANK_POINTS, _POINTS_A_RANK * comm.size) if start.comm != comm else 0
-        psi = Field(spread_like(self._target.decomposition, grid, fewest), start.components)
-        resample(start.read, start.grid, psi)
-        together = psi.comm == comm
-        potential = Potential(coarse.potential.equation, psi.decomposition)
-        points = conjugate_gradient_with_turns(Problem(potential, coarse.shares), psi)
-        settled, stall = False, Stall()
-
-        def watch(point: Point) -> None:
-            stall.note(point)
-            self._watch_if(together)
-
-        for _ in range(runs):
-            # Ranks that each relaxed a copy could drift apart by round-off, so one does it for all.
-            if together or comm.rank == 0:
-                point = minimise(points, tolerance, self._unit, watch)
-                psi, settled = point.psi, stall.is_certain or not point.residual > tolerance
+        for first in range(0, len(waiting), batch_size):
+            batch = waiting[first : first + batch_size]
+            own_results = {}
+            for label in batch[own_team::teams]:
+                own_results[label] = self._try(contest, guesses[label], iterations, to_beat)
+            for results in self._comm.allgather(own_results):
+                self._trials.update(results)
             self._watch()
-            if comm.bcast(settled):
-                break
-        if not together:
-            comm.Bcast(psi.values)
+
+        outcomes = []
+        for label, guess in guesses.items():
+            energy, vortices = self._trials[label]
+            outcomes.append(Outcome(guess, energy, vortices))
+        return sorted(outcomes, key=lambda outcome: outcome.energy)
+
+    def repeat(self, contest: Contest[AnyGuess], guess: AnyGuess, iterations: int) -> Field:
+        """The state in which a trial ended. Only its energy was kept, so it is run again."""
+        psi = self._relax(contest, guess, iterations, math.inf).psi
+        if self._ranks_work_alone:
+            # The ranks' copies may differ by round-off, and they must all decide alike.
+            self._comm.Bcast(psi.values)
+        self._watch()
         return psi
 
-    def _rank(
-        self, guesses: list[Guess], iterations: int, to_beat: float = math.inf
-    ) -> list[tuple[Guess, float, int]]:
-        """Each guess with the energy and the number of vortices that it reaches, lowest first."""
-        comm = self._target.comm
-        labels = {
-            guess: f"{guess.vortices}/{guess.variant}/{iterations}"
-            + f"/{guess.phase}" * (guess.phase > 0)
-            for guess in guesses
-        }
-        waiting = [guess for guess, label in labels.items() if label not in self._trials]
-        teams, team = (comm.size, comm.rank) if self._alone else (1, 0)
-        # Several at a time while they are quick, as some take longer than others.
-        batch = teams * max(1, ONE_RANK_POINTS // math.prod(self._problem.decomposition.shape))
-        for at in range(0, len(waiting), batch):
-            mine = waiting[at : at + batch][team::teams]
-            results = {labels[guess]: self._try(guess, iterations, to_beat) for guess in mine}
-            for shared in comm.allgather(results):
-                self._trials.update(shared)
-            self._watch()
-        ranked = [(guess, *self._trials[label]) for guess, label in labels.items()]
-        return sorted(ranked, key=lambda entry: entry[1])
+    def finish(self, contest: Contest[AnyGuess], guess: AnyGuess, target: Field) -> None:
+        """Relax the winning guess as far as small grids allow, and put it into `target`.
 
-    def _try(self, guess: Guess, iterations: int, to_beat: float) -> tuple[float, int]:
+        The softest modes settle far more cheaply there than on the user's grid.
+        """
+        psi = contest.build(guess)
+        psi = self._polish(contest, self._moved(psi, psi.grid), SETTLED, _RUNS_TO_SETTLE)
+        aligned = aligned_grid(psi.grid, target.grid)
+        psi = self._polish(contest, self._moved(psi, aligned), _POLISHED, _RUNS_TO_POLISH)
+        resample(psi.read, psi.grid, target)
+
+    def _try(
+        self, contest: Contest[AnyGuess], guess: AnyGuess, iterations: int, to_beat: float
+    ) -> tuple[float, int]:
+        """Run one trial, within this rank's team, and return its result."""
+        energy, vortices = contest.judge(self._relax(contest, guess, iterations, to_beat))
+        if not math.isfinite(energy):
+            energy = math.inf  # A NaN would spoil the sorting.
+        return energy, vortices
+
+    def _relax(
+        self, contest: Contest[AnyGuess], guess: AnyGuess, iterations: int, to_beat: float
+    ) -> Point:
         """Minimise until settled, or until the recent gains show that `to_beat` is out of reach."""
-        energies: deque[float] = deque(maxlen=self._unit // 3 + 1)
-        points = conjugate_gradient(self._problem, self._guesses.build(guess))
+        recent_energies: deque[float] = deque(maxlen=contest.short_run // 3 + 1)
+        points = conjugate_gradient(contest.problem, contest.build(guess))
         for point in itertools.islice(points, iterations):
-            self._watch_if(not self._alone)
-            energies.append(point.energy)
-            hope = _OPTIMISM * (energies[0] - point.energy)
-            hopeless = len(energies) == energies.maxlen and point.energy - hope > to_beat
-            if hopeless or point.residual < _SETTLED:
+            if not self._ranks_work_alone:
+                self._watch()
+            if point.residual < SETTLED:
                 break
-        energy = point.energy if math.isfinite(point.energy) else math.inf
-        return energy, self._guesses.count(point.psi)
 
-    def _watch_if(self, together: bool) -> None:
-        if together:
+            recent_energies.append(point.energy)
+            if len(recent_energies) == recent_energies.maxlen:
+                hope = _OPTIMISM * (recent_energies[0] - point.energy)
+                if point.energy - hope > to_beat:
+                    break
+        return point
+
+    def _moved(self, psi: Field, grid: Grid) -> Field:
+        """`psi` on `grid`, which the ranks share if it is large enough to gain from that."""
+        if psi.comm == self._comm:
+            fewest_to_share = 0  # A field that is shared must stay so.
+        else:
+            fewest_to_share = min(ONE_RANK_POINTS, _POINTS_A_RANK * self._comm.size)
+        moved = Field(spread_like(self._target, grid, fewest_to_share), psi.components)
+        resample(psi.read, psi.grid, moved)
+        return moved
+
+    def _polish(self, contest: Contest[AnyGuess], psi: Field, tolerance: float, runs: int) -> Field:
+        """`psi` after at most so many short runs of iterations, on its own grid."""
+        potential = Potential(contest.problem.equation, psi.decomposition)
+        points = conjugate_gradient_with_turns(Problem(potential, contest.problem.shares), psi)
+        is_shared = psi.comm == self._comm
+        stall = Stall()
+
+        def watch_iteration(point: Point) -> None:
+            stall.note(point)
+            if is_shared:
+                self._watch()
+
+        is_done = False
+        for _ in range(runs):
+            # Ranks that each relaxed a copy could drift apart by round-off, so one does it for all.
+            if is_shared or self._comm.rank == 0:
+                point = minimise(points, tolerance, contest.short_run, watch_iteration)
+                psi = point.psi
+                needs_more = point.residual > tolerance
+                is_done = stall.is_certain or not needs_more
             self._watch()
+            if self._comm.bcast(is_done):
+                break
+
+        if not is_shared:
+            self._comm.Bcast(psi.values)
+        return psi

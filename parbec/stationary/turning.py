@@ -1,7 +1,8 @@
 """Turns a vortex pattern in a round trap to the angle that the square grid faintly prefers.
 
-That descent is a long, curved and almost flat valley, which straight steps follow in thousands
-of iterations. So the angle is frozen while all else relaxes, and moved by exact rotations.
+That descent is a long, curved and almost flat valley, which straight steps follow only in
+thousands of iterations. So the angle is frozen while all else relaxes, and is then moved by an
+exact rotation, towards where the torque vanishes. Everything here is collective.
 """
 
 import math
@@ -14,53 +15,85 @@ from parbec.stationary.problem import Point, Problem
 from parbec.stepping.drifts import apply_drift
 from parbec.stepping.schemes import exact_flow
 
-_NEARLY_THERE = 1e-3  # the residual from which the valley is all that is left
-_ROUND = 1e-6  # the relative change of energy, on a turn, below which the trap counts as round
-_LONGEST_TURN = 0.06  # radians; a sixfold lattice on a square grid repeats after 0.52
+# The residual from which the valley is all that is left.
+_NEARLY_THERE = 1e-3
+
+# Below this variance of Lz the state is round itself, and a turn does not change it.
+_ROUND_STATE = 1e-2
+
+# The trap counts as round if a turn changes the energy by less than this share.
+_ROUND_TRAP = 1e-6
+
+# In radians. A sixfold lattice on a square grid repeats after 0.52.
+_LONGEST_TURN = 0.06
 _MOST_TURNS = 20
-_HEALING = 25  # iterations
+
+# The iterations that smooth away the ripples which a turn leaves at the foot of a wall.
+_HEALING_ITERATIONS = 25
 
 
 def conjugate_gradient_with_turns(problem: Problem, psi: Field) -> Iterator[Point]:
+    """A minimiser: conjugate gradients, with exact turns if the pattern's angle is nearly free."""
     points = conjugate_gradient(problem, psi)
     for point in points:
         yield point
         if point.residual < _NEARLY_THERE:
             break
+
     if psi.grid.dimensions > 1 and _turns_freely(problem, point):
-        del points
-        turn, previous_torque = 0.0, 0.0
-        for _ in range(_MOST_TURNS):
-            frozen = problem.frozen_along(tangent := _tangent(problem, point.psi))
-            for point in conjugate_gradient(frozen, point.psi):  # noqa: B020
-                yield point
-                if abs(point.frozen_slope) > 0.99 * point.residual:
-                    break
-            torque = point.frozen_slope * math.sqrt(tangent.dot(tangent))
-            stiffness = (torque - previous_torque) / turn if turn else 0.0
-            step = abs(torque) / stiffness if stiffness > 0 else math.inf
-            turn, previous_torque = -math.copysign(min(step, _LONGEST_TURN), torque), torque
-            _rotate(point.psi, turn)
-        points = conjugate_gradient(problem, point.psi)
-    yield from points
+        del points  # to free its fields
+        yield from _turn_and_relax(problem, point.psi)
+    else:
+        yield from points
+
+
+def _turn_and_relax(problem: Problem, psi: Field) -> Iterator[Point]:
+    """Relax at a frozen angle and turn, in alternation. End with plain conjugate gradients."""
+    angle = 0.0
+    previous_torque = 0.0
+    for _ in range(_MOST_TURNS):
+        tangent = _tangent(problem, psi)
+        for point in conjugate_gradient(problem.frozen_along(tangent), psi):
+            yield point
+            if point.slopes_only_along_frozen:
+                break
+        psi = point.psi
+
+        torque = point.frozen_slope * math.sqrt(tangent.dot(tangent))
+        angle = _next_turn(torque, previous_torque, angle)
+        previous_torque = torque
+        _rotate(psi, angle)
+    yield from conjugate_gradient(problem, psi)
+
+
+def _next_turn(torque: float, previous_torque: float, previous_turn: float) -> float:
+    """The angle to where the torque vanishes, by the secant method, but always downhill."""
+    size = _LONGEST_TURN
+    if previous_turn != 0:
+        stiffness = (torque - previous_torque) / previous_turn
+        if stiffness > 0:
+            size = min(abs(torque) / stiffness, _LONGEST_TURN)
+    return -math.copysign(size, torque)
 
 
 def _turns_freely(problem: Problem, point: Point) -> bool:
     """Whether a turn changes the state, but hardly its energy."""
-    turned = Point(_tangent(problem, point.psi), point.psi.zeros_like())
-    if turned.psi.dot(turned.psi) < 1e-2:
+    tangent = _tangent(problem, point.psi)
+    if tangent.dot(tangent) < _ROUND_STATE:
         return False
-    turned.psi.values[...] = point.psi.values
-    _rotate(turned.psi, _LONGEST_TURN)
-    if problem.has_walls:  # a turn ripples the state at their foot
-        turned = minimise(conjugate_gradient(problem, turned.psi), 0.0, _HEALING)
+    del tangent  # to free its memory
+
+    psi = point.psi.copy()
+    _rotate(psi, _LONGEST_TURN)
+    if problem.has_walls:
+        turned = minimise(conjugate_gradient(problem, psi), 0.0, _HEALING_ITERATIONS)
     else:
-        problem.evaluate(turned)
-    return abs(turned.energy - point.energy) < _ROUND * abs(point.energy)
+        turned = problem.point_at(psi)
+    return abs(turned.energy - point.energy) < _ROUND_TRAP * abs(point.energy)
 
 
 def _tangent(problem: Problem, psi: Field) -> Field:
-    """i (Lz - <Lz>) psi: the rate of change under a turn, less a mere change of phase."""
+    """i (Lz - <Lz>) psi: the rate at which a turn changes psi, less a mere change of phase."""
     tangent = angular_momentum_of(psi)
     tangent.lines *= problem.outside_walls() ** 2
     problem.project(tangent, psi)
@@ -69,7 +102,7 @@ def _tangent(problem: Problem, psi: Field) -> Field:
 
 
 def _rotate(psi: Field, angle: float) -> None:
-    """psi = exp(i angle Lz) psi."""
+    """Replace psi by exp(i angle Lz) psi. A rotation is a product of three shears."""
     for drift in exact_flow(0.0, angle):
         if drift.shear:
             apply_drift(drift, psi)

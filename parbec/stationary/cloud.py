@@ -1,0 +1,46 @@
+"""Where a cloud lies and how large it is, and what follows for its vortices."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from parbec.arrays import Real
+from parbec.measurement.observables import Measurement
+from parbec.measurement.spread import extent
+from parbec.physics.grid import Axis, Grid
+from parbec.physics.model import Equation
+from parbec.stationary.phases import band_reach
+
+# The share of the norm that lies beyond the cloud's radius, on either side.
+_BEYOND_THE_RIM = 2e-3
+
+
+class Cloud(NamedTuple):
+    """The centre and the radius of a cloud, along each axis of its grid."""
+
+    centre: Real
+    radii: Real
+
+    @classmethod
+    def of(cls, measured: Measurement, grid: Grid) -> "Cloud":
+        """The cloud of a state that was measured on `grid`."""
+        ends = [extent(measured, grid, axis, _BEYOND_THE_RIM) for axis in range(grid.dimensions)]
+        lower, upper = np.transpose(ends)
+        return cls((lower + upper) / 2, np.maximum((upper - lower) / 2, grid.spacing))
+
+    def rigid_body_count(self, equation: Equation) -> float:
+        """An upper estimate of the number of vortices.
+
+        It is Feynman's density of vortices, m omega / pi, times the cloud's area pi Rx Ry.
+        """
+        return float(abs(equation.omega(0)) * equation.masses.max() * self.radii[:2].prod())
+
+    def wavenumbers(self, equation: Equation) -> Real:
+        """For each axis, the largest wavenumber that a steady flow in the cloud may have."""
+        wavenumbers = band_reach(equation)
+        rotation = abs(equation.omega(0)) * equation.masses.max()
+        if rotation != 0:
+            # A rigid body moves fastest along x where |y| is largest, and the other way round.
+            wavenumbers[Axis.X] += rotation * self.radii[Axis.Y]
+            wavenumbers[Axis.Y] += rotation * self.radii[Axis.X]
+        return wavenumbers
