@@ -1,18 +1,14 @@
 """The file that `expand` writes: a density on the grown box, laid out like a snapshot."""
 
-import contextlib
-import math
 from pathlib import Path
 
 import h5py
 import numpy as np
 
 from parbec.arrays import Complex
-from parbec.io.files import publish
-from parbec.io.hdf5 import open_file, staged_file, write_pieces
+from parbec.io.hdf5 import Piece, open_file, staged_file, write_pieces
 from parbec.io.snapshot import Snapshot
-from parbec.io.storing import Labels, lay_out_field, pieces_of
-from parbec.parallel.collective import on_root
+from parbec.io.storing import Labels, field_bytes, lay_out_field, pieces_of
 from parbec.parallel.field import Field
 from parbec.physics.grid import Grid
 
@@ -20,39 +16,45 @@ from parbec.physics.grid import Grid
 def write_density(
     path: Path, phi: Field, grown: Grid, labels: Labels, time_of_flight: float
 ) -> None:
-    """Collective. The density takes the place of `phi`, so that it needs no memory."""
+    """Collective. Write the density after a flight. This overwrites `phi`, to save memory.
+
+    `phi` is the state in coordinates that grow with the cloud, and `grown` is where its points have
+    got to. Each cell keeps its atoms, so the density falls as the cell's volume grows.
+    """
+    dilution = phi.grid.cell_volume / grown.cell_volume
+    for block in phi.decomposition.blocks:
+        phi.lines[:, block] = dilution * np.abs(phi.lines[:, block]) ** 2
+    pieces = [Piece(piece.region, piece.values.real) for piece in pieces_of(phi, labels)]
 
     def lay_out(file: h5py.File) -> None:
         lay_out_field(file, "density", np.float64, grown, labels)
         file.attrs["time_of_flight"] = time_of_flight
 
-    dilution = phi.grid.cell_volume / grown.cell_volume
-    for block in phi.decomposition.blocks:
-        phi.lines[:, block] = dilution * np.abs(phi.lines[:, block]) ** 2
-    pieces = [
-        piece._replace(values=piece.values.real) for piece in pieces_of(phi, "density", labels)
-    ]
-    with staged_file(
-        phi.comm, path, 8 * phi.components * math.prod(grown.shape), lay_out
-    ) as partial:
-        write_pieces(phi.comm, partial, pieces)
-        on_root(phi.comm, lambda: publish(partial, path))
+    size = field_bytes(grown, phi.components, np.float64)
+    with staged_file(phi.comm, path, size, lay_out) as partial:
+        write_pieces(phi.comm, partial, "density", pieces)
 
 
 class Density(Snapshot):
-    """For pictures, it reads like a snapshot without a phase."""
+    """A stored density. For pictures, it reads like a snapshot whose phase is zero."""
 
     _dataset = "density"
 
-    def _read_version(self, file: h5py.File) -> None:
+    def _read_kind(self, file: h5py.File) -> None:
         self.time_of_flight = float(file.attrs["time_of_flight"])
 
     def read(self, component: int, region: tuple[slice, ...]) -> Complex:
+        """The square root of one component's density [x, y, z], on three slices."""
         return np.sqrt(super().read(component, region))
 
 
 def snapshot_or_density(path: Path) -> Snapshot:
-    with contextlib.suppress(OSError), open_file(path) as file:
-        if "time_of_flight" in file.attrs:
-            return Density(path)
+    """Open a file of either kind."""
+    try:
+        with open_file(path) as file:
+            is_density = "time_of_flight" in file.attrs
+    except OSError:
+        is_density = False  # and `Snapshot` explains what is wrong with the file
+    if is_density:
+        return Density(path)
     return Snapshot(path)
