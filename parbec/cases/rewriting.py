@@ -202,6 +202,7 @@ class Formulas:
         """Check the skeleton of `text`, and put numbers in place of its stand-ins."""
         quantities = skeleton.quantities
         # No constant is left in a skeleton, but the message about an unknown name should list them.
+        # The dict drops a name that occurs twice, and keeps the order.
         names = [*_COORDINATES, *variables, *self.arrays, *self._constants, *quantities]
         formula = Formula(skeleton.text, dict.fromkeys(names), key="")
         uses_variables = not formula.names.isdisjoint(variables)

@@ -6,6 +6,6 @@ laboratory units for messages and plots.
 
 The other files serve one formula with units. scanning.py finds each `Quantity` (quantity.py) in
 its text, and dimensions.py checks that they fit together. It also decides where a value in Hz
-already includes its 2 pi, for which factors.py looks for pi in every product, however it is spelt.
+already includes its 2 pi: hertz.py has the rules, and factors.py finds pi however it is spelt.
 parbec/cases/rewriting.py puts these steps together.
 """

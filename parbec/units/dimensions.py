@@ -1,55 +1,32 @@
 """Checks the dimensions in a formula, and decides what each value in Hz means there.
 
-Physicists write "50 Hz" for two things: 50 cycles a second, and the angular frequency of
-2 pi x 50 radians a second. The equation needs the second, so that is what a value in Hz is worth,
-unless the product in which it stands shows that it counts cycles:
+The rules for Hz are in hertz.py; read that first. The analysis walks down the formula's tree, and
+tells each node its `Context`. Each node answers with a `Part`: its dimension, and its power of Hz.
+Where a product ends, as a term of a sum or the argument of a function, it is checked to have only
+one meaning. In "1 nK * sin(2*pi * 50 Hz * t)":
 
-    sin(50 Hz * t)            Hz brings the 2 pi.
-    sin(2*pi * 50 Hz * t)     The user has written the 2 pi, so Hz counts cycles.
-    h * 50 Hz                 Planck's constant has the 2 pi, so Hz counts cycles.
-    mass * (50 Hz)^2 * x^2    Beside a mass or hbar, a frequency is angular.
-    2*pi / (50 Hz)            The period, so it is angular too.
-    2*pi * 50 Hz              Refused, as the 2 pi would be doubled.
-    exp(-50 Hz * t)           Refused, as it could mean either.
-
-The analysis walks down the formula's tree, and tells each node how Hz is read there. Each node
-answers with a `Part`: its dimension, and its power of Hz. Where a product ends, as a term of a sum
-or the argument of a function, it is checked to have only one meaning.
+    1 nK * sin(...)             ORDINARY    an energy
+        2*pi * 50 Hz * t        TURNS       a pure number, with one power of Hz
+            50 Hz               TURNS       a frequency, worth 50/s here and not 314/s
 """
 
 import ast
 import math
 from collections.abc import Callable, Mapping, Sequence
-from enum import Enum, auto
 
 from parbec.errors import FormulaError, InputError
 from parbec.formulas.formula import Formula
+from parbec.units import hertz
 from parbec.units.factors import PRODUCT_OPERATORS, SUM_OPERATORS, FactorFinder, chain_of
+from parbec.units.hertz import Context
 from parbec.units.quantity import Factors, Part, Quantity, fits
-from parbec.units.scales import ENERGY, FREQUENCY, NUMBER, TIME, Dimension
+from parbec.units.scales import FREQUENCY, NUMBER, Dimension
 
 # Functions whose arguments must all have one dimension. The first kind passes it on, and the second
 # gives a pure number. Every other function takes a pure number.
 _KEEP_THE_DIMENSION = ("abs", "real", "imag", "conj", "min", "max", "hypot")
 _CANCEL_THE_DIMENSION = ("sign", "angle", "atan2", "arctan2", "ramp")
 _TAKE_A_PHASE = ("sin", "cos", "tan")
-
-
-class _Context(Enum):
-    """Where a node stands, which decides how Hz is read in it."""
-
-    ORDINARY = auto()  # Hz is an angular frequency.
-    PHASE = auto()  # As in sin(50 Hz * t), where Hz is an angular frequency too.
-    TURNS = auto()  # As in sin(2*pi * 50 Hz * t), where Hz counts cycles.
-    PLANCK = auto()  # As in h * 50 Hz, where Hz counts cycles too.
-
-    @property
-    def counts_cycles(self) -> bool:
-        return self in (_Context.TURNS, _Context.PLANCK)
-
-    @property
-    def is_phase(self) -> bool:
-        return self in (_Context.PHASE, _Context.TURNS)
 
 
 class Analysis:
@@ -91,86 +68,76 @@ class Analysis:
         self._factors = FactorFinder(quantities)
 
         self.values = {name: quantity.value for name, quantity in quantities.items()}
-        unsettled = self._whole_product(tree, _Context.ORDINARY)
+        unsettled = self._whole_product(tree, Context.ORDINARY)
         self.is_angular = unsettled.is_angular
-        self.whole = self._settled(tree, unsettled, _Context.ORDINARY)
+        self.whole = self._settled(tree, unsettled, Context.ORDINARY)
 
     # Where a product ends.
 
-    def _finished(self, node: ast.expr, context: _Context) -> Part:
+    def _finished(self, node: ast.expr, context: Context) -> Part:
         """The part of a node that is no mere factor of a longer product."""
+        if context is Context.PHASE and self._factors.of(node).pi_power > 0:
+            context = Context.TURNS
         part = self._whole_product(node, context)
-        if context is _Context.PHASE and self._factors.of(node).pi_power > 0:
-            context = _Context.TURNS
         return self._settled(node, part, context)
 
-    def _whole_product(self, node: ast.expr, context: _Context) -> Part:
+    def _whole_product(self, node: ast.expr, context: Context) -> Part:
         """Decide from all the factors of a product how Hz is read in it."""
         factors = self._factors.of(node)
-        if context is _Context.PHASE and factors.pi_power > 0:
-            context = _Context.TURNS
         if factors.planck_names:
             return self._product_with_planck(node, factors, context)
 
         part = self._part(node, context)
         if context.counts_cycles and part.is_angular:
             # As in cos(2*pi * x/sqrt(hbar/(mass * f))): this f is angular wherever it stands.
-            context = _Context.ORDINARY
+            context = Context.ORDINARY
             part = self._part(node, context)
 
-        # Both above the line, or both below it, as in 1/f/(2*pi).
-        if factors.pi_power * part.hertz > 0 and context is not _Context.TURNS:
+        if factors.pi_power > 0 and part.hertz > 0 and context is not Context.TURNS:
             raise self._doubled_pi(node)
         # In sin(2*pi * f/(2*pi) * t), either pi could be the one that Hz includes.
         pi_cancels = factors.has_pi and factors.pi_power == 0
-        if pi_cancels and part.hertz and context is _Context.PHASE and not part.is_angular:
+        if pi_cancels and part.hertz and context is Context.PHASE and not part.is_angular:
             raise self._ambiguous(node)
         return part
 
-    def _product_with_planck(self, node: ast.expr, factors: Factors, context: _Context) -> Part:
+    def _product_with_planck(self, node: ast.expr, factors: Factors, context: Context) -> Part:
         """A product with h is read as in a textbook: h is 2 pi hbar, and Hz counts cycles."""
-        inner_context = _Context.TURNS if context is _Context.TURNS else _Context.PLANCK
-        dimension, hertz, _ = self._part(node, inner_context)
-        if dimension is None:
-            return Part(None)
+        if context is Context.TURNS:
+            # Hz counts cycles here already, and the user has written the phase's 2 pi.
+            return Part(self._part(node, context).dimension)
 
-        if hertz and context is not _Context.TURNS:
-            if factors.has_pi:
-                raise self._doubled_pi(node)
-            has_an_h_for_each_hertz = hertz * factors.planck_power > 0 and abs(hertz) <= abs(
-                factors.planck_power
-            )
-            if not has_an_h_for_each_hertz:
-                raise self._unclear_planck(node)
-        if factors.has_pi or context is _Context.TURNS:
+        part = self._part(node, Context.PLANCK)
+        if part.hertz and factors.has_pi:
+            raise self._doubled_pi(node)
+        if factors.has_pi:
             # The user has taken care of the 2 pi, as in h/(2*pi).
-            return Part(dimension)
+            return Part(part.dimension)
 
-        if _is_frequency_in_hertz(dimension, hertz, factors.planck_power):
+        if hertz.is_energy_over_planck(part, factors.planck_power):
             if not context.counts_cycles:
-                # As an angular frequency, E/h is E/hbar.
                 self._multiply_by_two_pi(factors)
-            return Part(dimension, hertz=1)
-        if _could_lack_two_pi(dimension, factors.planck_power, context):
+            return Part(part.dimension, hertz=1)
+        if hertz.is_ambiguous_with_planck(part, factors.planck_power, context):
             raise self._unclear_planck(node)
-        return Part(dimension)
+        return Part(part.dimension)
 
     def _multiply_by_two_pi(self, factors: Factors) -> None:
-        """Make a product that has 1/h larger by 2 pi, by reading each h in it as hbar."""
+        """Turn E/h into the angular frequency E/hbar, by reading each h in it as hbar."""
         for name in factors.planck_names:
             self.values[name] /= 2 * math.pi
 
-    def _settled(self, node: ast.expr, part: Part, context: _Context) -> Part:
+    def _settled(self, node: ast.expr, part: Part, context: Context) -> Part:
         """The part of a finished product, once it is known to have only one meaning."""
         if part.is_angular:
             return Part(part.dimension)
-        if _is_ambiguous(part, context):
+        if hertz.is_ambiguous(part, context):
             raise self._ambiguous(node)
         return part
 
     # One method for each kind of node.
 
-    def _part(self, node: ast.expr, context: _Context) -> Part:
+    def _part(self, node: ast.expr, context: Context) -> Part:
         match node:
             case ast.Constant(value=0):
                 part = Part(None)
@@ -187,7 +154,7 @@ class Analysis:
             case ast.BinOp():
                 part = self._sum(node, context)
             case ast.Compare():
-                self._alike([node.left, *node.comparators], _away_from_planck(context))
+                self._alike([node.left, *node.comparators], context.of_argument)
                 part = Part(NUMBER)
             case ast.Call(func=ast.Name(id=name)):
                 part = self._call(name, node.args, context)
@@ -195,28 +162,36 @@ class Analysis:
                 part = Part(NUMBER)
         return part
 
-    def _quantity(self, node: ast.Name, context: _Context) -> Part:
+    def _quantity(self, node: ast.Name, context: Context) -> Part:
         quantity = self._quantities[node.id]
         value = quantity.value
         if context.counts_cycles:
-            if _is_ambiguous(quantity.part, context):
+            if hertz.is_ambiguous(quantity.part, context):
                 raise self._ambiguous(node)
             value /= (2 * math.pi) ** quantity.part.hertz
         self.values[node.id] = value
         return quantity.part
 
-    def _product(self, node: ast.BinOp, context: _Context) -> Part:
+    def _product(self, node: ast.BinOp, context: Context) -> Part:
         first, links = chain_of(node, PRODUCT_OPERATORS)
         self._require_no_hidden_pi(node, [first, *(link.right for link in links)])
         may_have_pi = context.is_phase or self._is_ratio_of_angles(node, links)
 
         product = self._part(first, context)
+        divides_by_hertz = False
         for link in links:
             power = 1 if isinstance(link.op, ast.Mult) else -1
             has_pi = self._factors.of(link).pi_power > 0
-            product = _times(product, self._part(link.right, context), power, has_pi)
+            factor = self._part(link.right, context)
+            product = hertz.times(product, factor, power, has_pi)
             if has_pi and product.hertz > 0 and not may_have_pi:
                 raise self._doubled_pi(link)
+            if power < 0 and factor.hertz > 0:
+                divides_by_hertz = True
+
+        # The same fault below the line, as in hbar/mass/f/(2*pi).
+        if divides_by_hertz and product.hertz < 0 and self._factors.of(node).pi_power < 0:
+            raise self._doubled_pi(node)
         return product
 
     def _is_ratio_of_angles(self, product: ast.BinOp, links: Sequence[ast.BinOp]) -> bool:
@@ -244,8 +219,8 @@ class Analysis:
                 advice="Write the frequency as one number, without any 2 pi.",
             )
 
-    def _power(self, node: ast.BinOp, context: _Context) -> Part:
-        self._require_pure_number(node.right, _away_from_planck(context), "an exponent")
+    def _power(self, node: ast.BinOp, context: Context) -> Part:
+        self._require_pure_number(node.right, context.of_argument, "an exponent")
         base = self._finished(node.left, context)
         if base.dimension is None or base.dimension == NUMBER:
             return Part(NUMBER, base.hertz)
@@ -258,16 +233,16 @@ class Analysis:
             ) from None
         return Part(base.dimension.to_the(exponent), base.hertz * exponent)
 
-    def _sum(self, node: ast.BinOp, context: _Context) -> Part:
+    def _sum(self, node: ast.BinOp, context: Context) -> Part:
         first, links = chain_of(node, SUM_OPERATORS)
         return self._alike([first, *(link.right for link in links)], context)
 
-    def _call(self, name: str, arguments: list[ast.expr], context: _Context) -> Part:
+    def _call(self, name: str, arguments: list[ast.expr], context: Context) -> Part:
         first, *others = arguments
         if name in _KEEP_THE_DIMENSION:
             return self._alike(arguments, context)
         if name == "where":
-            self._finished(first, _away_from_planck(context))
+            self._finished(first, context.of_argument)
             return self._alike(others, context)
         if name == "sqrt":
             square = self._finished(first, context)
@@ -276,21 +251,21 @@ class Analysis:
             return Part(square.dimension.to_the(0.5), square.hertz / 2)
 
         if name in _CANCEL_THE_DIMENSION:
-            self._alike(arguments, _away_from_planck(context))
+            self._alike(arguments, context.of_argument)
         elif name in _TAKE_A_PHASE or (name == "exp" and _has_imaginary_number(first)):
-            self._require_pure_number(first, _Context.PHASE, f"the argument of {name}")
+            self._require_pure_number(first, Context.PHASE, f"the argument of {name}")
         else:
-            self._require_pure_number(first, _away_from_planck(context), f"the argument of {name}")
+            self._require_pure_number(first, context.of_argument, f"the argument of {name}")
         return Part(NUMBER)
 
-    def _require_pure_number(self, node: ast.expr, context: _Context, role: str) -> None:
+    def _require_pure_number(self, node: ast.expr, context: Context, role: str) -> None:
         dimension = self._finished(node, context).dimension
         if not fits(dimension, NUMBER):
             raise FormulaError(
                 f"{self._quote(node)} is {dimension}, but {role} must be a pure number."
             )
 
-    def _alike(self, nodes: Sequence[ast.expr], context: _Context) -> Part:
+    def _alike(self, nodes: Sequence[ast.expr], context: Context) -> Part:
         """The part of nodes that must have one dimension, such as the terms of a sum."""
         parts = {node: self._finished(node, context) for node in nodes}
         dimensions = {
@@ -334,72 +309,6 @@ class Analysis:
             f"{self._quote(node)} could count cycles or radians.",
             advice="Write it with hbar and angular frequencies in place of h.",
         )
-
-
-def _times(left: Part, right: Part, power: int, has_pi: bool) -> Part:
-    """The part of left * right^power. `has_pi` says whether pi is a factor of that product."""
-    if left.dimension is None or right.dimension is None:
-        return Part(None)
-    hertz = left.hertz + power * right.hertz
-    is_period = has_pi and hertz < 0
-    is_angular = is_period or _is_angular_beside(left, right) or _is_angular_beside(right, left)
-    return Part(left.dimension.times(right.dimension, power), hertz, is_angular)
-
-
-def _is_angular_beside(factor: Part, other: Part) -> bool:
-    """Whether the Hz in `factor` counts radians: by itself, or as `other` has a mass or hbar."""
-    if factor.is_angular:
-        return True
-    if not factor.hertz or factor.dimension is None or other.dimension is None:
-        return False
-
-    own = _without_field(factor.dimension)
-    beside = _without_field(other.dimension)
-    # An energy has a mass in its dimension too, but "1 nK * 10 Hz * t" is no oscillator.
-    is_energy = beside == ENERGY or (beside.is_like_energy and own == FREQUENCY)
-    return own != NUMBER and beside.action != 0 and not is_energy
-
-
-def _is_ambiguous(part: Part, context: _Context) -> bool:
-    """Whether a physicist could mean either of two values that differ by a power of 2 pi."""
-    if part.dimension is None or not part.hertz:
-        return False
-    dimension = _without_field(part.dimension)
-    if context is _Context.TURNS:
-        # A length such as the sag g/f^2 was made from an angular frequency, and not from cycles.
-        return dimension.length > 0
-    if dimension == NUMBER:
-        return context is not _Context.PHASE
-    if context is _Context.PLANCK:
-        return part.hertz < 0
-    if dimension == TIME or dimension.is_like_energy:
-        return True
-    # As in 30 Hz * 10 Hz * t. A speed such as x * f^2 * t comes from an oscillator, and is clear.
-    return dimension.is_like_frequency and dimension.length <= 0 and part.hertz > 1
-
-
-def _is_frequency_in_hertz(dimension: Dimension, hertz: float, planck_power: float) -> bool:
-    """Whether a product with h is like E/h, and so counts cycles as a value in Hz does."""
-    return planck_power == -1 and not hertz and _without_field(dimension) == FREQUENCY
-
-
-def _could_lack_two_pi(dimension: Dimension, planck_power: float, context: _Context) -> bool:
-    """Whether a product with h and without pi could be meant as cycles or as radians."""
-    if dimension == NUMBER:
-        return context is _Context.PHASE and planck_power < 0  # As in sin(E * t/h).
-    # h/(2 * mass * wavelength^2) is a recoil frequency in cycles, but a vortex lattice of density n
-    # rotates at the angular frequency n * h/(2 * mass). A speed h/(mass * wavelength) is clear.
-    return dimension.is_like_frequency and (dimension.length <= 0 or planck_power < 0)
-
-
-def _without_field(dimension: Dimension) -> Dimension:
-    """A magnetic field has no bearing on Hz: MHz/G is read like MHz, and mu_B like an energy."""
-    return dimension._replace(field=0)
-
-
-def _away_from_planck(context: _Context) -> _Context:
-    """The context of a function's argument. The h in "h * f * exp(...)" has no say in there."""
-    return _Context.ORDINARY if context is _Context.PLANCK else context
 
 
 def _has_imaginary_number(node: ast.expr) -> bool:
