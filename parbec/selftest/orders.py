@@ -25,8 +25,9 @@ _ERROR_FLOOR = 1e-11  # an error below this may be that of the reference
 
 def check_orders(comm: Comm) -> Iterator[Verdict]:
     """Collective. One verdict for each scheme."""
-    grid = Grid((64, 60), ((-9, 9), (-8, 8.5)))
-    model = Model(beta=20, omega=0.7, trap=(1, 1.2), potential="sin(3*t)*exp(-(x - 1)^2 - y^2)")
+    # With rotation, an order above 2 shows only on a grid that resolves the cloud very well.
+    grid = Grid((96, 80), ((-9, 9), (-8, 8.5)))
+    model = Model(beta=5, omega=0.7, trap=(1, 1.2), potential="sin(3*t)*exp(-(x - 1)^2 - y^2)")
     start = State.from_function(grid, "(x - 0.3 + 1j*y)*exp(-((x - 0.5)^2 + y^2)/2)", comm=comm)
     reference = evolved(model, start, _REFERENCE_DT, _END, REFERENCE_SCHEME)
 
