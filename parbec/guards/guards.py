@@ -1,133 +1,158 @@
-"""Signs that a run's numbers are not to be trusted, each with what to change."""
+"""Signs that a run's numbers are not to be trusted, each with what to change.
+
+A guard is a test of one measurement. Each has a name, such as "edge x", under which `Guards`
+remembers that it has spoken. Checkpoints keep those names, so they must not change.
+"""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from parbec.errors import InputError, ParbecError
+from parbec.errors import ParbecError
+from parbec.guards.endless import EDGE_DENSITY, filled_axes, fills_lattice, is_endless
+from parbec.guards.resolution import ResolutionGuard
 from parbec.measurement.observables import Measurement
-from parbec.measurement.spread import bulk, edge_density, fills, spectral_tail
+from parbec.measurement.spread import bulk, edge_density, spectral_tail
 from parbec.physics.grid import Axis, Grid, axes_of
 from parbec.physics.model import Equation
-from parbec.physics.quantities import Profile
 from parbec.units.display import shown
 
-EDGE_DENSITY = 1e-6
-SPECTRAL_TAIL = 1e-6
-ENERGY_DRIFT = 1e-3
+SPECTRAL_TAIL = 1e-6  # the share of the norm that may lie in the shortest waves
+ENERGY_DRIFT = 1e-3  # the share by which a conserved energy may change
+_SMALLEST_ENERGY = 1e-9  # keeps a gas with no energy at all from drifting by round-off
+
+# A guard that a caller adds. It gets a row of observables, and returns its warning or None.
+RowGuard = Callable[[Mapping[str, float]], str | None]
 
 
 def require_finite(measured: Measurement) -> None:
+    """Stop a run whose wave function has overflowed."""
     row = measured.observables
-    if not all(map(math.isfinite, row.values())):
+    if not all(math.isfinite(value) for value in row.values()):
         raise ParbecError(
             f"the wave function is no longer finite at t = {shown().time(row.t)}, so the run "
-            "stops; "
-            "any checkpoint is from before that. Look for a term that grows without bound."
+            "stops; any checkpoint is from before that. Look for a term that grows without bound."
         )
 
 
 @dataclass
 class Guards:
-    """Each guard speaks once. A checkpoint keeps `warned` and `first`, which change in place."""
+    """The guards of one run or state. Each speaks once. No method is collective.
+
+    Parameters
+    ----------
+    grid
+        The grid of the states that will be inspected.
+    noise
+        The amplitude of noise that was added on purpose. It is white on any grid, so it is no
+        sign that the grid is too coarse.
+    warned
+        The names of the guards that have spoken. It is changed in place, for a checkpoint to keep.
+    first
+        The first row of observables, and as "fills_x" and so on whether the gas then filled each
+        axis. It is changed in place too.
+    others
+        Further guards, by name.
+    """
 
     grid: Grid
-    noise: float = 0.0  # added on purpose, and white on any grid
+    noise: float = 0.0
     warned: list[str] = field(default_factory=list)
     first: dict[str, float] = field(default_factory=dict)
-    others: Mapping[str, Callable[[Mapping[str, float]], str | None]] = field(default_factory=dict)
+    others: Mapping[str, RowGuard] = field(default_factory=dict)
+    _resolution: ResolutionGuard | None = field(default=None, init=False, repr=False, compare=False)
 
     def inspect(
         self, measured: Measurement, equation: Equation, *, drift: bool = True
     ) -> list[str]:
-        """The new warnings."""
-        if not self.first:
-            self.first.update(measured.observables)
-        t = shown().time(measured.observables.t)
-        found = self._suspicions(measured, equation, drift and equation.is_conservative)
-        warnings = {guard: f"at t = {t} {text}" for guard, text in found if text}
-        others = ((guard, test(measured.observables)) for guard, test in self.others.items())
-        return self.unsaid(warnings | {guard: text for guard, text in others if text})
+        """The new warnings about a measurement. Without `drift`, the energy may change."""
+        self._remember_start(measured, equation)
+        row = measured.observables
+
+        findings = self._box_and_grid_findings(measured, equation)
+        if drift and equation.is_conservative:
+            findings["energy"] = _drift_warning(measured, self.first)
+
+        warnings = {}
+        for name, text in findings.items():
+            if text:
+                warnings[name] = f"at t = {shown().time(row.t)} {text}"
+        for name, guard in self.others.items():
+            if text := guard(row):
+                warnings[name] = text
+        return self.unsaid(warnings)
 
     def inspect_steps(self, too_quick: Mapping[str, float]) -> list[str]:
-        """The new warnings about terms that the time step cannot follow."""
-        return self.unsaid(
-            {
-                f"quick {key}": f"near t = {shown().time(t)} {key} changes faster than the "
-                "time step can follow. Shorten time.dt."
-                for key, t in too_quick.items()
-            }
-        )
+        """The new warnings about terms that the step cannot follow, given each key and its time."""
+        warnings = {}
+        for key, t in too_quick.items():
+            warnings[f"quick {key}"] = (
+                f"near t = {shown().time(t)} {key} changes faster than the time step can follow. "
+                "Shorten time.dt."
+            )
+        return self.unsaid(warnings)
 
-    def unsaid(self, warnings: dict[str, str]) -> list[str]:
-        fresh = [guard for guard in warnings if guard not in self.warned]
-        self.warned += fresh
-        return [warnings[guard] for guard in fresh]
+    def restart_drift(self, measured: Measurement) -> None:
+        """Count the energy's drift from this measurement, as the state was changed on purpose."""
+        self.first.update(measured.observables)
 
-    def _suspicions(
-        self, measured: Measurement, equation: Equation, drift: bool
-    ) -> Iterator[tuple[str, str | None]]:
+    def unsaid(self, warnings: Mapping[str, str]) -> list[str]:
+        """Of these warnings by name, those that are new. From now on they count as given."""
+        texts = []
+        for name, text in warnings.items():
+            if name not in self.warned:
+                self.warned.append(name)
+                texts.append(text)
+        return texts
+
+    def _remember_start(self, measured: Measurement, equation: Equation) -> None:
+        if not self.first:
+            self.first.update(measured.observables)
+        if "fills_x" in self.first:
+            return
+        # Only the start counts: a cloud that spreads until it fills the box is not endless.
+        filled = filled_axes(measured, equation)
+        for axis in axes_of(self.grid):
+            is_filled = axis in filled or fills_lattice(measured, equation, self.grid, axis)
+            self.first[f"fills_{'xyz'[axis]}"] = float(is_filled)
+
+    def _box_and_grid_findings(
+        self, measured: Measurement, equation: Equation
+    ) -> dict[str, str | None]:
+        """By name, what each guard of the box and the grid has to say, if anything."""
         grid = self.grid
-        if "fills_x" not in self.first:
-            filled = filled_axes(measured, equation)
-            self.first.update({f"fills_{'xyz'[a]}": float(a in filled) for a in axes_of(grid)})
-        endless, t = [], measured.observables.t
+        t = measured.observables.t
+        findings: dict[str, str | None] = {}
+        endless = []
         for axis in axes_of(grid):
             name = "xyz"[axis]
             if self.first[f"fills_{name}"] and is_endless(equation, grid, axis, t):
                 endless.append(axis)
             else:
-                yield f"edge {name}", _edge(measured, axis)
-            yield f"spectrum {name}", _spectrum(measured, grid, axis, self.noise)
-        if drift:
-            yield "energy", _drift(measured, self.first)
-        yield from equation.term_warnings(bulk(measured, grid), grid, endless).items()
+                findings[f"edge {name}"] = _edge_warning(measured, axis)
+            findings[f"spectrum {name}"] = _spectrum_warning(measured, grid, axis, self.noise)
+
+        if self._resolution is None or self._resolution.equation is not equation:
+            self._resolution = ResolutionGuard(equation, grid)
+        findings.update(self._resolution.inspect(measured, self.warned))
+        findings.update(equation.term_warnings(bulk(measured, grid), grid, endless))
+        return findings
 
 
-def filled_axes(measured: Measurement, equation: Equation) -> list[int]:
-    """A self-bound gas that fills the whole box is a droplet with too little room."""
-    filled = [axis for axis in range(equation.dimensions) if fills(measured, axis)]
-    is_cramped = (
-        equation.saturates and measured.self_energy < 0 and len(filled) == equation.dimensions
-    )
-    return [] if is_cramped else filled
-
-
-def is_endless(equation: Equation, grid: Grid, axis: Axis, t: float) -> bool:
-    """Whether the model runs on smoothly across the box's edge, so that a gas may fill the axis."""
-    if equation.trap[axis](t) or (axis != Axis.Z and equation.omega(t)):
-        return False
-    points = [grid.points(other) for other in range(3)]
-    points = [p if other == axis else p[:: -(-len(p) // 6)] for other, p in enumerate(points)]
-    acting = equation.conservative_quantities
-    profiles = dict.fromkeys(source for source in acting if isinstance(source, Profile))
-    for profile in profiles if grid.shape[axis] > 4 else ():
-        try:
-            values = np.moveaxis(profile(np.ix_(*points), t), axis, 0).astype(np.float64)
-        except InputError:
-            return False
-        within, across = (
-            np.abs(np.diff(part, 4, axis=0)).max(axis=0)
-            for part in (values, np.concatenate([values[-4:], values[:4]]))
-        )
-        if (across > 3 * within + 1e-6 * np.ptp(values)).any():
-            return False
-    return True
-
-
-def _edge(measured: Measurement, axis: Axis) -> str | None:
-    if (edge := edge_density(measured, axis)) <= EDGE_DENSITY:
+def _edge_warning(measured: Measurement, axis: Axis) -> str | None:
+    density = edge_density(measured, axis)
+    if density <= EDGE_DENSITY:
         return None
     return (
-        f"the density at the edge of the box along {'xyz'[axis]} is {edge:.1e} of its peak. "
+        f"the density at the edge of the box along {'xyz'[axis]} is {density:.1e} of its peak. "
         "The box is periodic, so what leaves comes back: widen grid.box."
     )
 
 
-def _spectrum(measured: Measurement, grid: Grid, axis: Axis, noise: float) -> str | None:
-    if (tail := spectral_tail(measured, grid, axis)) <= SPECTRAL_TAIL + noise**2 / 2:
+def _spectrum_warning(measured: Measurement, grid: Grid, axis: Axis, noise: float) -> str | None:
+    tail = spectral_tail(measured, grid, axis)
+    # Noise has the power noise^2, and less than half of any axis' wavenumbers are the shortest.
+    if tail <= SPECTRAL_TAIL + noise**2 / 2:
         return None
     return (
         f"the spectrum is under-resolved along {'xyz'[axis]}: {tail:.1e} of the norm lies in "
@@ -136,17 +161,21 @@ def _spectrum(measured: Measurement, grid: Grid, axis: Axis, noise: float) -> st
 
 
 def energy_drift(measured: Measurement, first: Mapping[str, float]) -> float:
-    """Relative to the energy without the external potential, to which any constant may be added."""
-    scale = max(abs(first["energy"] - first["potential_energy"]), first["kinetic_energy"])
-    return abs(measured.observables.energy - first["energy"]) / (scale + 1e-9)
+    """The energy's change since the row `first`, as a share of the energy.
+
+    That share leaves out the external potential, to which any constant may be added.
+    """
+    without_potential = abs(first["energy"] - first["potential_energy"])
+    scale = max(without_potential, first["kinetic_energy"]) + _SMALLEST_ENERGY
+    return abs(measured.observables.energy - first["energy"]) / scale
 
 
-def _drift(measured: Measurement, first: Mapping[str, float]) -> str | None:
+def _drift_warning(measured: Measurement, first: Mapping[str, float]) -> str | None:
     if energy_drift(measured, first) <= ENERGY_DRIFT:
         return None
-    energy = measured.observables.energy
+    before = shown().energy(first["energy"])
+    now = shown().energy(measured.observables.energy)
     return (
-        f"the energy has drifted from {shown().energy(first['energy'])} to "
-        f"{shown().energy(energy)}. "
+        f"the energy has drifted from {before} to {now}. "
         'Shorten time.dt; time.scheme = "blanes-moan" allows the longest.'
     )

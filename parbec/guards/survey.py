@@ -45,6 +45,9 @@ _PLANE_STRIDES = (0.7548776662466927, 0.5698402909980532)
 _ZOOMS = 5
 _SAMPLES_IN_A_ZOOM = 64
 
+_SCATTERED_PLACES = 64
+_TIMES_TRIED = 24
+
 
 @dataclass(frozen=True)
 class Survey:
@@ -71,7 +74,7 @@ def irrational_fractions(count: int, stride: float = GOLDEN_RATIO) -> Real:
 def survey(profile: Profile, grid: Grid, axis: Axis, t: float) -> Survey | None:
     """Look between the points along `axis`. The result is None if nothing can be learnt."""
     size = grid.shape[axis]
-    if size < _SHORT_STENCIL:
+    if size < _SHORT_STENCIL or _is_uniform_along(profile, axis):
         return None
     lines = _chosen_lines(grid, axis)
     line_count = len(lines[axis])
@@ -142,6 +145,34 @@ def jump_near(profile: Profile, grid: Grid, found: Survey, cell: int) -> float |
     return None
 
 
+def most_different_time(profile: Profile, grid: Grid, start: float, end: float) -> float | None:
+    """A time between `start` and `end` at which the function is least as it is at both of them.
+
+    That is the height of a pulse, if there was one. The result is None if nothing changed.
+    """
+    places = [np.zeros((1, _SCATTERED_PLACES)) for _ in Axis]
+    for axis, stride in enumerate((GOLDEN_RATIO, *_PLANE_STRIDES)[: grid.dimensions]):
+        lower, _ = grid.box[axis]
+        span = grid.lengths[axis] - grid.spacing[axis]
+        places[axis] += lower + span * irrational_fractions(_SCATTERED_PLACES, stride)
+
+    times = [start, end, *(start + (end - start) * irrational_fractions(_TIMES_TRIED)).tolist()]
+    samples = []
+    for t in times:
+        values = values_at(profile, places, t)
+        if values is None:
+            return None
+        samples.append(values[0])
+
+    table = np.nan_to_num(np.array(samples), posinf=0.0, neginf=0.0)
+    from_start = np.abs(table - table[0]).max(axis=1)
+    from_end = np.abs(table - table[1]).max(axis=1)
+    differences = np.minimum(from_start, from_end)
+    if not differences.any():
+        return None
+    return float(times[differences.argmax()])
+
+
 def is_random(profile: Profile, grid: Grid, t: float) -> bool:
     """Whether a callable draws random numbers. Then it has no values between the points."""
     if profile.formula:
@@ -173,6 +204,11 @@ def values_at(profile: Profile, coordinates: list[Real], t: float) -> Real | Com
     except Exception:
         # A user's callable need only work on the grid's points, and a guard must not end a run.
         return None
+
+
+def _is_uniform_along(profile: Profile, axis: Axis) -> bool:
+    """Whether the profile is a formula that does not name this coordinate."""
+    return profile.formula is not None and "xyz"[axis] not in profile.formula.names
 
 
 def _chosen_lines(grid: Grid, axis: Axis) -> list[Integer]:

@@ -1,5 +1,11 @@
-"""The kinetic and rotation substeps, as steps on tiles."""
+"""The kinetic and rotation substeps, as compiled steps on tiles of lines.
 
+A drift transforms each line along its axis, multiplies the spectrum by a phase, and transforms
+back. The code is built once. The drift's duration and shear are runtime parameters, so the same
+code serves every drift along that axis, and the phases are worked out again only when they change.
+"""
+
+import enum
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -17,30 +23,50 @@ from parbec.physics.grid import Axis
 from parbec.physics.model import Equation
 from parbec.stepping.schemes import Drift
 
+# Given a component's number and its tiles, further steps to run on them.
+FurtherSteps = Callable[[int, Tiles], list[Step]]
+
+
+class Shear(enum.Enum):
+    """What kind of shears the drifts have. The simpler kinds compile to faster code."""
+
+    NONE = enum.auto()  # the frame does not rotate
+    REAL = enum.auto()  # it does, and each shear is a pure phase
+    COMPLEX = enum.auto()  # with damping a shear changes the amplitude too
+
+    @classmethod
+    def of(cls, equation: Equation) -> "Shear":
+        if equation.omega.is_constant and not equation.omega(0):
+            return cls.NONE
+        if equation.damping:
+            return cls.COMPLEX
+        return cls.REAL
+
+
+def no_further_steps(component: int, tiles: Tiles) -> list[Step]:
+    return []
+
 
 class DriftAction:
     """Steps that apply whichever drift along `axis` was last `set`.
 
-    `shear` is the type that its shears have: None if they are all zero. Without an `equation` it
-    is for one component of mass 1.
+    Along an axis that the grid lacks there are no steps. Without an `equation` they are for one
+    component of mass 1.
     """
 
     def __init__(
-        self,
-        decomposition: Decomposition,
-        axis: Axis,
-        shear: type | None,
-        equation: Equation | None,
+        self, decomposition: Decomposition, axis: Axis, shear: Shear, equation: Equation | None
     ) -> None:
-        self._decomposition, self._axis, self._drift = decomposition, axis, Drift(axis, 0.0)
-        self._kinetic, self._shear, self._shear_type = (
-            RuntimeParameter(0j),
-            RuntimeParameter(0j),
-            shear,
-        )
+        self._decomposition = decomposition
+        self._axis = axis
+        self._shear_kind = shear
         self._equation = equation
+        self._drift = Drift(axis, 0.0)
+        self._kinetic = RuntimeParameter(0j)
+        self._shear = RuntimeParameter(0j)
 
     def set(self, drift: Drift) -> None:
+        # Setting a parameter makes its tables stale, so an unchanged one is left alone.
         if drift.kinetic != self._drift.kinetic:
             self._kinetic.set(drift.kinetic)
         if drift.shear != self._drift.shear:
@@ -48,41 +74,52 @@ class DriftAction:
         self._drift = drift
 
     @functools.cached_property
+    def factors(self) -> Factors:
+        """What the kinetic part multiplies the spectrum by."""
+        return self._dispersion.flow(self._kinetic)
+
+    def steps(self, tiles: list[Tiles]) -> list[Step]:
+        """The drift on tiles that are loaded already, and hold every component."""
+        if self._axis not in self._decomposition.axes:
+            return []
+        return self._dispersion.steps(tiles, self.factors, self._shear_phases())
+
+    def sweeps(self, values: ArrayReference, then: FurtherSteps = no_further_steps) -> list[Sweep]:
+        """The drift as sweeps that load and store `values`. The steps `then` see the result."""
+        if self._axis not in self._decomposition.axes:
+            return []
+        phases = self._shear_phases()
+        return self._dispersion.sweeps(values, values, self.factors, phases, then=then)
+
+    @functools.cached_property
     def _dispersion(self) -> Dispersion:
         return Dispersion(self._decomposition, self._axis, self._equation)
 
-    @functools.cached_property
-    def factors(self) -> Factors:
-        return self._dispersion.flow(self._kinetic)
+    def _shear_phases(self) -> Any:
+        """For each line, the shear's phase, shear u k, at the smallest wavenumber k = 2 pi/length.
 
-    def _shears(self) -> Any:
-        decomposition, axis = self._decomposition, self._axis
-        if not self._shear_type or axis == Axis.Z:
+        The phase at any other wavenumber is a whole multiple of it.
+        """
+        if self._shear_kind is Shear.NONE or self._axis == Axis.Z:
             return None
-        partner = decomposition.line_positions(axis, Axis.Y if axis == Axis.X else Axis.X)
-        parts = ComplexExpression.of(self._shear) * by_line(
-            2 * np.pi / decomposition.grid.lengths[axis] * partner
-        )
-        return parts if self._shear_type is complex else parts.real
-
-    def steps(self, tiles: list[Tiles]) -> list[Step]:
-        if self._axis not in self._decomposition.axes:
-            return []
-        return self._dispersion.steps(tiles, self.factors, self._shears())
-
-    def sweeps(
-        self,
-        cells: ArrayReference,
-        then: Callable[[int, Tiles], list[Step]] = lambda component, tiles: [],
-    ) -> list[Sweep]:
-        if self._axis not in self._decomposition.axes:
-            return []
-        return self._dispersion.sweeps(cells, cells, self.factors, self._shears(), then=then)
+        other_axis = Axis.Y if self._axis == Axis.X else Axis.X
+        u = self._decomposition.line_positions(self._axis, other_axis)
+        smallest_k = 2 * np.pi / self._decomposition.grid.lengths[self._axis]
+        phases = ComplexExpression.of(self._shear) * by_line(smallest_k * u)
+        if self._shear_kind is Shear.COMPLEX:
+            return phases
+        return phases.real
 
 
 def apply_drift(drift: Drift, field: Field) -> None:
-    """Collective. For a single use, with a real shear, and as if every mass were 1."""
-    action = DriftAction(field.decomposition, drift.axis, float if drift.shear else None, None)
+    """Collective. Apply one drift with a real shear, as if every mass were 1.
+
+    It builds its sweeps anew on each call, so it is not for use in every step.
+    """
+    shear = Shear.REAL if drift.shear else Shear.NONE
+    action = DriftAction(field.decomposition, drift.axis, shear, equation=None)
     action.set(drift)
     for values in field.values:
-        in_one_pass(action.sweeps(ArrayReference(values[None])))()
+        one_component = ArrayReference(values[None])
+        run_pass = in_one_pass(action.sweeps(one_component))
+        run_pass()

@@ -1,6 +1,7 @@
-"""Runs a scheme's substeps in as few passes over memory as possible."""
+"""Takes single steps of a scheme, with or without damping."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,136 +10,117 @@ from parbec.measurement.meter import Meter
 from parbec.measurement.observables import Measurement, Observables
 from parbec.operators.potential import Potential
 from parbec.parallel.field import Field
-from parbec.physics.grid import Axis
-from parbec.stepping.passes import Passes, YPass
-from parbec.stepping.schemes import Drift, Kick, Scheme, just_inside
+from parbec.stepping.merging import SubstepQueue
+from parbec.stepping.passes import Passes
+from parbec.stepping.schemes import Scheme, Substep, just_inside
+
+
+class _Correction(NamedTuple):
+    """What a damped step that ended at the time `t` has yet to multiply each component by."""
+
+    t: float
+    factors: Complex
 
 
 class Propagator:
     """Advances `field` in place. Every method is collective.
 
-    The last substeps are held back, to merge with the first of the next step. That halves the
-    transforms, and the field is only meaningful after `synchronise`.
+    The last substeps of a step are held back, to merge with the first of the next (see
+    `merging.py`). So the field is meaningful only after `synchronise`.
     """
 
     def __init__(self, field: Field, potential: Potential, scheme: Scheme) -> None:
-        self._equation, self._scheme = potential.equation, scheme
-        self._may_jump, self._groups = self._equation.may_jump, self._equation.conserved_groups
-        self._rate = 1 / (1 + 1j * self._equation.damping)
+        equation = potential.equation
+        self._equation = equation
+        self._scheme = scheme
+        self._rate = 1 / (1 + 1j * equation.damping)
         self._meter = Meter(field, potential)
         self._passes = Passes(field, potential, self._meter, self._rate)
-        self._measured: Measurement | None = None  # at the end of the last damped step
-        self._correction: tuple[float, Complex] | None = None  # of its norm, yet to be applied
-        self._home = YPass()
-        self._x: Drift | None = None  # follows the home pass
-        self._z: Drift | None = None  # waits for a kick, if it commutes with the others
+        self._queue = SubstepQueue(self._passes, z_commutes=equation.z_commutes)
+
+        # These serve only damped steps.
+        self._groups = equation.conserved_groups
+        self._measured: Measurement | None = None  # at the end of the last step
+        self._correction: _Correction | None = None
+
+    def expect_jumps(self, may_jump: bool) -> None:
+        """Say whether a term may jump in time before any of the next steps."""
+        self._queue.may_jump = may_jump
 
     def step(self, t: float, dt: float) -> None:
+        """One step, from the time `t`."""
         substeps = list(self._scheme.substeps(t, dt, self._equation, self._rate))
         if self._equation.damping:
-            self._damped_step(substeps, *just_inside(t, t + dt))
+            start, end = just_inside(t, t + dt)
+            self._damped_step(substeps, start, end)
         else:
-            self._queue(substeps)
+            self._queue.add(substeps)
 
     def synchronise(self) -> None:
-        self._run_home(closing=True)
-        self._run_x()
-        if self._correction:
-            correction, self._correction = self._correction, None
-            self._measured = self._meter.finish(*correction)
+        """Finish all that is held back, so that the field is that at the end of the last step."""
+        self._queue.flush()
+        correction = self._correction
+        if correction:
+            self._correction = None
+            self._measured = self._meter.finish(correction.t, correction.factors)
 
     def forget(self) -> None:
-        """Call if the field may have been changed from outside."""
+        """Call this if the field may have been changed from outside."""
         self._measured = None
 
     def measure(self, t: float) -> Measurement:
+        """The measurement at the end of the last step, whose time is `t`."""
         self.synchronise()
         if self._measured is None or self._equation.drives:
             return self._meter.measure(t)
+        # A damped step has measured already, though at a time just short of its end.
         row = Observables({**self._measured.observables, "t": t})
         return dataclasses.replace(self._measured, observables=row)
 
-    def _queue(self, substeps: list[Drift | Kick]) -> None:
-        for substep in substeps:
-            if isinstance(substep, Kick):
-                self._queue_kick(substep)
-            else:
-                self._queue_drift(substep)
+    def _damped_step(self, substeps: list[Substep], start: float, end: float) -> None:
+        """One step of (i - gamma) dpsi/dt = (H - mu(t)) psi, where mu(t) keeps the norm fixed.
 
-    def _damped_step(self, substeps: list[Drift | Kick], first: float, last: float) -> None:
-        """Step with mu frozen, then correct for the change of mu, which the norm reveals.
+        We step with mu frozen at its first value. As mu is only a number, that is wrong by nothing
+        but a factor,
 
-        The last pass along x sums the norm, and the pass that corrects it completes the next mu.
+            exp((i + gamma)/(1 + gamma^2) * D),   with D the integral of mu(t) - mu(start).
+
+        The norm tells us D, since the factor must restore it. If the logarithm of the amplitude
+        has fallen short by s, the factor is exp(s (1 + i/gamma)), which mends the phase too.
+        Components that exchange atoms form a group, and each group has its own norm and mu.
+
+        The measuring takes only one pass of its own, which also applies the factor:
+
+            ... y pass      x pass       |  scale and measure    y pass ...
+                         sums the norm   |  gives the next mu
         """
         if self._correction:
-            self._measured, substeps = self._passes.correct(first, self._correction[1], substeps)
-        groups, start = self._groups, (self._measured or self._meter.measure(first)).by_component
-        self._measured = self._correction = None
-        norms = groups @ start["norm"]
-        empty = norms == 0
-        for parameter, mu in zip(
-            self._passes.mu, groups @ start["chemical_potential"] / (norms + empty), strict=True
-        ):
+            factors = self._correction.factors
+            measured, substeps = self._passes.scale_and_measure(start, factors, substeps)
+        elif self._measured:
+            measured = self._measured
+        else:
+            measured = self._meter.measure(start)
+        self._measured = None
+        self._correction = None
+
+        # An empty group is given the norm 1 before and after, so that its factor is 1.
+        norms = self._groups @ measured.by_component["norm"]
+        is_empty = norms == 0
+        norms[is_empty] = 1.0
+        chemical_potentials = self._groups @ measured.by_component["chemical_potential"] / norms
+        for parameter, mu in zip(self._passes.mu, chemical_potentials, strict=True):
             parameter.set(mu)
-        self._queue(substeps)
-        self._run_home(closing=True)
-        if drift := self._x:
-            self._x = None
-            self._passes.along_x(drift, summing=True)
+
+        self._queue.add(substeps)
+        last_drift = self._queue.flush_all_but_x()
+        if last_drift:
+            self._passes.along_x(last_drift, summing=True)
         else:
             self._meter.sum_along_x()
-        shortfall = np.log((norms + empty) / (groups @ self._meter.norms_along_x() + empty)) / 2
-        self._correction = last, np.exp(shortfall * (1 + 1j / self._equation.damping))
 
-    def _queue_drift(self, drift: Drift) -> None:
-        keeps_place = not self._equation.z_commutes
-        if drift.axis == Axis.Z:
-            if keeps_place:
-                self._run_x()
-            self._z = _merged(self._z, drift)
-        elif drift.axis == Axis.X:
-            if keeps_place and self._z:
-                self._run_home(closing=True)
-            self._x = _merged(self._x, drift)
-        else:
-            self._run_x()
-            if (home := self._home).kicks:
-                self._home = home._replace(trailing=_merged(home.trailing, drift))
-            else:
-                self._home = home._replace(leading=_merged(home.leading, drift))
-
-    def _queue_kick(self, kick: Kick) -> None:
-        self._run_x()
-        if self._home.kicks and (self._home.trailing or self._z):
-            self._run_home()
-        home = self._home
-        if not home.kicks:
-            self._home, self._z = home._replace(kicks=(kick,), z=self._z), None
-        elif self._may_jump:
-            self._home = home._replace(kicks=(*home.kicks, kick))
-        else:
-            (held,) = home.kicks
-            merged = Kick((held.t + kick.t) / 2, held.duration + kick.duration, held.duration)
-            self._home = home._replace(kicks=(merged,))
-
-    def _run_x(self) -> None:
-        if drift := self._x:
-            # A pass that must visit the z-pencils anyway spares the next one its visit.
-            self._run_home(
-                closing=self._passes.kicks_on_z and bool(self._home.z and self._home.kicks)
-            )
-            self._x = None
-            self._passes.along_x(drift)
-
-    def _run_home(self, *, closing: bool = False) -> None:
-        home, self._home = self._home, YPass()
-        if closing:
-            home, self._z = home._replace(closing_z=self._z), None
-        if any(home):
-            self._passes.at_home(home)
-
-
-def _merged(first: Drift | None, second: Drift) -> Drift:
-    if first is None:
-        return second
-    return Drift(second.axis, first.kinetic + second.kinetic, first.shear + second.shear)
+        new_norms = self._groups @ self._meter.norms_along_x()
+        new_norms[is_empty] = 1.0
+        shortfall = np.log(norms / new_norms) / 2
+        factors = np.exp(shortfall * (1 + 1j / self._equation.damping))
+        self._correction = _Correction(end, factors)

@@ -1,7 +1,18 @@
-"""Keeps time: whole steps on a fixed lattice, and shorter ones to land between its points."""
+"""Keeps time: whole steps on a fixed lattice, and shorter ones to land between its points.
+
+Step number n always ends at origin + n dt, however often the run has stopped on the way. So the
+result does not depend on when rows are written, and round-off in the time never adds up. A
+"position" is a time counted in steps from that origin:
+
+    position    0       1       2   2.4 3       4
+                |-------|---|---|---|---|-------|
+                          a jump    a stop
+
+A jump in a term splits its step into two pieces. A stop between two points of the lattice ends a
+step early, and the next step goes only as far as the next point.
+"""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,44 +21,95 @@ from parbec.measurement.observables import Measurement
 from parbec.operators.potential import Potential
 from parbec.parallel.field import Field
 from parbec.physics.model import Equation
+from parbec.physics.quantities import Profile
 from parbec.stepping.drives import Drive
-from parbec.stepping.lookahead import CONTEXT, events_of
+from parbec.stepping.lookahead import CONTEXT, SHORTEST_PIECE, events_of
 from parbec.stepping.propagator import Propagator
 from parbec.stepping.schemes import choose_scheme
 
-_STEPS_FORESEEN = 128
-_SHORTEST = 1e-12  # of a step; jumps closer than this are one
+_STEPS_FORESEEN = 128  # by one look ahead; enough to make NumPy's overhead small
+_MOST_STEPS = 2**53  # beyond this a float cannot count
+
+# A count of steps is taken as whole if it is within this much, plus this share of itself.
+_WHOLE_WITHIN = 1e-9
+_WHOLE_WITHIN_SHARE = 1e-15
 
 
 def steps_in(duration: float, dt: float) -> float:
     """duration/dt, made whole if only round-off keeps it from being so."""
     steps = duration / dt
-    if not abs(steps) < 2**53:
+    if not abs(steps) < _MOST_STEPS:
         raise InputError(f"a time of {duration:g} is too many steps of time.dt = {dt:g}.")
-    return float(round(steps)) if abs(steps - round(steps)) < 1e-9 + 1e-15 * abs(steps) else steps
+    nearest = round(steps)
+    if abs(steps - nearest) < _WHOLE_WITHIN + _WHOLE_WITHIN_SHARE * abs(steps):
+        return float(nearest)
+    return steps
 
 
 def whole_steps(interval: float, dt: float) -> int:
+    """The whole number of steps that is nearest to an interval, but at least one."""
     return max(1, round(abs(steps_in(interval, dt))))
 
 
 class Stepper:
-    """Collective. Advances `field` in place; `position` counts steps of `dt` from `origin`."""
+    """Advances a field in place. Making one is collective, as are `advance`, `field` and `measure`.
+
+    Parameters
+    ----------
+    field
+        The wave function. Between steps it is meaningful only as `field()` returns it.
+    equation
+        What it obeys.
+    dt
+        The step, which is negative for a run backwards in time.
+    scheme
+        A name in `SCHEMES`.
+    t, step
+        The time of the field, and the count of the steps that led to it.
+    origin
+        The time from which the lattice of steps is counted.
+
+    Attributes
+    ----------
+    t, step, position
+        The present time, the count of steps so far, and the time in steps from the origin.
+    too_quick
+        Each key whose term the step cannot follow, and the first time at which it could not.
+    """
 
     def __init__(
-        self, field: Field, equation: Equation, dt: float, scheme: str,
-        *, t: float = 0.0, step: int = 0, origin: float = 0.0,
-    ) -> None:  # fmt: skip
-        self.equation, self.dt, self.t, self.step = equation, dt, t, step
-        self._field, self._origin = field, origin
+        self,
+        field: Field,
+        equation: Equation,
+        dt: float,
+        scheme: str,
+        *,
+        t: float = 0.0,
+        step: int = 0,
+        origin: float = 0.0,
+    ) -> None:
+        self.equation = equation
+        self.dt = dt
+        self.t = t
+        self.step = step
+        self.too_quick: dict[str, float] = {}
+        self._field = field
+        self._origin = origin
+
         potential = Potential(equation, field.decomposition, t)
-        chosen = choose_scheme(scheme, dt, equation.damping)
-        self._propagator = Propagator(field, potential, chosen)
-        self.position = self._start = self._foreseen = self.position_of(t)
+        self._propagator = Propagator(field, potential, choose_scheme(scheme, dt, equation.damping))
+
+        self.position = self.position_of(t)
         self._start_time = t
+        self._start_position = self.position
+
         self._drives = [Drive(source, field.grid) for source in equation.drives]
-        self._jumps: list[float] = []
-        self.too_quick: dict[str, float] = {}  # each key that the step cannot follow, and when
+        self._foreseen = self.position  # the position up to which we have looked ahead
+        self._jumps: list[float] = []  # the times of those foreseen, in the order of the run
+        # A callable may jump in a small region that lies between the places that are sampled.
+        self._may_hide_jumps = any(
+            isinstance(source, Profile) and source.formula is None for source in equation.drives
+        )
 
     def position_of(self, t: float) -> float:
         return steps_in(t - self._origin, self.dt)
@@ -57,49 +119,73 @@ class Stepper:
 
     def advance(self, until: float, most_steps: float = math.inf) -> None:
         """Step to the time `until`, or stop after `most_steps`."""
-        target, last_step = self.position_of(until), self.step + most_steps
+        target = self.position_of(until)
+        last_step = self.step + most_steps
         while self.position < target and self.step < last_step:
-            following = min(math.floor(self.position) + 1.0, target)
-            if self._drives and following > self._foreseen:
-                self._look_ahead(target, until)
-            for start, duration in self._pieces(following, until):
+            next_position = min(math.floor(self.position) + 1.0, target)
+            start = self.time_of(self.position)
+            duration = (next_position - self.position) * self.dt
+            if not self._drives:
                 self._propagator.step(start, duration)
-            self.position, self.step = following, self.step + 1
-            self.t = until if following == target else self.time_of(following)
+            else:
+                if next_position > self._foreseen:
+                    self._look_ahead(target, until)
+                self._driven_step(start, duration, until)
+
+            self.position = next_position
+            self.step += 1
+            self.t = until if next_position == target else self.time_of(next_position)
+
+    def _driven_step(self, start: float, duration: float, until: float) -> None:
+        """One step of an equation that depends on time, in pieces between its jumps."""
+        dt = self.dt
+        # `until` may count as a whole step though it falls just short. No term is evaluated beyond.
+        if (start + duration - until) / dt > SHORTEST_PIECE:
+            duration = until - start
+
+        for jump in self._jumps:
+            to_jump = jump - start
+            if SHORTEST_PIECE < to_jump / dt < duration / dt - SHORTEST_PIECE:
+                self._propagator.step(start, to_jump)
+                start = jump
+                duration -= to_jump
+        self._propagator.step(start, duration)
 
     def _look_ahead(self, target: float, until: float) -> None:
+        """Collective. Search the next steps for jumps, and for changes that are too quick."""
         self._foreseen = min(target, math.floor(self.position) + _STEPS_FORESEEN)
-        ends = max(self._start, self.position - CONTEXT), min(target, self._foreseen + CONTEXT)
-        positions = np.union1d(ends, np.arange(math.ceil(ends[0]), ends[1]))
+
+        # With some steps on either side, but never outside the span of the run.
+        first = max(self._start_position, self.position - CONTEXT)
+        last = min(target, self._foreseen + CONTEXT)
+        positions = np.union1d([first, last], np.arange(math.ceil(first), last))
         earliest, latest = sorted((self._start_time, until))
-        times = np.clip(self._origin + positions * self.dt, earliest, latest)
-        events = [events_of(drive, times) for drive in self._drives]
-        events = self._field.comm.bcast(events)  # round-off must not part the ranks
-        self._jumps = sorted((t for found in events for t in found.jumps), reverse=self.dt < 0)
-        for drive, found in zip(self._drives, events, strict=True):
-            for t in found.too_quick:
+        boundaries = np.clip(self._origin + positions * self.dt, earliest, latest)
+
+        all_events = [events_of(drive, boundaries) for drive in self._drives]
+        all_events = self._field.comm.bcast(all_events)  # round-off must not part the ranks
+
+        self._jumps = []
+        may_jump = self._may_hide_jumps
+        for drive, events in zip(self._drives, all_events, strict=True):
+            self._jumps += events.jumps
+            if events.jumps or events.jumps_on_boundary:
+                may_jump = True
+            for t in events.too_quick:
                 if self.position <= self.position_of(t) <= self._foreseen:
                     self.too_quick.setdefault(drive.key, t)
-
-    def _pieces(self, following: float, until: float) -> Iterator[tuple[float, float]]:
-        """The start and duration of the next step, or of its parts between jumps."""
-        start, duration = self.time_of(self.position), (following - self.position) * self.dt
-        if self._drives and (start + duration - until) / self.dt > _SHORTEST:
-            duration = until - start  # `until` counts as a whole step, though it falls just short
-        for jump in self._jumps:
-            if _SHORTEST < (jump - start) / self.dt < duration / self.dt - _SHORTEST:
-                yield start, jump - start
-                start, duration = jump, duration - (jump - start)
-        yield start, duration
+        self._jumps.sort(reverse=self.dt < 0)
+        self._propagator.expect_jumps(may_jump)
 
     def field(self) -> Field:
-        """The field at time `t`."""
+        """The field at the time `t`."""
         self._propagator.synchronise()
         return self._field
 
     def forget(self) -> None:
-        """Call if the field may have been changed from outside."""
+        """Call this if the field may have been changed from outside."""
         self._propagator.forget()
 
     def measure(self) -> Measurement:
+        """The observables and marginals at the time `t`."""
         return self._propagator.measure(self.t)

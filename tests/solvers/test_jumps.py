@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import parbec
+from parbec.stepping.schemes import SCHEMES
 
 pytestmark = pytest.mark.filterwarnings("error::parbec.ParbecWarning")
 GRID = parbec.Grid((48, 40), ((-8, 9), (-7, 7)))
-ORDERS = {"bao-wang": 2, "strang": 2, "blanes-moan": 4}
 
 
 def row_after(model, dt, end, scheme="bao-wang", start=0.0):
@@ -21,7 +21,7 @@ def row_after(model, dt, end, scheme="bao-wang", start=0.0):
     return simulation.observables()
 
 
-@pytest.mark.parametrize("scheme", ORDERS)
+@pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("as_callable", [False, True])
 @pytest.mark.parametrize(("on", "off"), [(0.3, 0.7), (0.3137, 0.6921)], ids=["on steps", "between"])
 def test_a_square_pulse_keeps_the_order(scheme, on, off, as_callable):
@@ -33,7 +33,52 @@ def test_a_square_pulse_keeps_the_order(scheme, on, off, as_callable):
         abs(row_after(parbec.Model(potential=potential), dt, 1.2, scheme).centre_x - exact)
         for dt in (0.05, 0.0125)
     )
-    assert math.log(coarse / fine, 4) > ORDERS[scheme] - 0.2
+    assert math.log(coarse / fine, 4) > SCHEMES[scheme].order - 0.2
+
+
+LINE = parbec.Grid((60,), ((-8, 9),))
+SWITCHES = [
+    "where(max(u, 0), 1, 0)",
+    "(1 + abs(u)/u)/2",
+    "(1 + tanh(1e20*u))/2",
+    "min(1, max(0, 1e30*u))",
+    "(1 - imag(log(u + 0j))/pi)",
+]
+
+
+def centre_on_line(potential, scheme, dt=0.02):
+    state = parbec.State.gaussian(parbec.Model(), LINE)
+    simulation = parbec.Simulation(parbec.Model(potential=potential), state, dt, scheme=scheme)
+    simulation.advance(0.8)
+    return simulation.observables().centre_x
+
+
+@pytest.mark.parametrize("switch", SWITCHES)
+@pytest.mark.parametrize("on", [0.3, 0.31, 0.3137], ids=["on a step", "half way", "between"])
+def test_a_jump_keeps_the_order_however_it_is_written(switch, on):
+    potential = "-1.5*x*" + switch.replace("u", f"(t - {on})")
+    exact = 1.5 * (1 - math.cos(0.8 - on))
+    assert centre_on_line(potential, "blanes-moan") == pytest.approx(exact, abs=1e-10)
+    with_comparison = centre_on_line(f"-1.5*x*(t > {on})", "strang")
+    assert centre_on_line(potential, "strang") == pytest.approx(with_comparison, abs=1e-12)
+
+
+def test_a_small_jump_against_a_steep_slope_is_landed_on():
+    def potential(x, t):
+        return -x * (4 * t - 0.002 * (t > 0.3137))
+
+    exact = 4 * (0.8 - math.sin(0.8)) - 0.002 * (1 - math.cos(0.8 - 0.3137))
+    assert centre_on_line(potential, "blanes-moan") == pytest.approx(exact, abs=1e-10)
+
+
+def test_a_jump_just_where_a_call_ends_keeps_the_order():
+    model = parbec.Model(potential="where(max(t - 0.3, 0), -1.5*x, 0)")
+    simulation = parbec.Simulation(
+        model, parbec.State.gaussian(model, LINE), 0.02, scheme="blanes-moan"
+    )
+    simulation.advance(0.3)
+    simulation.advance(0.8)
+    assert simulation.observables().centre_x == pytest.approx(1.5 * (1 - math.cos(0.5)), abs=1e-10)
 
 
 @pytest.mark.parametrize("direction", [1, -1])
@@ -64,6 +109,15 @@ def test_a_jump_in_a_parameter_is_landed_on():
         {"potential": "30*exp(-x^2 - ((t - 0.4)/0.004)^2)"},
         {"potential": lambda x, y, t: 30 * x * np.exp(-(((t - 0.4032) / 0.002) ** 2))},
         {"beta": "5*sin(500*t)"},
+        # A whole number of periods in each step, which evenly spaced samples could not see.
+        {"beta": "2*cos(2*pi*800*t)"},
+        {"beta": "2*cos(2*pi*900*t)"},
+        {"beta": "20*t + 5*cos(2*pi*7200*t)"},
+        {"trap": (lambda t: 1 + math.cos(2 * math.pi * 1800 * t) / 2, 1)},
+        {"potential": lambda x, t: x * np.cos(2 * np.pi * 1600 * t)},
+        # Behind a jump, and with more jumps than can be landed on.
+        {"beta": "5*cos(2*pi*2400*t)*(0.4031 < t < 0.4087)"},
+        {"beta": lambda t: 5.0 * (0.4 < t < 0.42 and t * 1e5 % 1 < 0.5)},
     ],
 )
 def test_what_is_too_quick_for_the_step_is_warned_of(terms):
@@ -71,7 +125,7 @@ def test_what_is_too_quick_for_the_step_is_warned_of(terms):
         row_after(parbec.Model(**terms), 0.01, 0.6)
 
 
-@pytest.mark.parametrize("scheme", ORDERS)
+@pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("dt", [0.01, 0.007, 0.1 / 3])
 def test_ordinary_ramps_pass_and_nothing_is_evaluated_outside_the_run(scheme, dt):
     seen = []

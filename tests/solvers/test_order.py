@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import parbec
+from parbec.stepping.schemes import BLANES_MOAN, SCHEMES, Composition, palindrome
 from tests import reference
 from tests.support import evolved, lopsided, mesh, norm, pair
 
 PLANE = parbec.Grid((72, 64), ((-8, 8.5), (-8, 7.5)))
 VOLUME = parbec.Grid((40, 36, 32), ((-6.5, 7), (-6.5, 6), (-5.5, 6)))
-ORDERS = {"bao-wang": 2, "strang": 2, "blanes-moan": 4}
 END = 0.4
 
 
@@ -115,19 +115,52 @@ def solved(name):
     return model, grid, psi, reference.integrate(rate, psi, END)
 
 
-@pytest.mark.parametrize(
-    ("name", "scheme"),
-    [(n, s) for n in CASES for s in ORDERS if not ("damped" in n and s == "blanes-moan")],
-)
+def cases_and_schemes():
+    for name in CASES:
+        for scheme in SCHEMES:
+            if not ("damped" in name and SCHEMES[scheme].has_backward_flows):
+                yield name, scheme
+
+
+@pytest.mark.parametrize(("name", "scheme"), list(cases_and_schemes()))
 def test_order(name, scheme):
     model, grid, psi, exact = solved(name)
     # Fourth order shows between resonant steps and the floor that the box's edge sets.
-    steps = (20, 40) if ORDERS[scheme] == 2 else (8, 16) if grid is VOLUME else (12, 24)
+    order = SCHEMES[scheme].order
+    if order <= 2:
+        steps = (20, 40)
+    elif grid is VOLUME:
+        steps = (8, 16)
+    else:
+        steps = (12, 24)
     coarse, fine = (
         norm(evolved(model, grid, psi, END / n, END, scheme) - exact, grid) for n in steps
     )
-    assert np.log2(coarse / fine) == pytest.approx(ORDERS[scheme], abs=0.1 * ORDERS[scheme])
+    assert np.log2(coarse / fine) == pytest.approx(order, abs=0.1 * order)
     assert fine < (1e-7 if scheme == "blanes-moan" else 3e-4)
+
+
+def test_a_new_scheme_is_one_entry(monkeypatch):
+    outer = 1 / (2 - 2 ** (1 / 3))
+    triple_jump = Composition(palindrome(outer / 2, middle=2), palindrome(outer, middle=1), order=4)
+    monkeypatch.setitem(SCHEMES, "triple-jump", triple_jump)
+    test_order("mixture", "triple-jump")
+
+
+@pytest.mark.parametrize(
+    ("kicks", "flows", "order", "words"),
+    [
+        ((1.0,), (0.5, 0.5), 2, "needs 3 kicks"),
+        ((0.5, 0.4), (1.0,), 2, "kicks must sum to 1"),
+        ((0.5, 0.5), (0.9,), 2, "flows must sum to 1"),
+        ((0.3, 0.7), (1.0,), 2, "of order 2"),
+        ((0.5, 0.5), (1.0,), 4, "of order 4"),
+        (BLANES_MOAN.kicks, palindrome(0.209515106613362, -0.14385137318, middle=2), 4, "order 4"),
+    ],
+)
+def test_a_composition_checks_its_weights(kicks, flows, order, words):
+    with pytest.raises(ValueError, match=words):
+        Composition(kicks, flows, order)
 
 
 @pytest.mark.parametrize("scheme", ["strang", "blanes-moan"])

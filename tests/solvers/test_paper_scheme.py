@@ -1,12 +1,14 @@
+"""The default scheme against the paper's appendices, and the laws that every scheme keeps."""
+
 import numpy as np
 import pytest
 
 import parbec
+from parbec.stepping.schemes import SCHEMES
 from tests import reference
 from tests.support import PLANE, VOLUME, evolved, lopsided, mesh, norm, observed
 
 WIDE = parbec.Grid((96, 80), ((-9, 9.5), (-8.5, 8)))
-SCHEMES = ["bao-wang", "strang", "blanes-moan"]
 
 
 @pytest.mark.parametrize("lossy", [False, True])

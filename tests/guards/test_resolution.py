@@ -1,0 +1,135 @@
+"""Formulas that vary between the grid's points warn, but only where that matters."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+import parbec
+from parbec.guards.resolution import unresolved_state_warnings
+from parbec.physics.quantities import Profile
+
+LINE = parbec.Grid((136,), ((-8, 9),))  # the spacing is 1/8
+PLANE = parbec.Grid((68, 60), ((-8, 9), (-8, 7)))  # 1/4
+VOLUME = parbec.Grid((26, 24, 22), ((-6, 7), (-6, 6), (-5, 6)))  # 1/2
+
+
+def warnings_of(action):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        action()
+    return [str(warning.message) for warning in caught if "the grid" in str(warning.message)]
+
+
+def warnings_on_a_gaussian(model, grid):
+    state = parbec.State.gaussian(parbec.Model(components=model.components), grid)
+    return warnings_of(lambda: state.observables(model))
+
+
+@pytest.mark.parametrize(
+    ("grid", "terms", "words"),
+    [
+        (LINE, {"potential": "3*sin(8*pi*x)^2"}, "varies between the grid's points near x"),
+        (LINE, {"potential": "3*sin(64*pi*x)^2"}, "varies between"),
+        (LINE, {"potential": "20*x^2 + cos(41*x)/5"}, "varies between"),
+        (LINE, {"potential": "90*exp(-((x - 0.3)/0.01)^2)"}, "varies between"),
+        (LINE, {"potential": "7*(x > 0.7)"}, "has a jump near x = 0.7,"),
+        (LINE, {"potential": "1e12*(x < -1.3)"}, "has a jump near x = -1.3,"),
+        (LINE, {"beta": "30*cos(16*pi*x)"}, "varies between"),
+        (LINE, {"loss": "2*(x > 0)"}, "has a jump near x = 0,"),
+        (PLANE, {"potential": lambda x, y: 2 * np.cos(24 * y)}, "grid.shape along y"),
+        (PLANE, {"potential": "40*(hypot(x - 0.5, y + 0.8) < 0.6)"}, "has a jump"),
+        (VOLUME, {"potential": "cos(12*z)*exp(-x^2)"}, "grid.shape along z"),
+        (
+            LINE,
+            {"coupling": [[0, "exp(50j*x)"], ["exp(-50j*x)", 0]], "components": ["a", "b"]},
+            "varies between",
+        ),
+    ],
+)
+def test_what_the_points_miss_is_warned_of(grid, terms, words):
+    (warning,) = warnings_on_a_gaussian(parbec.Model(**terms), grid)
+    assert f"model.{next(iter(terms))}" in warning
+    assert words in warning
+
+
+def only_on_the_points(x):
+    if not np.allclose(8 * x, np.rint(8 * x)):
+        raise LookupError("no such point")
+    return np.cos(x)
+
+
+@pytest.mark.parametrize(
+    ("grid", "terms"),
+    [
+        (LINE, {"potential": "30*sin(2*pi*x)^2"}),  # four points to a period
+        (LINE, {"potential": "x^4 + 1e9"}),
+        (LINE, {"potential": "50*(1 + tanh((x - 1)/0.4))"}),
+        (LINE, {"potential": "1e12*(abs(x) > 6)"}),
+        (LINE, {"potential": "9*max(abs(x) - 5, 0)"}),
+        (LINE, {"potential": "1e-5*(x > 0)"}),
+        (LINE, {"potential": only_on_the_points}),
+        (LINE, {"potential": lambda x: np.random.default_rng().normal(size=x.shape)}),
+        (LINE, {"loss": "5*(abs(x) > 6)"}),
+        (LINE, {"beta": "900 + 0.1*(x > 0)"}),
+        (PLANE, {"potential": "1e4*(hypot(x, y) > 5)"}),
+        (VOLUME, {"potential": "3*exp(-(x^2 + y^2 + z^2)/2)"}),
+    ],
+)
+def test_what_is_resolved_or_out_of_reach_or_slight_passes(grid, terms):
+    assert not warnings_on_a_gaussian(parbec.Model(**terms), grid)
+
+
+def test_a_round_wall_beyond_a_round_cloud_passes():
+    model = parbec.Model(beta=300, potential="500*(hypot(x, y) > 5.9)")  # the cloud's radius is 4.4
+    assert not warnings_of(lambda: parbec.ground_state(model, PLANE))
+    bucket = model.replace(trap=(0, 0))
+    (warning,) = warnings_of(lambda: parbec.ground_state(bucket, PLANE))
+    assert "has a jump" in warning
+
+
+def test_a_wall_matters_only_to_the_component_that_feels_it():
+    clouds = ["exp(-(x - 3)^2)", "exp(-(x + 3)^2)"]
+    for potential, count in ((["9*(x < -3)", 0], 0), ([0, "9*(x < -3)"], 1)):
+        state = parbec.State.from_function(LINE, clouds, components=["a", "b"])
+        model = parbec.Model(components=["a", "b"], potential=potential)
+        assert len(warnings_of(lambda: state.observables(model))) == count  # noqa: B023
+
+
+def test_a_wall_is_reported_when_the_cloud_arrives():
+    model = parbec.Model(potential="40*(x > 3.3)")
+    state = parbec.State.from_function(LINE, "exp(-(x + 3)^2/2)")
+    simulation = parbec.Simulation(model, state, 0.005)
+    assert not warnings_of(lambda: simulation.advance(1))
+    (warning,) = warnings_of(lambda: simulation.advance(3))
+    assert "has a jump near x = 3.3," in warning
+
+
+@pytest.mark.parametrize("envelope", ["ramp(t, 0.1, 0.3)", "(0.1 < t < 0.15)"])
+def test_a_lattice_that_comes_on_later_is_noticed(envelope):
+    model = parbec.Model(potential=f"3*sin(8*pi*x)^2*{envelope}")
+    simulation = parbec.Simulation(model, parbec.State.gaussian(model, LINE), 0.01)
+    (warning,) = warnings_of(lambda: simulation.advance(0.4))
+    assert "model.potential varies between" in warning
+
+
+@pytest.mark.parametrize("grid", [LINE, PLANE, VOLUME], ids=["1d", "2d", "3d"])
+@pytest.mark.parametrize(
+    ("factor", "words"),
+    [
+        ("1", None),
+        ("exp(0.45j*k*x)", None),
+        ("cos(0.45*k*x)", None),
+        ("exp(2j*k*x)", "varies between"),
+        ("(1 + 0.1*exp(-1.9j*k*x))", "varies between"),
+        ("exp(2j*(x > 0.3))", "has a jump near x = 0.3,"),
+    ],
+)
+def test_an_initial_state(grid, factor, words):
+    largest_wavenumber = np.pi / grid.spacing[0]
+    formula = factor.replace("k", repr(largest_wavenumber)) + "*exp(-((x - 1)^2 + y^2 + z^2)/4)"
+    found = unresolved_state_warnings([Profile(formula, "xyz", "initial.psi")], grid)
+    if words is None:
+        assert not found
+    else:
+        (warning,) = found
+        assert warning.startswith("initial.psi") and words in warning
