@@ -1,0 +1,14 @@
+"""Advice on the box, the grid and the time step of a case: what the command `check` prints.
+
+The case's own grid may be too large for this machine, so it is never allocated. The advice comes
+from small experiments on one rank:
+
+    start.py       builds the initial state as a `Pilot`, on a grid that adapts to it (pilot.py)
+    seeding.py     adds the case's noise
+    rehearsal.py   runs the case from there, for as long as a few seconds allow
+    excursion.py   estimates from the state's energy what the rest of the run may need
+    features.py    finds the jumps and lattices in formulas, which a small grid would misread
+
+Each gives `Needs`: a box and the largest wavenumbers. advice.py combines them into an `Advice`, and
+report.py puts that into words. Read needs.py first, and then advice.py.
+"""

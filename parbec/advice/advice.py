@@ -1,23 +1,26 @@
-"""A box, grid and time step for a case: estimated from its start, then rehearsed if it is small."""
+"""A box, a grid and a time step for a case.
 
-import contextlib
+The initial state is built as a pilot, and the run is rehearsed from there. If the rehearsal reaches
+the end, the advice is what it needed. If not, estimates stand in for the rest of the run.
+"""
+
 import functools
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
+from parbec.advice import jumps
 from parbec.advice.excursion import Excursion, excursion
-from parbec.advice.needs import Needs, NoAdvice
-from parbec.advice.pilot import Sketch, adapt, breadth, moved, stationary
-from parbec.advice.rehearsal import Rehearsal, resonant_step, with_room_for
+from parbec.advice.features import lattice_wavenumbers, profiles_of
+from parbec.advice.needs import AxisFlags, Needs, NoAdviceError
+from parbec.advice.pilot import Pilot, UnheldError
+from parbec.advice.rehearsal import Rehearsal, relative_step, resonant_step, with_room_for_images
 from parbec.advice.seeding import seeded
+from parbec.advice.start import ground_pilot, initial_pilot
 from parbec.arrays import Real
 from parbec.cases.case import Case
-from parbec.cases.starting import disturb, stated_state
 from parbec.errors import InputError
-from parbec.parallel.decomposition import Decomposition
-from parbec.parallel.field import Field
 from parbec.physics.grid import Grid
 from parbec.physics.model import Equation
 from parbec.stationary.envelope import refuse_impossible
@@ -25,147 +28,242 @@ from parbec.stationary.populations import Shares
 from parbec.stepping.drives import Drive
 from parbec.stepping.lookahead import events_of
 
-_MOMENTS = 9  # at which a model that depends on time is sampled
+# A model that depends on time is sampled at this many moments.
+_MOMENTS = 9
+
+# The suggestion exceeds the needs by these factors: after a whole rehearsal, and otherwise.
+_MARGIN = 1.04
+_WIDE_MARGIN = 1.1
+
+# A box is centred on 0 if its ends are balanced to within this share of its width.
+_NEARLY_CENTRED = 0.08
+
+# A rehearsal of less than this share of the run says nothing about its pace.
+_TELLING_SHARE = 0.08
+
+# Rotation can turn a cloud round if its trap's two frequencies differ by less than this share.
+_NEARLY_ROUND = 0.15
+
+# The search for quick changes in time: its first steps, and how often and how far it zooms in.
 _MOST_STEPS_SCANNED = 4096
-_MARGIN, _WIDE_MARGIN = 1.04, 1.1
-_TELLING_SHARE = 0.08  # of the run; a shorter rehearsal says nothing of its pace
+_MOST_ZOOMS = 12
+_ZOOM = 4
 
 
-class Advice(NamedTuple):
-    start: Sketch
-    seen: Needs  # what pilot states have needed, so that less will not do
+@dataclass(frozen=True)
+class Advice:
+    """What a case needs, before any margin or rounding."""
+
+    start: Pilot
+    seen: Needs  # what trial states have needed, so that less will not do
     needs: Needs  # that, or more where only an estimate reaches
-    widths: Real
+    widths: Real  # the largest of the cloud's bulk
     longest_step: float
     rehearsed: float  # the share of the case
+    in_lattice: AxisFlags  # where a lattice may hold the cloud, so that estimates are weak
 
     def grid(self, case: Case, cutoff: Real | None) -> Grid:
-        """With a margin, and ends that are round numbers in the case's own unit."""
+        """The grid to suggest, if the long-range term has this `cutoff`."""
         margin = _MARGIN if self.rehearsed == 1 else _WIDE_MARGIN
-        wanted = self.needs.scaled(margin, margin)
-        wanted = wanted._replace(
-            upper=wanted.upper + np.pi / wanted.k / 2
-        )  # the last point's place
-        if term := case.equation.long_range or case.initial_equation.long_range:
-            wanted = with_room_for(term, wanted, _MARGIN * self.widths, cutoff)
-        unit = case.scales.length * 1e6 if case.scales else 1.0
-        notch = 10 ** np.floor(np.log10(wanted.widths * unit / 12)) / 2 / unit
-        is_centred = np.abs(wanted.lower + wanted.upper) < 0.08 * wanted.widths
-        reach = np.maximum(-wanted.lower, wanted.upper)
-        lower, upper = np.where(is_centred, [-reach, reach], wanted[:2])
-        rounded = Needs(np.floor(lower / notch) * notch, np.ceil(upper / notch) * notch, wanted.k)
+        wanted = self.needs.scaled(width=margin, k=margin)
+
+        # The last point lies a cell below the upper end, while the first lies on the lower one.
+        half_cell = np.pi / wanted.k / 2
+        wanted = Needs(wanted.lower, wanted.upper + half_cell, wanted.k)
+
+        equation = case.equation if case.equation.long_range else case.initial_equation
+        wanted = with_room_for_images(wanted, equation, _MARGIN * self.widths, cutoff)
+
+        micrometres = case.scales.length * 1e6 if case.scales else 1.0
+        rounded = _with_round_ends(_centred(wanted), micrometres)
         return rounded.with_box(Needs.of(case.grid), self.start.endless).grid()
 
     def step(self, case: Case, grid: Grid) -> float:
-        return min(self.longest_step, resonant_step(grid, case.equation))
+        """The time step to suggest with `grid`. It is shorter for a scheme of a lower order."""
+        dt = min(self.longest_step, resonant_step(grid, case.equation))
+        if case.spec.time is None:
+            return dt
+        return dt * min(1, relative_step(case.time.scheme))
 
 
 def advise(case: Case) -> Advice:
-    """Raises NoAdvice."""
+    """Works on one rank, for a few seconds. Raises `NoAdviceError` if there is nothing to say."""
     try:
-        return _advise(case)
+        start = _sound_start(case)
+        if case.spec.time is None or case.time.end == 0:
+            return _for_state_alone(case, start)
+        return _for_run(case, start)
     except InputError as error:
-        raise NoAdvice(f"on a trial grid, {str(error).rstrip('.')}") from None
+        raise NoAdviceError(f"on a trial grid, {error}") from None
 
 
-def _advise(case: Case) -> Advice:
-    start = _initial_state(case)
-    if case.spec.time is None or not case.time.end:
-        dt = excursion(start, case.initial_equation.frozen(0), 0).longest_step
-        widths = breadth(start.measured, start.psi.grid)
-        return Advice(start, start.needs, start.needs, widths, dt, float(start.is_resolved))
+def _sound_start(case: Case) -> Pilot:
+    """The initial state, unless it has a jump that would only drive the advice to absurd grids."""
+    jumps.refuse_broken_state(case)
+    try:
+        start = initial_pilot(case)
+    except UnheldError as error:
+        raise jumps.explained(case, error) from None
+    jumps.refuse_broken_edges(case, start)
+    return start
 
-    equation, end = case.equation, case.time.end
+
+def _for_state_alone(case: Case, start: Pilot) -> Advice:
+    return Advice(
+        start,
+        seen=start.needs,
+        needs=start.needs,
+        widths=start.widths,
+        longest_step=excursion(start, case.initial_equation.frozen(0), 0).longest_step,
+        rehearsed=1.0 if start.is_resolved else 0.0,
+        in_lattice=np.zeros(case.grid.dimensions, bool),
+    )
+
+
+def _for_run(case: Case, start: Pilot) -> Advice:
+    equation = case.equation
     if case.noise and start.is_resolved:
         start = seeded(case, start)
-    bound = _estimate(case, start)
-    dt = _drive_limit(case, min(bound.longest_step, resonant_step(start.needs.grid(), equation)))
-    rehearsal = Rehearsal(equation, start, end, dt)
-    seen = needs = rehearsal.needs
+
+    bound = _energy_bound(case, start)
+    dt = min(bound.longest_step, resonant_step(start.needs.grid(), equation))
+    dt = _step_that_follows_drives(case, dt)
+    region = start.needs.joined(Needs.of(case.grid))
+    lattice_k = lattice_wavenumbers(profiles_of(equation), region, _moments(case))
+    in_lattice = lattice_k > 0
+
+    rehearsal = Rehearsal(equation, start, case.time.end, dt, lattice_k)
+    rehearsal.run()
+    seen = rehearsal.needs
+    needs = rehearsal.needs
     if not rehearsal.is_complete:
-        seen = needs = _with_later_ground_state(case, start, seen)
-        # Within half a period of a steady trap, the cloud has swung out as far as it will.
-        weakest = min(abs(frequency(0)) for frequency in equation.trap)
-        if equation.drives or rehearsal.t / end < _TELLING_SHARE:
-            needs = needs.joined(bound.needs)
-        elif abs(rehearsal.t) * weakest < np.pi:
-            needs = needs.joined(rehearsal.extrapolated().within(bound.needs))
-        plane = [abs(frequency(end)) for frequency in equation.trap[:2]]
-        may_turn = np.ptp(plane) <= 0.15 * plane[0]
-        if (equation.omega(0) or equation.omega(end)) and may_turn:
-            radius, k = np.abs(needs[:2])[:, :2].max(), needs.k[:2].max()
-            needs = needs.scaled(1, 1)
-            needs.lower[:2], needs.upper[:2], needs.k[:2] = -radius, radius, k
-    widths = rehearsal.widths * needs.widths / rehearsal.needs.widths
-    return Advice(start, seen, needs, widths, rehearsal.longest_step, rehearsal.t / end)
+        seen = _with_later_ground_state(case, start, seen)
+        needs = seen.joined(_rest_of_run(case, rehearsal, bound.needs, in_lattice))
+        if _may_turn(case):
+            needs = _with_room_to_turn(needs)
+
+    return Advice(
+        start,
+        seen=seen,
+        needs=needs,
+        widths=rehearsal.widths * needs.widths / rehearsal.needs.widths,
+        longest_step=rehearsal.longest_step,
+        rehearsed=rehearsal.t / case.time.end,
+        in_lattice=in_lattice,
+    )
 
 
-def _initial_state(case: Case) -> Sketch:
-    spec, equation = case.spec.initial, case.initial_equation
-    solving = case.needs_ground_state(evolving=case.spec.time is not None)
-    if spec.path and not solving:
-        raise NoAdvice("the initial state comes from a file, which has a grid of its own")
-    first = _first_box(case.grid, equation)
-    if solving or spec.kind == "thomas-fermi":
-        model = equation.frozen(0) if solving else equation.frozen(0).replace(omega=0)
-        guess = functools.partial(stated_state, case) if case.psi else None
-        found = stationary(model, case.shares, first, guess)
-        if not spec.vortices or case.spec.time is None:
-            return found
-        first = found.needs.scaled(1.1, 1.5).with_box(first, found.endless)
-
-    def build(decomposition: Decomposition, previous: Field | None) -> Field:
-        is_stated = not solving and spec.kind != "thomas-fermi"
-        psi = stated_state(case, decomposition) if is_stated else moved(found.psi, decomposition)
-        disturb(case, psi, with_noise=False)
-        return psi
-
-    return adapt(build, equation, first)
+def _moments(case: Case) -> list[float]:
+    """The times at which the model is sampled."""
+    if not case.equation.drives:
+        return [0.0]
+    return np.linspace(0, case.time.end, _MOMENTS).tolist()
 
 
-def _first_box(grid: Grid, equation: Equation) -> Needs:
-    """The case's own box, but for a trap's centre that it may leave out."""
-    own = Needs.of(grid)
-    traps = np.abs([frequency(0) for frequency in equation.trap])
-    core = 4 / np.sqrt(np.where(traps > 0, traps, 1))
-    box = own.joined(Needs(-core, core, own.k)).with_box(own, traps == 0)
-    return box._replace(k=np.pi * (48 if grid.dimensions < 3 else 20) / box.widths)
-
-
-def _estimate(case: Case, start: Sketch) -> Excursion:
-    equation, end = case.equation, case.time.end
-    moments = np.linspace(0, end, _MOMENTS if equation.drives else 1)
-    bounds = [excursion(start, equation.frozen(t), abs(end)) for t in moments]
-    needs = functools.reduce(Needs.joined, (bound.needs for bound in bounds))
+def _energy_bound(case: Case, start: Pilot) -> Excursion:
+    """The most that any moment's model could do to the initial state."""
+    duration = abs(case.time.end)
+    bounds = [excursion(start, case.equation.frozen(t), duration) for t in _moments(case)]
+    needs = functools.reduce(Needs.joined, [bound.needs for bound in bounds])
     return Excursion(needs, min(bound.longest_step for bound in bounds))
 
 
-def _with_later_ground_state(case: Case, start: Sketch, needs: Needs) -> Needs:
-    """Damping leads to it, and a cloud that is stirred may gather its vortices."""
+def _rest_of_run(case: Case, rehearsal: Rehearsal, bound: Needs, in_lattice: AxisFlags) -> Needs:
+    """An estimate of the needs beyond the time that the rehearsal reached."""
+    if rehearsal.t == 0:
+        return bound
+    at_same_pace = rehearsal.extrapolated().within(bound)
+
+    if case.equation.drives or rehearsal.t / case.time.end < _TELLING_SHARE:
+        # The energy bound lets a cloud run down any slope, but a lattice turns it back at the
+        # edge of its band. There the rehearsal is the better guide, however short it was.
+        return bound.with_box(at_same_pace, in_lattice)
+
+    # Within half a period of a steady trap, the cloud has swung out as far as it ever will.
+    weakest = min(abs(frequency(0)) for frequency in case.equation.trap)
+    if abs(rehearsal.t) * weakest >= np.pi:
+        return rehearsal.needs
+    return at_same_pace
+
+
+def _with_later_ground_state(case: Case, start: Pilot, needs: Needs) -> Needs:
+    """Adds the needs of the later model's ground state, if the cloud may come close to that.
+
+    Damping leads there, and a cloud that is spun up by an uneven trap may gather its vortices.
+    """
     equation = case.equation
-    fastest = max(np.linspace(case.time.end, 0, _MOMENTS), key=lambda t: abs(equation.omega(t)))
-    spun_up = abs(equation.omega(fastest)) > abs(case.initial_equation.omega(0))
-    if equation.damping or (spun_up and not equation.is_round(fastest)):
-        model = equation.frozen(fastest)
-        with contextlib.suppress(InputError, NoAdvice):
-            refuse_impossible(Equation(model, equation.dimensions), case.populations)
-            box = start.needs.scaled(1.3, 0.7).with_box(start.needs, start.endless)
-            final = stationary(model, Shares(case.populations), box, None).needs
-            return needs.joined(final).with_box(needs, start.endless)
-    return needs
+    latest_first = np.linspace(case.time.end, 0, _MOMENTS)
+    fastest = max(latest_first, key=lambda t: abs(equation.omega(t)))
+    is_spun_up = abs(equation.omega(fastest)) > abs(case.initial_equation.omega(0))
+    is_stirred = is_spun_up and not equation.is_round(fastest)
+    if not (equation.damping or is_stirred):
+        return needs
+
+    model = equation.frozen(fastest)
+    first = start.needs.scaled(width=1.3, k=0.7).with_box(start.needs, start.endless)
+    try:
+        refuse_impossible(Equation(model, equation.dimensions), case.populations)
+        final = ground_pilot(model, Shares(case.populations), first, None)
+    except (InputError, NoAdviceError):
+        return needs  # a run does not need its later model to have a ground state
+    return needs.joined(final.needs).with_box(needs, start.endless)
 
 
-def _drive_limit(case: Case, dt: float) -> float:
-    """A step that follows whatever depends on time, as far as a scan of the run shows."""
+def _may_turn(case: Case) -> bool:
+    """Whether rotation may carry the cloud's long axis round to any direction in the plane."""
+    equation = case.equation
     end = case.time.end
-    for drive in (Drive(source, case.grid) for source in case.equation.drives):
-        boundaries = np.linspace(0, end, 1 + min(math.ceil(abs(end) / dt), _MOST_STEPS_SCANNED))
-        for _ in range(12):
-            if not (moments := events_of(drive, boundaries).too_quick):
+    if not (equation.omega(0) or equation.omega(end)):
+        return False
+    along_x, along_y = (abs(frequency(end)) for frequency in equation.trap[:2])
+    return abs(along_x - along_y) <= _NEARLY_ROUND * along_x
+
+
+def _with_room_to_turn(needs: Needs) -> Needs:
+    """A square about the axis of rotation, with the same wavenumbers along x and y."""
+    in_plane = np.arange(needs.dimensions) < 2
+    radius = np.maximum(np.abs(needs.lower), np.abs(needs.upper))[in_plane].max()
+    return Needs(
+        np.where(in_plane, -radius, needs.lower),
+        np.where(in_plane, radius, needs.upper),
+        np.where(in_plane, needs.k[in_plane].max(), needs.k),
+    )
+
+
+def _step_that_follows_drives(case: Case, dt: float) -> float:
+    """Shortens `dt` until it follows whatever depends on time, as far as a scan of the run shows.
+
+    Wherever a step is too long, we zoom in: the three steps on either side of the first such
+    moment are cut into shorter ones, and looked at again.
+    """
+    end = case.time.end
+    for quantity in case.equation.drives:
+        drive = Drive(quantity, case.grid)
+        step_count = min(math.ceil(abs(end) / dt), _MOST_STEPS_SCANNED)
+        boundaries = np.linspace(0, end, step_count + 1)
+        for _ in range(_MOST_ZOOMS):
+            too_quick = events_of(drive, boundaries).too_quick
+            if not too_quick:
                 break
-            length = abs(boundaries[1] - boundaries[0]) / 4
-            boundaries = np.unique(
-                (moments[0] + length * np.arange(-12, 13)).clip(*sorted((0, end)))
-            )
+            length = abs(boundaries[1] - boundaries[0]) / _ZOOM
+            around = too_quick[0] + length * np.arange(-3 * _ZOOM, 3 * _ZOOM + 1)
+            boundaries = np.unique(around.clip(min(0, end), max(0, end)))
             dt = min(dt, length / 2)
     return dt
+
+
+def _centred(needs: Needs) -> Needs:
+    """Makes the box symmetric about 0, along each axis where it nearly is."""
+    reach = np.maximum(-needs.lower, needs.upper)
+    is_nearly_centred = np.abs(needs.lower + needs.upper) < _NEARLY_CENTRED * needs.widths
+    return needs.with_box(Needs(-reach, reach, needs.k), is_nearly_centred)
+
+
+def _with_round_ends(needs: Needs, unit: float) -> Needs:
+    """Moves the ends outwards to round numbers, in a unit of which a length of 1 has `unit`."""
+    # The notch is half a power of ten, and at most a 24th of the width.
+    power_of_ten = 10 ** np.floor(np.log10(needs.widths * unit / 12))
+    notch = power_of_ten / 2 / unit
+    lower = np.floor(needs.lower / notch) * notch
+    upper = np.ceil(needs.upper / notch) * notch
+    return Needs(lower, upper, needs.k)

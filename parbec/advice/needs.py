@@ -1,7 +1,8 @@
-"""The box and the wavenumbers that a state needs in order to pass the guards."""
+"""The box and the wavenumbers that a state needs in order to pass the guards of a run."""
 
+import dataclasses
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,18 +14,37 @@ from parbec.measurement.spread import OUTER_BAND, bandwidth, edge_density, spect
 from parbec.parallel.process_grid import quick_size
 from parbec.physics.grid import Grid
 
-# Below the guards' thresholds, as a periodic image or an alias adds to what a guard sees.
-_EDGE, _TAIL = EDGE_DENSITY / 10, SPECTRAL_TAIL / 4
-_GROWTH = 1.5
+# We aim below the guards' thresholds, as a periodic image or an alias adds to what a guard sees.
+_EDGE = EDGE_DENSITY / 10
+_TAIL = SPECTRAL_TAIL / 4
 
-Flags = NDArray[np.bool_]  # one for each axis
+# However much a coarse grid rings, a density above this share of the peak belongs to the cloud.
+_MOST_RINGING = 1e-2
+
+# So much of the norm in the shortest waves is the grid's fault, even if the box is too small.
+_GROSS_TAIL = 1e-3
+
+_BOX_GROWTH = 1.5  # of a box that is too small
+_FEWEST_POINTS = 8  # along an axis
+
+AxisFlags = NDArray[np.bool_]  # one for each axis
 
 
-class NoAdvice(Exception):
-    """Says why no grid can be suggested."""
+class NoAdviceError(Exception):
+    """Says why no grid can be suggested. A `warning` is for a cause that the user should mend."""
+
+    def __init__(self, reason: str, warning: str | None = None) -> None:
+        super().__init__(reason)
+        self.warning = warning
 
 
-class Needs(NamedTuple):
+@dataclass(frozen=True)
+class Needs:
+    """For each axis: the two ends of a box, and the largest wavenumber k = pi/spacing.
+
+    Unlike a grid, needs can be joined and scaled without any rounding to whole points.
+    """
+
     lower: Real
     upper: Real
     k: Real
@@ -36,66 +56,139 @@ class Needs(NamedTuple):
         return cls(lower, upper, np.pi / np.array(grid.spacing))
 
     @property
+    def dimensions(self) -> int:
+        return len(self.k)
+
+    @property
     def widths(self) -> Real:
         return self.upper - self.lower
 
     @property
+    def box(self) -> list[tuple[float, float]]:
+        return list(zip(self.lower.tolist(), self.upper.tolist(), strict=True))
+
+    @property
     def points(self) -> float:
-        return float(np.prod(np.maximum(self.widths * self.k / np.pi, 8)))
+        """About how many points a grid for these needs has."""
+        sizes = self.widths * self.k / np.pi
+        return float(np.prod(np.maximum(sizes, _FEWEST_POINTS)))
 
     def joined(self, other: "Needs") -> "Needs":
-        ends = np.minimum(self.lower, other.lower), np.maximum(self.upper, other.upper)
-        return Needs(*ends, np.maximum(self.k, other.k))
+        """The least that meets both needs."""
+        return Needs(
+            np.minimum(self.lower, other.lower),
+            np.maximum(self.upper, other.upper),
+            np.maximum(self.k, other.k),
+        )
 
     def within(self, limit: "Needs") -> "Needs":
-        ends = np.maximum(self.lower, limit.lower), np.minimum(self.upper, limit.upper)
-        return Needs(*ends, np.minimum(self.k, limit.k))
+        """These needs, cut back wherever they exceed `limit`."""
+        return Needs(
+            np.maximum(self.lower, limit.lower),
+            np.minimum(self.upper, limit.upper),
+            np.minimum(self.k, limit.k),
+        )
 
-    def scaled(self, width: Real | float, k: Real | float) -> "Needs":
+    def scaled(self, width: Real | float = 1, k: Real | float = 1) -> "Needs":
+        """With the box stretched about its middle, and the wavenumbers multiplied."""
         margin = (width - 1) * self.widths / 2
         return Needs(self.lower - margin, self.upper + margin, k * self.k)
 
-    def with_box(self, other: "Needs", axes: Flags) -> "Needs":
-        lower, upper = np.where(axes, other[:2], self[:2])
+    def with_k(self, k: Real) -> "Needs":
+        """The same box with other wavenumbers."""
+        return dataclasses.replace(self, k=k)
+
+    def with_box(self, other: "Needs", axes: AxisFlags) -> "Needs":
+        """With the box of `other` along the flagged axes."""
+        lower = np.where(axes, other.lower, self.lower)
+        upper = np.where(axes, other.upper, self.upper)
         return Needs(lower, upper, self.k)
 
+    def sticks_out_of(self, other: "Needs") -> AxisFlags:
+        """Along which axes this box reaches beyond that of `other`."""
+        return (self.lower < other.lower) | (self.upper > other.upper)
+
     def grid(self, most_points: float = math.inf) -> Grid:
-        coarsening = max(1.0, self.points / most_points) ** (1 / len(self.k))
-        shape = [quick_size(n / coarsening - 1e-6) for n in self.widths * self.k / np.pi]
-        return Grid(shape, list(zip(self.lower, self.upper, strict=True)))
+        """A grid that meets the needs, unless it must be coarser to have about `most_points`."""
+        excess = max(1.0, self.points / most_points)
+        sizes = self.widths * self.k / np.pi / excess ** (1 / self.dimensions)
+        # Round-off must not push a whole number up to the next size.
+        shape = [quick_size(size - 1e-6) for size in sizes]
+        return Grid(shape, self.box)
 
 
-class Finding(NamedTuple):
-    """What a state needs. Along a `cramped` or `coarse` axis that is only a guess."""
+@dataclass(frozen=True)
+class Finding:
+    """What a state on a trial grid needs.
+
+    Along a `cramped` axis the box was too small for it, and along a `coarse` one the points were
+    too few. There the `needs` are only a guess at what to try next.
+    """
 
     needs: Needs
-    cramped: Flags
-    coarse: Flags
+    cramped: AxisFlags
+    coarse: AxisFlags
 
     @property
     def is_sure(self) -> bool:
         return not (self.cramped.any() or self.coarse.any())
 
 
-def assess(measured: Measurement, grid: Grid, endless: Flags) -> Finding:
-    offered, axes = Needs.of(grid), range(grid.dimensions)
+def assess(measured: Measurement, grid: Grid, endless: AxisFlags) -> Finding:
+    """Reads a state's needs from how its norm is spread in space and in wavenumber.
+
+    Along an `endless` axis the gas fills the periodic box on purpose, so that box is kept.
+    """
+    offered = Needs.of(grid)
+    axes = range(grid.dimensions)
     tails = np.array([spectral_tail(measured, grid, axis) for axis in axes])
-    # Too coarse a grid rings all over the box, which says nothing about the cloud's reach.
-    floor = max(_EDGE, min(1e-2, tails.max()))
-    cramped = np.array([edge_density(measured, axis) > floor for axis in axes]) & ~endless
-    lower, upper = np.transpose([_reach(measured, grid, axis, floor) for axis in axes])
-    k = np.array([bandwidth(measured, grid, axis, _TAIL) for axis in axes])
-    k = (k + np.pi / np.array(grid.lengths)) / OUTER_BAND
-    # So does a cloud that meets its own image, at every wavenumber.
+    edges = np.array([edge_density(measured, axis) for axis in axes])
+
+    # Each fault mimics the other. Too coarse a grid rings all over the box, so a density below
+    # the ringing says nothing of the cloud's reach. And a cloud that meets its own image has a
+    # kink there, which shows at every wavenumber.
+    least_density = max(_EDGE, min(_MOST_RINGING, tails.max()))
+    cramped = (edges > least_density) & ~endless
     coarse = (tails > _TAIL) & ~cramped
-    k = np.where(coarse, offered.k * np.clip((tails / _TAIL) ** 0.1, 1.2, 2.5), k)
-    k = np.where(cramped, np.minimum(k, offered.k / np.where(tails > 1e-3, 0.8, 1.2)), k)
-    needs = Needs(lower, upper, k).with_box(offered.scaled(_GROWTH, 1), cramped)
-    return Finding(needs.with_box(offered, endless), cramped, coarse)
+
+    lower, upper = np.transpose([_reach(measured, grid, axis, least_density) for axis in axes])
+    k = []
+    for axis in axes:
+        if coarse[axis]:
+            k.append(offered.k[axis] * _refinement(tails[axis]))
+        elif cramped[axis]:
+            k.append(_k_in_wider_box(measured, grid, axis))
+        else:
+            k.append(_k_needed(measured, grid, axis))
+
+    needs = Needs(lower, upper, np.array(k))
+    needs = needs.with_box(offered.scaled(width=_BOX_GROWTH), cramped)
+    needs = needs.with_box(offered, endless)
+    return Finding(needs, cramped, coarse)
 
 
 def _reach(measured: Measurement, grid: Grid, axis: int, level: float) -> tuple[float, float]:
-    """Where the density on a plane falls below `level` of its peak, for good."""
-    planes, h = measured.in_space[axis].sum(axis=0), grid.spacing[axis]
+    """The ends beyond which the density on a plane stays below `level` of its peak."""
+    planes = measured.in_space[axis].sum(axis=0)
     inside = grid.points(axis)[planes >= level * planes.max()]
-    return inside[0] - h / 2, inside[-1] + h / 2
+    half_cell = grid.spacing[axis] / 2
+    return inside[0] - half_cell, inside[-1] + half_cell
+
+
+def _k_needed(measured: Measurement, grid: Grid, axis: int) -> float:
+    """The k at which the state's spectrum stays clear of the outer band that the guard watches."""
+    half_step = np.pi / grid.lengths[axis]  # between two wavenumbers of the box
+    return (bandwidth(measured, grid, axis, _TAIL) + half_step) / OUTER_BAND
+
+
+def _refinement(tail: float) -> float:
+    """By how much to refine a coarse grid: as if the tail fell as k^-10, within safe limits."""
+    return float(np.clip((tail / _TAIL) ** 0.1, 1.2, 2.5))
+
+
+def _k_in_wider_box(measured: Measurement, grid: Grid, axis: int) -> float:
+    """The spectrum of a cramped cloud overstates its needs, so k is kept from growing with it."""
+    offered = np.pi / grid.spacing[axis]
+    is_far_too_coarse = spectral_tail(measured, grid, axis) > _GROSS_TAIL
+    most = 1.25 * offered if is_far_too_coarse else offered / 1.2
+    return min(_k_needed(measured, grid, axis), most)

@@ -1,13 +1,23 @@
-"""Small rehearsals on one rank, each on a grid that adapts until it holds the state."""
+"""A pilot: a state on a small grid on one rank, from which we read what a real grid must offer.
 
-import math
+The right grid is not known beforehand, so it is found by trial. Each round builds the state on a
+grid, looks at how it is spread, and plans the next grid:
+
+    the density reaches the edge of the box       widen the box
+    the spectrum reaches the shortest waves       refine the grid
+    the cloud is far smaller than the box         trim the box
+
+The rounds end when none of these holds, or when a finer grid would have too many points.
+"""
+
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from mpi4py import MPI
 
-from parbec.advice.needs import Finding, Flags, Needs, NoAdvice, assess
+from parbec.advice.features import lattice_wavenumbers, profiles_of
+from parbec.advice.needs import AxisFlags, Finding, Needs, NoAdviceError, assess
 from parbec.arrays import Real
 from parbec.guards.guards import filled_axes, is_endless
 from parbec.measurement.meter import measure
@@ -18,112 +28,157 @@ from parbec.operators.resample import resample
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.physics.grid import Grid, axes_of
-from parbec.physics.model import Equation, Model
-from parbec.stationary.envelope import envelope_problem, find_envelope, refuse_collapsed
-from parbec.stationary.guesses import Cloud, Guess, Guesses
-from parbec.stationary.minimisers import conjugate_gradient, minimise
-from parbec.stationary.populations import Shares
-from parbec.stationary.problem import Problem
+from parbec.physics.model import Equation
 
 MOST_POINTS = 2**17
-_ROUNDS = 12
-_TOLERANCE = 1e-4
-_WORK = 5e6  # points times iterations in one round
+_ROUNDS = 14
 
-Builder = Callable[[Decomposition, Field | None], Field]  # may start from the last round's state
+# The next grid has this much more than the state seemed to need, so that it can confirm that.
+_SPARE_WIDTH = 1.15
+_SPARE_K = 1.1
+
+# A box is trimmed if less than this share of its width would do.
+_TIGHT = 0.6
+
+# Only a cloud that still fills a box this many times wider than the first is said to be unheld.
+_FAR_WIDER = 10
+
+# Makes the state on a grid. It may start from the state of the round before, if there is one.
+Builder = Callable[[Decomposition, Field | None], Field]
 
 
-class Sketch(NamedTuple):
-    """A state on a pilot grid, and what it needs of a real one."""
+@dataclass(frozen=True)
+class Pilot:
+    """A state on a small grid, and what it needs of a real one."""
 
     psi: Field
     measured: Measurement
     needs: Needs
-    endless: Flags
-    is_resolved: bool
+    endless: AxisFlags  # where the gas fills a periodic box on purpose
+    is_resolved: bool  # false if the grid stayed too coarse, so that `needs` is only a guess
+
+    @property
+    def widths(self) -> Real:
+        """Those of the cloud's bulk."""
+        return bulk_widths(self.measured, self.psi.grid)
 
 
-def alone(grid: Grid) -> Decomposition:
+class UnheldError(NoAdviceError):
+    """The state reached the edge of every box that was tried, along `axis`."""
+
+    def __init__(self, axis: int, *, is_confined: bool) -> None:
+        self.axis = axis
+        self.is_confined = is_confined  # whether the potential should have held it all the same
+        name = "xyz"[axis]
+        if is_confined:
+            super().__init__(
+                f"the potential holds the cloud along {name}, but beyond the trial box"
+            )
+        else:
+            super().__init__(f"nothing seems to hold the cloud along {name}, in a box of any size")
+
+
+def on_one_rank(grid: Grid) -> Decomposition:
     return Decomposition(grid, MPI.COMM_SELF)
 
 
 def moved(psi: Field, decomposition: Decomposition) -> Field:
+    """The same state, interpolated onto another grid."""
     target = Field(decomposition, psi.components)
     resample(psi.read, psi.grid, target)
     return target
 
 
-def breadth(measured: Measurement, grid: Grid) -> Real:
-    """The most that a finer grid can find the cloud's bulk to be."""
+def bulk_widths(measured: Measurement, grid: Grid) -> Real:
+    """The most that a finer grid can find the widths of the cloud's bulk to be."""
     return bulk(measured, grid) + np.array(grid.spacing)
 
 
-def adapt(build: Builder, equation: Equation, start: Needs) -> Sketch:
-    """Widen, refine and trim the grid in turns. An endless axis keeps the box of `start`."""
-    plan, psi = start, None
+def adapt(build: Builder, equation: Equation, first: Needs) -> Pilot:
+    """Builds a state on one grid after another, from `first` on, until the grid suits it.
+
+    An endless axis keeps the box of `first`. Raises `NoAdviceError` if no grid is found.
+    """
+    # A lattice spreads a state's spectrum into a comb of harmonics. Each grid has room for one
+    # more than has been seen, since that one might otherwise be aliased, and pass unnoticed.
+    lattice_k = lattice_wavenumbers(profiles_of(equation), first, [0.0])
+    plan = first.with_k(first.k + 2 * lattice_k)
+    previous = None
+
     for _ in range(_ROUNDS):
         grid = plan.grid(MOST_POINTS)
-        psi = build(decomposition := alone(grid), psi)
-        measured = measure(psi, Potential(equation, decomposition), 0.0)
-        filled = filled_axes(measured, equation)
-        endless = np.array(
-            [a in filled and is_endless(equation, grid, a, 0) for a in axes_of(grid)]
-        )
+        _require_lattice_seen(grid, lattice_k)
+        psi = build(on_one_rank(grid), previous)
+        measured = measure(psi, Potential(equation, psi.decomposition), 0.0)
+        endless = _endless_axes(measured, equation, grid)
         found = assess(measured, grid, endless)
-        following = _roomy(
-            found, endless, start, breadth(measured, grid).max() * bool(equation.long_range)
-        )
-        is_tight = (following.widths > 0.6 * plan.widths).all()
-        at_limit = not found.cramped.any() and plan.points > MOST_POINTS
-        if is_tight and (found.is_sure or at_limit):
-            break
+
+        following = _next_plan(found, equation, bulk_widths(measured, grid))
+        following = following.with_box(first, endless).with_k(following.k + lattice_k)
+        has_spare_harmonic = (Needs.of(grid).k >= found.needs.k + lattice_k)[lattice_k > 0].all()
+        is_resolved = found.is_sure and bool(has_spare_harmonic)
+        pilot = Pilot(psi, measured, found.needs, endless, is_resolved)
+
+        is_tight = (following.widths > _TIGHT * plan.widths).all()
+        is_at_limit = plan.points > MOST_POINTS and not found.cramped.any()
+        if is_tight and (is_resolved or is_at_limit):
+            return pilot
         plan = following
-        if found.cramped.any():  # a state that met its image is a poor start
-            psi = None
-    if psi is None:
-        name = "xyz"[(plan.widths / start.widths).argmax()]
-        raise NoAdvice(f"nothing seems to hold the cloud along {name}, in a box of any size")
-    return Sketch(psi, measured, found.needs, endless, found.is_sure)
+        previous = None if found.cramped.any() else psi  # one that met its image is a poor start
+
+    if found.cramped.any():
+        raise _failure(pilot, equation, found.cramped, first)
+    return pilot
 
 
-def _roomy(found: Finding, endless: Flags, start: Needs, least_width: float) -> Needs:
-    room = np.maximum(np.where(found.cramped, 1, 1.15), least_width / found.needs.widths)
-    return found.needs.scaled(room, 1.1).with_box(start, endless)
+def _require_lattice_seen(grid: Grid, lattice_k: Real) -> None:
+    hidden = Needs.of(grid).k < lattice_k
+    if hidden.any():
+        raise NoAdviceError(
+            f"the cloud covers more periods of the lattice along {'xyz'[hidden.argmax()]} than a "
+            f"trial grid of {MOST_POINTS:,} points can hold"
+        )
 
 
-def stationary(
-    model: Model, shares: Shares, start: Needs, guess: Callable[[Decomposition], Field] | None
-) -> Sketch:
-    """The envelope; then, in rotation, about as many vortices as the ground state has."""
-    equation = Equation(model, len(start.k))
-    omega = equation.omega(0)
+def _endless_axes(measured: Measurement, equation: Equation, grid: Grid) -> AxisFlags:
+    """Where the gas fills the box, and the model runs on smoothly across its edge."""
+    filled = filled_axes(measured, equation)
+    flags = [axis in filled and is_endless(equation, grid, axis, 0) for axis in axes_of(grid)]
+    return np.array(flags)
 
-    def relaxed(problem: Problem, psi: Field | None) -> Field:
-        iterations = int(np.clip(_WORK / math.prod(problem.decomposition.shape), 30, 150))
-        if psi is None:
-            return find_envelope(problem, _TOLERANCE, iterations=iterations).psi
-        return minimise(conjugate_gradient(problem, psi), _TOLERANCE, iterations).psi
 
-    def envelope(decomposition: Decomposition, previous: Field | None) -> Field:
-        psi = moved(previous, decomposition) if previous else guess and guess(decomposition)
-        return relaxed(envelope_problem(model, decomposition, shares), psi or None)
+def _next_plan(found: Finding, equation: Equation, cloud_widths: Real) -> Needs:
+    """The state's needs, with a little to spare."""
+    stretch = np.where(found.cramped, 1, _SPARE_WIDTH)  # a cramped box has been widened already
+    if equation.long_range:
+        # The interaction reaches across the cloud's longest diameter in every direction.
+        stretch = np.maximum(stretch, cloud_widths.max() / found.needs.widths)
+    return found.needs.scaled(width=stretch, k=_SPARE_K)
 
-    smooth = adapt(envelope, equation, start)
-    if not smooth.is_resolved:
-        refuse_collapsed(Problem(Potential(equation, smooth.psi.decomposition), shares), smooth.psi)
-    if not (omega or equation.velocities):
-        return smooth
-    cloud = Cloud.of(smooth.measured, smooth.psi.grid)
-    most = cloud.rigid_body_count(equation)
-    count = max(math.ceil(most - 2.3 * math.sqrt(most)), int(most > 3))
 
-    def lattice(decomposition: Decomposition, previous: Field | None) -> Field:
-        psi = moved(previous or smooth.psi, decomposition)
-        if previous is None:
-            guesses = Guesses(equation, psi, cloud, shares)
-            psi = guesses.build(Guess(count, 0, guesses.phases - 1))
-        return relaxed(Problem(Potential(equation, decomposition), shares), psi)
+def _failure(last: Pilot, equation: Equation, cramped: AxisFlags, first: Needs) -> NoAdviceError:
+    """Why the last round's state still reached the edge of its box."""
+    growth = np.where(cramped, np.array(last.psi.grid.lengths) / first.widths, 0)
+    axis = int(growth.argmax())
+    if growth[axis] < _FAR_WIDER:
+        return NoAdviceError(f"the cloud's width along {'xyz'[axis]} did not settle on trial grids")
+    return UnheldError(axis, is_confined=_rises_at_both_ends(last, equation, axis))
 
-    flow = cloud.wavenumbers(equation)
-    roomy = smooth.needs.scaled(1.25, 1)._replace(k=smooth.needs.k + flow)
-    return adapt(lattice, equation, roomy.with_box(start, smooth.endless))
+
+def _rises_at_both_ends(pilot: Pilot, equation: Equation, axis: int) -> bool:
+    """Whether the potential near both ends of the box lies clearly above that in its middle."""
+    floor = potential_floor(equation, pilot.psi.grid)[axis]
+    stretches = np.array_split(floor, min(8, len(floor)))  # each wider than a lattice's period
+    lowest = np.array([stretch.min() for stretch in stretches])
+    rise = min(lowest[0], lowest[-1]) - lowest.min()
+    return bool(rise > 0.1 * np.ptp(floor))
+
+
+def potential_floor(equation: Equation, grid: Grid) -> list[Real]:
+    """For each axis, the lowest potential on each plane across it, in an empty box."""
+    bare = Potential(equation, on_one_rank(grid)).bare().natural.real.min(axis=0)
+    floors = []
+    for axis, size in enumerate(grid.shape):
+        planes = np.moveaxis(bare, axis, 0).reshape(size, -1)
+        floors.append(planes.min(axis=1))
+    return floors

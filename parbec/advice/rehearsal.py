@@ -1,97 +1,222 @@
-"""The run itself on a grid that grows with the cloud, for as long as a few seconds allow."""
+"""A rehearsal: the run itself, on a grid that grows with the cloud, for a few seconds at most.
+
+It starts from the pilot, on a grid with a little room to spare. Every few steps it takes a look at
+what the state needs:
+
+    well within the grid      note the needs, and go on
+    close to its limits       note the needs, and move the state to a larger grid
+    beyond its limits         go back to the last look, and move that state to a larger grid
+
+The most that was ever needed is what the real run needs. A small case is rehearsed to its end; a
+large one until a fixed amount of work is spent, so the advice does not depend on the machine.
+"""
 
 import math
 
 import numpy as np
 
-from parbec.advice.needs import Needs, NoAdvice, assess
-from parbec.advice.pilot import Sketch, alone, breadth, moved
+from parbec.advice.needs import Needs, NoAdviceError, assess
+from parbec.advice.pilot import Pilot, bulk_widths, moved, on_one_rank
 from parbec.arrays import Real
 from parbec.guards.guards import ENERGY_DRIFT, energy_drift
+from parbec.measurement.observables import Measurement
 from parbec.physics.grid import Grid
 from parbec.physics.model import Equation
-from parbec.physics.terms.term import LongRangeTerm
+from parbec.stepping.schemes import SCHEMES
 from parbec.stepping.stepper import Stepper
 from parbec.units.display import shown
 
-_WORK = 1.5e8  # points times plain steps
-_STEP_OVERHEAD = 6000  # in points
-_STEPS_A_LOOK = 10
-_LEAST_ROOM, _FRESH_ROOM = 1.03, 1.25
+# Work is counted in points times plain steps. Python's own part of a step is worth some points,
+# and a look is worth some steps.
+_WORK = 1.5e8
+_OVERHEAD_POINTS = 6000
+_STEPS_BETWEEN_LOOKS = 10
+_COST_OF_A_LOOK = 2
+
+# A new grid offers this much more than is needed, and is left when it has only the least to spare.
+_FRESH_ROOM = 1.25
+_LEAST_ROOM = 1.03
+_GROWTH_AFTER_OVERRUN = 1.3
+
+# The rehearsal dares a longer step than will be suggested, and aims below the guard's drift.
+_DARING = 1.5
+_AIMED_DRIFT = ENERGY_DRIFT / 4
+
+# The error of a scheme goes as (dt/T)^order, with some time T. This is about what can be borne.
+_BEARABLE_ERROR = 1.6e-3
+
+
+def rehearsal_scheme() -> str:
+    """The name of the cheapest scheme that can run any model; of several, the most accurate."""
+    names = [name for name, scheme in SCHEMES.items() if not scheme.has_backward_flows]
+    return min(names, key=lambda name: (SCHEMES[name].flow_count, -SCHEMES[name].order))
+
+
+def relative_step(scheme_name: str) -> float:
+    """How much longer a step this scheme can take than the rehearsal's, for the same error."""
+    own_order = SCHEMES[rehearsal_scheme()].order
+    return _BEARABLE_ERROR ** (1 / SCHEMES[scheme_name].order - 1 / own_order)
 
 
 def resonant_step(grid: Grid, equation: Equation) -> float:
-    """Half of that at which the shortest wave turns by pi, and the splitting becomes unstable."""
+    """Half the step in which the shortest wave turns by pi, where splitting becomes unstable."""
     return float(np.pi * equation.masses.min() / (Needs.of(grid).k ** 2).sum())
 
 
-def with_room_for(term: LongRangeTerm, needs: Needs, widths: Real, cutoff: Real | None) -> Needs:
-    return needs.scaled(np.maximum(1, term.least_sides(widths, cutoff) / needs.widths), 1)
+def with_room_for_images(
+    needs: Needs, equation: Equation, cloud_widths: Real, cutoff: Real | None
+) -> Needs:
+    """Widens the box until a cloud of these widths does not feel its periodic images.
+
+    Only a long-range term needs that, and how much depends on its `cutoff`.
+    """
+    if equation.long_range is None:
+        return needs
+    sides = equation.long_range.least_sides(cloud_widths, cutoff)
+    return needs.scaled(width=np.maximum(1, sides / needs.widths))
+
+
+def cutoff_of(equation: Equation) -> Real | None:
+    """The cutoff that the user gave to the long-range term, if there is one."""
+    if equation.long_range is None:
+        return None
+    return equation.long_range.cutoff
 
 
 class Rehearsal:
-    """`needs` and `widths` are the most that were seen up to the time `t`."""
+    """Rehearses a run from `start` towards the time `end`. Call `run`, and read the attributes.
 
-    def __init__(self, equation: Equation, start: Sketch, end: float, longest_step: float) -> None:
-        self._equation, self._start, self._end = equation, start, end
-        self.needs, self.widths = start.needs, breadth(start.measured, start.psi.grid)
-        self.t, self.longest_step = 0.0, longest_step
-        self._psi, self._work, self._first = start.psi, _WORK, dict[str, float]()
-        self._history, self._gained = [(0.0, self.needs)], 0.0
-        self._trial_step = 1.5 * longest_step
-        plan = start.needs.scaled(_FRESH_ROOM, _FRESH_ROOM) if start.is_resolved else None
-        while plan:
-            if term := equation.long_range:
-                plan = with_room_for(term, plan, self.widths, term.cutoff)
-            plan = self._go_on(plan.with_box(start.needs, start.endless).grid())
+    Parameters
+    ----------
+    longest_step
+        An estimate of the time step, which the rehearsal may shorten.
+    lattice_k
+        For each axis, the wavenumber of any lattice that acts during the run, or 0.
+
+    Attributes
+    ----------
+    t
+        How far the rehearsal came.
+    needs, widths
+        The most that the state has needed up to then, and the largest widths of its bulk.
+    longest_step
+        A step that keeps the drift of the energy well within what the guard allows.
+    """
+
+    def __init__(
+        self, equation: Equation, start: Pilot, end: float, longest_step: float, lattice_k: Real
+    ) -> None:
+        self.t = 0.0
+        self.needs = start.needs
+        self.widths = start.widths
+        self.longest_step = longest_step
+
+        self._equation = equation
+        self._start = start
+        self._end = end
+        self._lattice_k = lattice_k
+        self._scheme = rehearsal_scheme()
+        self._trial_step = _DARING * longest_step
+        self._work_left = _WORK
+        self._psi = start.psi  # as it was at the last look
+        self._history = [(self.t, self.needs)]
+        self._first_row: dict[str, float] = {}
+        self._energy_gained = 0.0
 
     @property
     def is_complete(self) -> bool:
         return self.t == self._end
 
-    def extrapolated(self) -> Needs:
-        """To the end of the run, at the pace of the rehearsal's last third."""
-        then, earlier = [entry for entry in self._history if entry[0] / self.t < 2 / 3][-1]
-        pace = (np.array(self.needs) - np.array(earlier)) / (self.t - then)
-        lower, upper, k = np.array(self.needs) + pace * (self._end - self.t)
-        return Needs(lower, upper, k)
+    def run(self) -> None:
+        """Goes from grid to grid until the end, or until the work is spent."""
+        if not self._start.is_resolved:
+            return
+        plan: Needs | None = self._fresh_plan()
+        while plan is not None:
+            cutoff = cutoff_of(self._equation)
+            plan = with_room_for_images(plan, self._equation, self.widths, cutoff)
+            plan = plan.with_box(self._start.needs, self._start.endless)
+            plan = self._run_on(plan.grid())
 
-    def _go_on(self, grid: Grid) -> Needs | None:
-        """Until the end, or until a larger grid is needed, which is returned."""
-        equation, offered, endless = self._equation, Needs.of(grid), self._start.endless
-        points = math.prod(grid.shape) * equation.components + _STEP_OVERHEAD
-        cost = points * equation.step_cost * (_STEPS_A_LOOK + 2)
-        if (work := self._work - cost) < cost:
-            return None
-        self._work, dt = work, min(self._trial_step, 1.5 * resonant_step(grid, equation))
-        psi = moved(self._psi, alone(grid))
-        stepper = Stepper(
-            psi, equation, math.copysign(dt, self._end), "bao-wang", t=self.t, origin=self.t
+    def extrapolated(self) -> Needs:
+        """The needs at the end of the run, if they go on growing as in the last third so far."""
+        then, earlier = self._history[0]
+        for t, needs in self._history:
+            if t / self.t < 2 / 3:
+                then, earlier = t, needs
+        ahead = (self._end - self.t) / (self.t - then)
+        now = self.needs
+        return Needs(
+            now.lower + ahead * (now.lower - earlier.lower),
+            now.upper + ahead * (now.upper - earlier.upper),
+            now.k + ahead * (now.k - earlier.k),
         )
-        row = stepper.measure().observables
-        # What a change of grid does to the energy is no fault of the step.
-        self._first = (self._first or dict(row)) | {"energy": row.energy - self._gained}
-        while not self.is_complete and self._work > cost:
-            self._work -= cost
-            stepper.advance(self._end, most_steps=_STEPS_A_LOOK)
+
+    def _fresh_plan(self) -> Needs:
+        """Room to grow, and for the next harmonic of a lattice, which would else be aliased."""
+        plan = self.needs.scaled(width=_FRESH_ROOM, k=_FRESH_ROOM)
+        return plan.with_k(np.maximum(plan.k, self.needs.k + self._lattice_k))
+
+    def _run_on(self, grid: Grid) -> Needs | None:
+        """Goes on for as long as this grid will do. Returns the plan for the next one, if any."""
+        equation = self._equation
+        offered = Needs.of(grid)
+        endless = self._start.endless
+
+        points = math.prod(grid.shape) * equation.components + _OVERHEAD_POINTS
+        cost = points * equation.step_cost * (_STEPS_BETWEEN_LOOKS + _COST_OF_A_LOOK)
+        if self._work_left < 2 * cost:
+            return None
+        self._work_left -= cost  # for setting the grid up
+
+        dt = min(self._trial_step, _DARING * resonant_step(grid, equation))
+        psi = moved(self._psi, on_one_rank(grid))
+        signed_dt = math.copysign(dt, self._end)
+        stepper = Stepper(psi, equation, signed_dt, self._scheme, t=self.t, origin=self.t)
+        self._reset_energy(stepper.measure())
+
+        while not self.is_complete and self._work_left > cost:
+            self._work_left -= cost
+            stepper.advance(self._end, most_steps=_STEPS_BETWEEN_LOOKS)
             measured = stepper.measure()
             if not math.isfinite(measured.observables.energy):
-                raise NoAdvice(
-                    f"the wave function grows without bound near t = {shown().time(stepper.t, 3)}"
+                time = shown().time(stepper.t, 3)
+                raise NoAdviceError(f"the wave function grows without bound near t = {time}")
+
+            found = assess(measured, grid, endless)
+            if not found.is_sure:
+                return offered.scaled(
+                    width=np.where(found.cramped, _GROWTH_AFTER_OVERRUN, 1),
+                    k=np.where(found.coarse, _GROWTH_AFTER_OVERRUN, 1),
                 )
-            needs, cramped, coarse = found = assess(measured, grid, endless)
-            if not found.is_sure:  # back to the last look
-                return offered.scaled(np.where(cramped, 1.3, 1), np.where(coarse, 1.3, 1))
-            self._psi, self.t = psi.copy(), stepper.t
-            self._gained = measured.observables.energy - self._first["energy"]
-            self.needs = self.needs.joined(needs)
+
+            self._psi = psi.copy()
+            self.t = stepper.t
+            self.needs = self.needs.joined(found.needs)
+            self.widths = np.maximum(self.widths, bulk_widths(measured, grid))
             self._history.append((self.t, self.needs))
-            self.widths = np.maximum(self.widths, breadth(measured, grid))
-            if equation.is_conservative and (drift := energy_drift(measured, self._first)):
-                allowed = dt * math.sqrt(ENERGY_DRIFT / 4 / drift)  # second order in the step
-                self.longest_step = min(self.longest_step, allowed)
-            wanted = needs.scaled(_LEAST_ROOM, _LEAST_ROOM).with_box(offered, endless)
-            cramped = (wanted.lower < offered.lower) | (wanted.upper > offered.upper)
-            if (cramped.any() or (wanted.k > offered.k).any()) and not self.is_complete:
-                return self.needs.scaled(_FRESH_ROOM, _FRESH_ROOM)
+            self._limit_step(measured, dt)
+            if not self.is_complete and self._is_nearly_outgrown(found.needs, offered):
+                return self._fresh_plan()
         return None
+
+    def _is_nearly_outgrown(self, needs: Needs, offered: Needs) -> bool:
+        wanted = needs.scaled(width=_LEAST_ROOM, k=_LEAST_ROOM)
+        is_cramped = wanted.sticks_out_of(offered) & ~self._start.endless
+        return bool(is_cramped.any() or (wanted.k > offered.k).any())
+
+    def _reset_energy(self, measured: Measurement) -> None:
+        """Shifts the first energy on a new grid, since interpolation is no fault of the step."""
+        if not self._first_row:
+            self._first_row = dict(measured.observables)
+        self._first_row["energy"] = measured.observables.energy - self._energy_gained
+
+    def _limit_step(self, measured: Measurement, dt: float) -> None:
+        """Shortens `longest_step` if the energy has drifted too much with the step `dt`."""
+        self._energy_gained = measured.observables.energy - self._first_row["energy"]
+        if not self._equation.is_conservative:
+            return
+        drift = energy_drift(measured, self._first_row)
+        if drift > 0:
+            allowed = dt * (_AIMED_DRIFT / drift) ** (1 / SCHEMES[self._scheme].order)
+            self.longest_step = min(self.longest_step, allowed)

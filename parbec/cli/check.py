@@ -1,4 +1,4 @@
-"""`check`."""
+"""The command `check`, which validates a case and suggests a grid for it."""
 
 from pathlib import Path
 
@@ -6,14 +6,14 @@ import click
 
 from parbec.cli.shared import PATH, say, settings_option, warn
 
+_RANK_COUNT = click.IntRange(1, 2**24)  # more than any machine has
+
 
 @click.command()
 @click.argument("case")
-@click.option("--ranks", type=click.IntRange(1, 2**24), help="Default: the ranks running now.")
+@click.option("--ranks", type=_RANK_COUNT, help="Default: the ranks running now.")
 @click.option(
-    "--ranks-per-node",
-    type=click.IntRange(1, 2**24),
-    help="Also report what a node and the network must bear.",
+    "--ranks-per-node", type=_RANK_COUNT, help="Also report what a node and the network must bear."
 )
 @click.option("--output", type=PATH, default=".", metavar="DIR", help="Where the run will write.")
 @click.option(
@@ -29,15 +29,17 @@ def check(
     settings: tuple[str, ...],
 ) -> None:
     """Validate CASE, and say what it needs from a rehearsal on a small grid."""
+    # These imports are slow, and `parbec --help` should not wait for them.
     from mpi4py import MPI
 
     from parbec.advice.report import Machine, check_case
     from parbec.parallel.collective import once
 
-    ranks = ranks or (None if queued else MPI.COMM_WORLD.size)
-    report = once(
-        lambda: check_case(case, settings, Machine(ranks, ranks_per_node, output, queued))
-    )
+    if ranks is None and not queued:
+        ranks = MPI.COMM_WORLD.size
+    machine = Machine(ranks, ranks_per_node, output, queued)
+    report = once(lambda: check_case(case, settings, machine))
+
     say("\n".join(report.lines))
     warn(report.warnings)
     say(report.verdict)
