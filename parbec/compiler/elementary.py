@@ -1,199 +1,143 @@
-"""Elementary functions on vectors, to round-off. The C library's take one number at a time."""
+"""The machine code for each kind of operation that a recorded graph may hold.
 
-import functools
+Each function here takes vectors, and writes the instructions for its result. That result must be
+what the NumPy function in expressions/kinds.py gives, to round-off, for every double: also for the
+smallest and the largest, for both zeros, for the infinities and for NaN.
+"""
+
 import math
-from collections.abc import Callable, Sequence
+import operator
+from collections.abc import Callable
+from functools import partial
 
-from parbec.compiler.emitter import Pair, Value
+from parbec.compiler.c_library import corrected, lane_by_lane
+from parbec.compiler.emitter import Value
+from parbec.compiler.series import cis, clipped, exp, expm1, exprel, log
 
-_SHIFT = 1.5 * 2**52  # adding it rounds to a whole number, which the low bits then hold
-# Each constant as the sum of two doubles.
-_HALF_PI = math.pi / 2, 6.123233995736766e-17
-_LOG_2 = math.log(2), 2.3190468138462996e-17
-_SINE = [(-1) ** n / math.factorial(2 * n + 1) for n in range(1, 8)]
-_COSINE = [(-1) ** n / math.factorial(2 * n) for n in range(9)]
-_EXPREL = [1 / math.factorial(n + 1) for n in range(13)]
-_SMALL, _SHORT_EXPREL = 0.04, _EXPREL[:8]
+# In a sum of squares above this, what a square may have lost to underflow is below round-off.
+_LEAST_SAFE_SQUARE = 1e-290
 
-
-def _series(coefficients: Sequence[float], x: Value) -> Value:
-    total = x * coefficients[-1] + coefficients[-2]
-    for coefficient in coefficients[-3::-1]:
-        total = total * x + coefficient
-    return total
+# Beyond this, tanh is 1 to round-off.
+_TANH_SATURATES = 20.0
 
 
-def _reduced(x: Value, period: tuple[float, float]) -> tuple[Value, Value]:
-    """The nearest whole number of periods, as integers, and the rest."""
-    code = x.code
-    shifted = code.intrinsic("fma", x, 1 / period[0], _SHIFT)
-    periods = shifted - _SHIFT
-    for part in period:
-        x = code.intrinsic("fma", periods, -part, x)
-    return shifted.as_bits(code.words), x
+def _unchanged(x: Value) -> Value:
+    return x
 
 
-def _clipped(x: Value, lowest: float, highest: float) -> Value:
-    """NaN stays NaN."""
-    x = (x > highest).select(highest, x)
-    return (x < lowest).select(lowest, x)
+def _intrinsic(name: str, x: Value) -> Value:
+    return x.code.intrinsic(name, x)
 
 
-def _if_small(
-    x: Value,
-    limit: float,
-    short: Callable[[Value], Sequence[Value]],
-    general: Callable[[Value], Sequence[Value]],
-) -> list[Value]:
-    """A time step's phases and gains are mostly small in every lane, and a short series will do."""
-    code, bits = x.code, f"i{x.code.width}"
-    large = code.intrinsic("fabs", x).compare("ugt", limit).as_bits(bits)
-    places = [code.scratch(code.vector) for _ in range(2)]
-    for relation, function in (("eq", short), ("ne", general)):
-        with code.when(code.value("i1", f"icmp {relation} {large}, 0")):
-            results = function(x)
-            for place, result in zip(places, results, strict=False):
-                place.store(result)
-    return [place.load() for place in places[: len(results)]]
+def _remainder(x: Value, divisor: Value) -> Value:
+    """Python's x % divisor has the sign of the divisor, while LLVM's has that of x."""
+    rest = x.apply("frem", divisor)
+    signs_differ = (rest < 0.0) ^ (divisor < 0.0)
+    needs_shift = signs_differ & rest.compare("one", 0.0)
+    rest = needs_shift.select(rest + divisor, rest)
+    return x.code.intrinsic("copysign", rest, divisor)  # A zero has a sign too.
 
 
-@functools.lru_cache(16)  # a sine and a cosine of one angle share it
-def cis(angle: Value) -> Pair:
-    """exp(i angle)."""
-    return Pair(*_if_small(angle, 0.25, lambda small: _cosine_and_sine(small, 6), _any_cis))
+def _sign(x: Value) -> Value:
+    zero_or_nan = x + 0.0  # which turns -0 into +0
+    return (x > 0.0).select(1.0, (x < 0.0).select(-1.0, zero_or_nan))
 
 
-def _cosine_and_sine(x: Value, order: int) -> tuple[Value, Value]:
-    square = x * x
-    return _series(_COSINE[: order + 1], square), x * square * _series(
-        _SINE[: order - 1], square
-    ) + x
+def _extremum(relation: str, a: Value, b: Value) -> Value:
+    """a if it stands in this relation to b, and otherwise b. A NaN wins, as in NumPy."""
+    a_is_nan = a.compare("uno", a)
+    return (a.compare(relation, b) | a_is_nan).select(a, b)
 
 
-def _any_cis(angle: Value) -> tuple[Value, Value]:
-    code = angle.code
-    quarters, rest = _reduced(angle, _HALF_PI)
-    # Past 1e14 an angle has no digits left, but the factor must still have modulus 1.
-    rest = _clipped(rest, -0.8, 0.8)
-    cosine, sine = _cosine_and_sine(rest, 8)
-    is_odd = quarters.apply("shl", 63) < 0
-
-    def signed(value: Value, turns: Value) -> Value:
-        sign = turns.apply("shl", 62).apply("and", -(2**63))
-        return value.as_bits(code.words).apply("xor", sign).as_bits(code.vector)
-
-    return (
-        signed(is_odd.select(sine, cosine), quarters + 1),
-        signed(is_odd.select(cosine, sine), quarters),
-    )
+def _comparison(relation: str, a: Value, b: Value) -> Value:
+    return a.compare(relation, b).select(1.0, 0.0)
 
 
-def _exponential(x: Value) -> tuple[Value, Value, Value]:
-    """s, r and q with exp(x) = 2 s (1 + r q). Halving s keeps it finite wherever exp(x) is."""
-    doublings, rest = _reduced(_clipped(x, -707.0, 710.0), _LOG_2)
-    scale = (doublings + 1022).apply("shl", 52).as_bits(x.code.vector)
-    square = rest * rest  # two short chains of sums in place of one long one
-    return scale, rest, _series(_EXPREL[1::2], square) * rest + _series(_EXPREL[::2], square)
+def _where(condition: Value, a: Value, b: Value) -> Value:
+    """Whatever is not zero counts as true, and so does NaN."""
+    return condition.compare("une", 0.0).select(a, b)
 
 
-def exp(x: Value) -> Value:
-    """What would be subnormal, and so very slow, is 0."""
-
-    def general(x: Value) -> list[Value]:
-        scale, rest, series = _exponential(x)
-        return [(x < -707.0).select(0.0, (rest * series + 1.0) * 2.0 * scale)]
-
-    return _if_small(x, _SMALL, lambda x: [_series([1.0, *_SHORT_EXPREL], x)], general)[0]
+def _hypot(a: Value, b: Value) -> Value:
+    square = a * a + b * b
+    is_out_of_range = square.compare("ult", _LEAST_SAFE_SQUARE) | square.compare("oeq", math.inf)
+    quick = _intrinsic("sqrt", square)
+    return corrected(quick, is_out_of_range, lambda: lane_by_lane("hypot", a, b))
 
 
-def exprel(x: Value) -> Value:
-    """(exp(x) - 1)/x."""
+def _sin(x: Value) -> Value:
+    return cis(x).imag
 
-    def general(x: Value) -> list[Value]:
-        scale, rest, series = _exponential(x)
-        return [
-            scale.compare("oeq", 0.5).select(
-                series, ((rest * series + 1.0) * 2.0 * scale - 1.0) / x
-            )
-        ]
 
-    return _if_small(x, _SMALL, lambda x: [_series(_SHORT_EXPREL, x)], general)[0]
+def _cos(x: Value) -> Value:
+    return cis(x).real
+
+
+def _tan(x: Value) -> Value:
+    return _sin(x) / _cos(x)
+
+
+def _cosh(x: Value) -> Value:
+    size = abs(x)
+    growth = exp(size)
+    quick = (growth + 1.0 / growth) * 0.5
+    # exp overflows at 709.8, but cosh only at 710.5.
+    is_near_overflow = (size > 709.0) & (size < 711.0)
+    return corrected(quick, is_near_overflow, lambda: lane_by_lane("cosh", x))
 
 
 def _tanh(x: Value) -> Value:
-    twice = _clipped(x + x, -40.0, 40.0)
+    """(exp(2x) - 1)/(exp(2x) + 1), written so that no digits are lost near zero."""
+    twice = clipped(x + x, -2 * _TANH_SATURATES, 2 * _TANH_SATURATES)
     growth = exprel(twice) * twice
     return growth / (growth + 2.0)
 
 
-def _cosh(x: Value) -> Value:
-    growth = exp(x.code.intrinsic("fabs", x))
-    return (growth + x.code.constant(x.kind, 1.0) / growth) * 0.5
-
-
-def _remainder(x: Value, divisor: Value) -> Value:
-    """With the divisor's sign, as in Python."""
-    rest = x.apply("frem", divisor)
-    return (rest * divisor < 0.0).select(rest + divisor, rest)
-
-
-def _extremum(relation: str) -> Callable[[Value, Value], Value]:
-    """NaN wins, as in NumPy."""
-    return lambda a, b: a.compare(relation, b).apply("or", a.compare("uno", a)).select(a, b)
-
-
-def _comparison(relation: str) -> Callable[[Value, Value], Value]:
-    return lambda a, b: a.compare(relation, b).select(1.0, 0.0)
-
-
-def _lane_by_lane(name: str) -> Callable[..., Value]:
-    def call(*vectors: Value) -> Value:
-        code, result = vectors[0].code, vectors[0]
-        for lane in range(code.width):
-            numbers = (code.value("double", f"extractelement {v}, i32 {lane}") for v in vectors)
-            number = code.call("double", name, *numbers)
-            result = code.value(code.vector, f"insertelement {result}, {number}, i32 {lane}")
-        return result
-
-    return call
-
-
-def _intrinsic(name: str) -> Callable[[Value], Value]:
-    return lambda x: x.code.intrinsic(name, x)
-
-
-SERIES = {"exp", "exprel", "cosh", "tanh", "cos", "sin", "tan"}
 # By NumPy's names.
 FUNCTIONS: dict[str, Callable[..., Value]] = {
-    "add": Value.__add__,
-    "subtract": Value.__sub__,
-    "multiply": Value.__mul__,
-    "divide": Value.__truediv__,
-    "negative": Value.__neg__,
-    "positive": lambda x: x,
-    "conjugate": lambda x: x,
-    "real": lambda x: x,
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
     "remainder": _remainder,
-    "absolute": _intrinsic("fabs"),
-    "sqrt": _intrinsic("sqrt"),
-    "floor": _intrinsic("floor"),
-    "hypot": lambda a, b: a.code.intrinsic("sqrt", a * a + b * b),
-    "sign": lambda x: (x > 0.0).select(1.0, (x < 0.0).select(-1.0, x)),
-    "minimum": _extremum("olt"),
-    "maximum": _extremum("ogt"),
-    "less": _comparison("olt"),
-    "less_equal": _comparison("ole"),
-    "greater": _comparison("ogt"),
-    "greater_equal": _comparison("oge"),
-    "where": lambda condition, a, b: condition.compare("une", 0.0).select(a, b),
+    "power": partial(lane_by_lane, "pow"),
+    "negative": operator.neg,
+    "positive": _unchanged,
+    "conjugate": _unchanged,
+    "real": _unchanged,
+    "absolute": operator.abs,
+    "sign": _sign,
+    "floor": partial(_intrinsic, "floor"),
+    "minimum": partial(_extremum, "olt"),
+    "maximum": partial(_extremum, "ogt"),
+    "less": partial(_comparison, "olt"),
+    "less_equal": partial(_comparison, "ole"),
+    "greater": partial(_comparison, "ogt"),
+    "greater_equal": partial(_comparison, "oge"),
+    "where": _where,
+    "sqrt": partial(_intrinsic, "sqrt"),
+    "cbrt": partial(lane_by_lane, "cbrt"),
+    "hypot": _hypot,
     "exp": exp,
+    "expm1": expm1,
     "exprel": exprel,
+    "log": log,
+    "log1p": partial(lane_by_lane, "log1p"),
+    "sin": _sin,
+    "cos": _cos,
+    "tan": _tan,
+    "arcsin": partial(lane_by_lane, "asin"),
+    "arccos": partial(lane_by_lane, "acos"),
+    "arctan": partial(lane_by_lane, "atan"),
+    "arctan2": partial(lane_by_lane, "atan2"),
+    "sinh": partial(lane_by_lane, "sinh"),
     "cosh": _cosh,
     "tanh": _tanh,
-    "cos": lambda x: cis(x).real,
-    "sin": lambda x: cis(x).imag,
-    "tan": lambda x: cis(x).imag / cis(x).real,
-    "power": _lane_by_lane("pow"),
-    **{name: _lane_by_lane(name) for name in ("log", "sinh", "erf")},
-    **{f"arc{name}": _lane_by_lane(f"a{name}") for name in ("sin", "cos", "tan", "tan2")},
+    "arcsinh": partial(lane_by_lane, "asinh"),
+    "arccosh": partial(lane_by_lane, "acosh"),
+    "arctanh": partial(lane_by_lane, "atanh"),
+    "erf": partial(lane_by_lane, "erf"),
 }
+
+# The kinds whose code is a series: a long chain of instructions, each waiting for the last.
+SERIES = {"exp", "expm1", "exprel", "log", "sin", "cos", "tan", "cosh", "tanh"}

@@ -1,155 +1,271 @@
-"""Writes one LLVM function. Arithmetic on its values emits instructions."""
+"""Writes one function in LLVM's intermediate representation (IR), an assembly language for no
+processor in particular.
+
+A `Value` is not a number. It is the name of a number that will exist when the function runs, and
+arithmetic on it adds a line to the function's text. For example,
+
+    code = Code(width=4, parameter_types=[POINTER])
+    (place,) = code.parameters
+    x = place.load()
+    place.store(x * x + x)
+
+writes
+
+    %v0 = load <4 x double>, ptr %p0, align 8
+    %v1 = fmul contract <4 x double> %v0, %v0
+    %v2 = fadd contract <4 x double> %v1, %v0
+    store <4 x double> %v2, ptr %p0, align 8
+
+`<4 x double>` is a vector: four numbers, called lanes, that one instruction works on together.
+
+So there are two times to keep apart. Python's `for` and `if` act now, while the code is written: a
+`for` repeats its instructions in the text. `code.loop` and `code.when` act later, when it runs.
+
+The instructions are explained at https://llvm.org/docs/LangRef.html.
+"""
 
 import copy
 import itertools
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-WORD, POINTER = "i64", "ptr"
+# LLVM's names for the types that are not vectors.
+WORD = "i64"  # an integer of eight bytes
+POINTER = "ptr"
+DOUBLE = "double"
+BOOLEAN = "i1"
+VOID = "void"
+
+# Tells LLVM to keep the registers for the usual path, and to put the rare one out of the way.
+_RARELY_TAKEN = '!prof !{!"branch_weights", i32 1, i32 10000}'
+
+# Arrays are only known to start on a multiple of this many bytes.
+_ALIGNMENT = 8
 
 
 class Code:
-    """Takes `parameters` of the given types. A vector has `width` doubles."""
+    """The text of one function, to which instructions are added one after the other.
 
-    def __init__(self, width: int, parameters: Sequence[str]) -> None:
-        self._set_width(width)
-        self.parameters = [Value(self, kind, f"%p{n}") for n, kind in enumerate(parameters)]
-        self._numbers = itertools.count()
-        self._stack: list[str] = []
-        self._body: list[str] = []
-        self._declarations: dict[str, str] = {}
+    Its vectors have `width` lanes. It returns nothing, and so must store its results.
+    """
 
-    def _set_width(self, width: int) -> None:
+    def __init__(self, width: int, parameter_types: Sequence[str]) -> None:
         self.width = width
-        self.vector, self.words, self.mask = (f"<{width} x {t}>" for t in ("double", WORD, "i1"))
+        self.parameters = [
+            Value(self, llvm_type, f"%p{number}")
+            for number, llvm_type in enumerate(parameter_types)
+        ]
+        self._serial_numbers = itertools.count()  # Every value and label needs a name of its own.
+        self._declarations: dict[str, str] = {}  # of the functions that this one calls
+        self._allocations: list[str] = []
+        self._body: list[str] = []
 
-    def joined(self, parts: Sequence["Value"]) -> "Value":
-        """One long vector. Its instructions come out part by part, so their waits overlap."""
-        if len(parts) == 1:
-            return parts[0]
-        left, right = self.joined(parts[: len(parts) // 2]), self.joined(parts[len(parts) // 2 :])
-        longer = copy.copy(self)  # which writes into the same function
-        longer._set_width(len(parts) * self.width)
-        order = f"<{longer.width} x i32> <{', '.join(f'i32 {n}' for n in range(longer.width))}>"
-        return longer.value(longer.vector, f"shufflevector {left}, {right}, {order}")
+    @property
+    def vector(self) -> str:
+        """The type with a double in each lane."""
+        return f"<{self.width} x {DOUBLE}>"
 
-    def parts(self, joined: "Value") -> list["Value"]:
-        starts = range(0, joined.code.width, self.width)
-        return [self.shuffle(joined, joined, range(at, at + self.width)) for at in starts]
+    @property
+    def words(self) -> str:
+        """The type with an integer in each lane."""
+        return f"<{self.width} x {WORD}>"
+
+    @property
+    def mask(self) -> str:
+        """The type with a yes or no in each lane."""
+        return f"<{self.width} x {BOOLEAN}>"
 
     def text(self, name: str) -> str:
-        # Unasked, LLVM would split a 512-bit vector in two.
-        wide = " ".join(
-            f'"{key}-vector-width"="{64 * self.width}"' for key in ("prefer", "min-legal")
-        )
-        head = f"define void @{name}({', '.join(map(str, self.parameters))}) nounwind {wide} {{"
-        return "\n".join(
-            [*self._declarations.values(), head, *self._stack, *self._body, "ret void }"]
-        )
+        """The finished function, under this name."""
+        parameters = ", ".join(str(parameter) for parameter in self.parameters)
+        # Unless it is asked not to, LLVM splits a vector of 512 bits in two.
+        bits = 64 * self.width
+        attributes = f'nounwind "prefer-vector-width"="{bits}" "min-legal-vector-width"="{bits}"'
+
+        lines = list(self._declarations.values())
+        lines.append(f"define void @{name}({parameters}) {attributes} {{")
+        lines.extend(self._allocations)
+        lines.extend(self._body)
+        lines.append("ret void }")
+        return "\n".join(lines)
 
     def do(self, instruction: str) -> None:
+        """Adds an instruction that has no result."""
         self._body.append(instruction)
 
-    def value(self, kind: str, instruction: str) -> "Value":
-        result = Value(self, kind, f"%v{next(self._numbers)}")
+    def value(self, llvm_type: str, instruction: str) -> "Value":
+        """Adds an instruction whose result has this type."""
+        result = Value(self, llvm_type, f"%v{next(self._serial_numbers)}")
         self.do(f"{result.name} = {instruction}")
         return result
 
-    def constant(self, kind: str, number: "Value | float") -> "Value":
+    def constant(self, llvm_type: str, number: "Value | float") -> "Value":
+        """A Python number as a Value, the same in every lane. A Value is returned as it is."""
         if isinstance(number, Value):
             return number
-        if kind == self.vector:
-            entry = f"double 0x{struct.pack('>d', number).hex()}"
-        elif kind == self.words:
-            entry = f"{WORD} {number}"
+        if llvm_type == self.vector:
+            # A double is written as its 64 bits, so that no digit is lost.
+            lane = f"{DOUBLE} 0x{struct.pack('>d', number).hex()}"
+        elif llvm_type == self.words:
+            lane = f"{WORD} {number}"
         else:
-            return Value(self, kind, str(number))
-        return Value(self, kind, f"<{', '.join([entry] * self.width)}>")
+            return Value(self, llvm_type, str(number))
+        return Value(self, llvm_type, _vector_of([lane] * self.width))
 
-    def call(self, kind: str, function: "str | Value", *arguments: "Value") -> "Value":
-        """Of a named function, or through a pointer."""
+    def call(self, result_type: str, function: "str | Value", *arguments: "Value") -> "Value":
+        """Calls a function by its name, such as one of the C library, or through a pointer."""
         if isinstance(function, str):
-            kinds = ", ".join(argument.kind for argument in arguments)
-            self._declarations[function] = f"declare {kind} @{function}({kinds})"
-        target = f"@{function}" if isinstance(function, str) else function.name
-        instruction = f"call {kind} {target}({', '.join(map(str, arguments))})"
-        if kind == "void":
+            types = ", ".join(argument.type for argument in arguments)
+            self._declarations[function] = f"declare {result_type} @{function}({types})"
+            target = f"@{function}"
+        else:
+            target = function.name
+
+        listed = ", ".join(str(argument) for argument in arguments)
+        instruction = f"call {result_type} {target}({listed})"
+        if result_type == VOID:
             self.do(instruction)
-            return Value(self, kind, "")
-        return self.value(kind, instruction)
+            return Value(self, VOID, "")
+        return self.value(result_type, instruction)
 
-    def intrinsic(self, name: str, first: "Value", *others: "Value | float") -> "Value":
-        rest = (self.constant(self.vector, other) for other in others)
-        return self.call(self.vector, f"llvm.{name}.v{self.width}f64", first, *rest)
+    def intrinsic(self, name: str, *arguments: "Value | float") -> "Value":
+        """One of LLVM's own functions of vectors, such as "sqrt". Most become one instruction."""
+        vectors = [self.constant(self.vector, argument) for argument in arguments]
+        return self.call(self.vector, f"llvm.{name}.v{self.width}f64", *vectors)
 
-    def shuffle(self, left: "Value", right: "Value", order: Sequence[int]) -> "Value":
-        lanes = f"<{self.width} x i32> <{', '.join(f'i32 {lane}' for lane in order)}>"
-        kind = self.vector if "double" in left.kind else self.words
-        return self.value(kind, f"shufflevector {left}, {right}, {lanes}")
+    def shuffle(self, left: "Value", right: "Value", order: Iterable[int]) -> "Value":
+        """A vector of the lanes in `order`. Those of `right` are numbered after those of `left`."""
+        lanes = _vector_of(f"i32 {lane}" for lane in order)
+        result_type = self.vector if DOUBLE in left.type else self.words
+        return self.value(
+            result_type, f"shufflevector {left}, {right}, <{self.width} x i32> {lanes}"
+        )
 
     def spread(self, scalar: "Value") -> "Value":
-        kind = f"<{self.width} x {scalar.kind}>"
-        first = self.value(kind, f"insertelement {kind} poison, {scalar}, i32 0")
-        return self.shuffle(first, first, [0] * self.width)
+        """A vector with this double or word in every lane."""
+        vector_type = f"<{self.width} x {scalar.type}>"
+        first_lane = self.value(vector_type, f"insertelement {vector_type} poison, {scalar}, i32 0")
+        return self.shuffle(first_lane, first_lane, [0] * self.width)
 
-    def lane_numbers(self) -> "Value":
-        return Value(self, self.words, f"<{', '.join(f'{WORD} {n}' for n in range(self.width))}>")
+    def first_lanes(self, count: "Value") -> "Value":
+        """The mask that is set in the first `count` lanes. The count may also be out of range."""
+        lane_numbers = _vector_of(f"{WORD} {lane}" for lane in range(self.width))
+        return Value(self, self.words, lane_numbers) < self.spread(count)
+
+    def joined(self, parts: Sequence["Value"]) -> "Value":
+        """One long vector made of several, whose number is a power of two.
+
+        LLVM takes it apart again, and repeats each instruction for all the parts in turn. While
+        one part waits for the result of an instruction, the processor can work on the next part.
+        """
+        if len(parts) == 1:
+            return parts[0]
+        middle = len(parts) // 2
+        left = self.joined(parts[:middle])
+        right = self.joined(parts[middle:])
+
+        wider = copy.copy(self)  # The copy shares the lists, so it writes into the same function.
+        wider.width = len(parts) * self.width
+        return wider.shuffle(left, right, range(wider.width))
+
+    def parts(self, joined: "Value") -> list["Value"]:
+        """Undoes `joined`."""
+        parts = []
+        for start in range(0, joined.code.width, self.width):
+            parts.append(self.shuffle(joined, joined, range(start, start + self.width)))
+        return parts
+
+    def scratch(self, llvm_type: str, count: int = 1) -> "Value":
+        """A pointer to room for `count` values, which lasts as long as the function runs."""
+        place = Value(self, POINTER, f"%v{next(self._serial_numbers)}")
+        self._allocations.append(f"{place.name} = alloca {llvm_type}, i32 {count}")
+        return place
 
     def variable(self, initial: "Value") -> "Value":
-        """A place to store to and load from, which ends up in a register."""
-        place = self.scratch(initial.kind)
+        """A pointer to a value that may change.
+
+        In the IR a name is set only once, so what changes in a loop or a branch must be stored
+        and loaded. That costs nothing, since LLVM moves such a variable into a register.
+        """
+        place = self.scratch(initial.type)
         place.store(initial)
         return place
 
-    def scratch(self, kind: str, count: int = 1) -> "Value":
-        place = Value(self, POINTER, f"%v{next(self._numbers)}")
-        self._stack.append(f"{place.name} = alloca {kind}, i32 {count}")
-        return place
-
     @contextmanager
-    def when(self, condition: "Value") -> Iterator[None]:
-        label = f"b{next(self._numbers)}"
-        self.do(f"br {condition}, label %{label}.then, label %{label}.end\n{label}.then:")
+    def when(self, condition: "Value", *, is_rare: bool = False) -> Iterator[None]:
+        """An `if`: the instructions written inside the block run only if the condition holds.
+
+        Values made inside do not exist outside. Store them to a `variable` to bring them out.
+        """
+        label = f"b{next(self._serial_numbers)}"
+        branch = f"br {condition}, label %{label}.then, label %{label}.end"
+        if is_rare:
+            branch += f", {_RARELY_TAKEN}"
+        self.do(branch)
+        self.do(f"{label}.then:")
         yield
-        self.do(f"br label %{label}.end\n{label}.end:")
+        self.do(f"br label %{label}.end")
+        self.do(f"{label}.end:")
 
     @contextmanager
     def loop(
-        self, start: "Value | int", stop: "Value", step: "Value | int" = 1
+        self, start: "Value | int", stop: "Value | int", step: "Value | int" = 1
     ) -> Iterator["Value"]:
-        counter, label = self.variable(self.constant(WORD, start)), f"b{next(self._numbers)}"
-        self.do(f"br label %{label}\n{label}:")
+        """A `for index in range(start, stop, step)` around the instructions of the block."""
+        counter = self.variable(self.constant(WORD, start))
+        label = f"b{next(self._serial_numbers)}"
+        self.do(f"br label %{label}")
+        self.do(f"{label}:")
+
         index = counter.load(WORD)
         with self.when(index < stop):
             yield index
             counter.store(index + step)
-            self.do(f"br label %{label}\n{label}.unused:")
+            self.do(f"br label %{label}")
+            # `when` ends with a jump of its own, which is never reached but needs a label.
+            self.do(f"{label}.unused:")
+
+
+def _vector_of(lanes: Iterable[str]) -> str:
+    return f"<{', '.join(lanes)}>"
 
 
 @dataclass(frozen=True, eq=False)
 class Value:
-    """A word, a vector, a mask, or a pointer that counts in units of eight bytes."""
+    """A word, a vector, a mask or a pointer in the function that `code` writes.
+
+    A Python number on the right of an operator becomes a constant of the same type. Pointers count
+    in units of eight bytes, so `pointer + 3` points three doubles, or three words, further on.
+    """
 
     code: Code
-    kind: str
+    type: str
     name: str
 
     def __str__(self) -> str:
-        return f"{self.kind} {self.name}"
+        return f"{self.type} {self.name}"
+
+    @property
+    def _holds_doubles(self) -> bool:
+        return self.type == self.code.vector
 
     def apply(self, instruction: str, other: "Value | float") -> "Value":
-        other = self.code.constant(self.kind, other)
-        return self.code.value(self.kind, f"{instruction} {self}, {other.name}")
+        """An instruction with two operands of this type, by LLVM's name for it."""
+        other = self.code.constant(self.type, other)
+        return self.code.value(self.type, f"{instruction} {self}, {other.name}")
 
     def _arithmetic(self, name: str, other: "Value | float") -> "Value":
-        return self.apply(f"f{name} contract" if self.kind == self.code.vector else name, other)
+        if self._holds_doubles:
+            # "contract" lets a product and a sum fuse into one instruction, which rounds once.
+            return self.apply(f"f{name} contract", other)
+        return self.apply(name, other)
 
     def __add__(self, other: "Value | float") -> "Value":
-        if self.kind == POINTER:
+        if self.type == POINTER:
             offset = self.code.constant(WORD, other)
-            return self.code.value(POINTER, f"getelementptr double, {self}, {offset}")
+            return self.code.value(POINTER, f"getelementptr {DOUBLE}, {self}, {offset}")
         return self._arithmetic("add", other)
 
     def __sub__(self, other: "Value | float") -> "Value":
@@ -161,69 +277,132 @@ class Value:
     def __truediv__(self, other: "Value | float") -> "Value":
         return self.apply("fdiv", other)
 
+    def __rtruediv__(self, other: float) -> "Value":
+        return self.code.constant(self.type, other) / self
+
     def __neg__(self) -> "Value":
-        return self.code.value(self.kind, f"fneg {self}")
+        return self.code.value(self.type, f"fneg {self}")
+
+    def __abs__(self) -> "Value":
+        return self.code.intrinsic("fabs", self)
+
+    # The next five work on the bits of words and of masks.
+
+    def __and__(self, other: "Value | int") -> "Value":
+        return self.apply("and", other)
+
+    def __or__(self, other: "Value | int") -> "Value":
+        return self.apply("or", other)
+
+    def __xor__(self, other: "Value | int") -> "Value":
+        return self.apply("xor", other)
+
+    def __lshift__(self, bits: int) -> "Value":
+        return self.apply("shl", bits)
+
+    def __rshift__(self, bits: int) -> "Value":
+        """Zeros come in from the left, whatever the sign."""
+        return self.apply("lshr", bits)
+
+    def rounded_down(self, power_of_two: int) -> "Value":
+        """The largest multiple of `power_of_two` that does not exceed this word."""
+        return self & -power_of_two
+
+    def at_most(self, limit: "Value") -> "Value":
+        """The smaller of two words."""
+        return (self < limit).select(self, limit)
 
     def compare(self, relation: str, other: "Value | float") -> "Value":
-        """By LLVM's name for the relation, such as `olt` or `slt`."""
-        code = self.code
-        name, other = (
-            "fcmp" if self.kind == code.vector else "icmp",
-            code.constant(self.kind, other),
-        )
-        return code.value(
-            "i1" if self.kind == WORD else code.mask, f"{name} {relation} {self}, {other.name}"
-        )
+        """A comparison by LLVM's name for it, such as "eq" for words.
+
+        For doubles the first letter says what a NaN gives. "olt" is an ordered "less than", which
+        is false for NaN, as Python's is. The unordered "ult" is true for NaN.
+        """
+        instruction = "fcmp" if self._holds_doubles else "icmp"
+        result_type = self.code.mask if self.type.startswith("<") else BOOLEAN
+        other = self.code.constant(self.type, other)
+        return self.code.value(result_type, f"{instruction} {relation} {self}, {other.name}")
 
     def __lt__(self, other: "Value | float") -> "Value":
-        return self.compare("olt" if self.kind == self.code.vector else "slt", other)
+        return self.compare("olt" if self._holds_doubles else "slt", other)
 
     def __gt__(self, other: "Value | float") -> "Value":
-        return self.compare("ogt" if self.kind == self.code.vector else "sgt", other)
+        return self.compare("ogt" if self._holds_doubles else "sgt", other)
+
+    def any(self) -> "Value":
+        """Whether this mask is set in some lane."""
+        return self.reinterpreted(f"i{self.code.width}").compare("ne", 0)
 
     def select(self, if_set: "Value | float", otherwise: "Value | float") -> "Value":
-        kinds = [option.kind for option in (if_set, otherwise) if isinstance(option, Value)]
-        kind = [*kinds, self.code.vector][0]
-        first, second = (self.code.constant(kind, option) for option in (if_set, otherwise))
-        return self.code.value(kind, f"select {self}, {first}, {second}")
+        """np.where, with this mask or boolean as the condition."""
+        if isinstance(if_set, Value):
+            result_type = if_set.type
+        elif isinstance(otherwise, Value):
+            result_type = otherwise.type
+        else:
+            result_type = self.code.vector
+        first = self.code.constant(result_type, if_set)
+        second = self.code.constant(result_type, otherwise)
+        return self.code.value(result_type, f"select {self}, {first}, {second}")
 
-    def as_bits(self, kind: str) -> "Value":
-        return self.code.value(kind, f"bitcast {self} to {kind}")
+    def reinterpreted(self, llvm_type: str) -> "Value":
+        """The same bits, taken as another type. This is NumPy's `view`."""
+        return self.code.value(llvm_type, f"bitcast {self} to {llvm_type}")
 
-    def load(self, kind: str | None = None, mask: "Value | None" = None) -> "Value":
-        """A vector, unless `kind` says otherwise. Expression outside `mask` are zero, and not read."""
-        code, kind = self.code, kind or self.code.vector
+    # The rest is for pointers.
+
+    def load(self, llvm_type: str | None = None, mask: "Value | None" = None) -> "Value":
+        """What lies here: a vector, unless a type is given.
+
+        Lanes outside the `mask` are zero. They are not read, so they may lie beyond an array's end.
+        """
+        code = self.code
+        if llvm_type is None:
+            llvm_type = code.vector
         if mask is None:
-            return code.value(kind, f"load {kind}, {self}, align 8")
-        name, zero = f"llvm.masked.load.v{code.width}f64.p0", code.constant(kind, 0)
-        return code.call(kind, name, self, code.constant("i32", 8), mask, zero)
+            return code.value(llvm_type, f"load {llvm_type}, {self}, align {_ALIGNMENT}")
+
+        function = f"llvm.masked.load.v{code.width}f64.p0"
+        alignment = code.constant("i32", _ALIGNMENT)
+        return code.call(llvm_type, function, self, alignment, mask, code.constant(llvm_type, 0))
 
     def store(self, value: "Value", mask: "Value | None" = None) -> None:
+        """Writes the value here, but for any lanes outside the `mask`."""
         code = self.code
         if mask is None:
-            code.do(f"store {value}, {self}, align 8")
+            code.do(f"store {value}, {self}, align {_ALIGNMENT}")
         else:
-            name = f"llvm.masked.store.v{code.width}f64.p0"
-            code.call("void", name, value, self, code.constant("i32", 8), mask)
+            function = f"llvm.masked.store.v{code.width}f64.p0"
+            code.call(VOID, function, value, self, code.constant("i32", _ALIGNMENT), mask)
+
+    def increase(self, amount: "Value") -> None:
+        """Adds to what lies here."""
+        self.store(self.load(amount.type) + amount)
 
     def word(self, index: "Value | int") -> "Value":
+        """Entry `index` of the array of words that starts here."""
         return (self + index).load(WORD)
 
     def pointer(self, index: "Value | int") -> "Value":
+        """The same, for a word that is an address."""
         return (self + index).load(POINTER)
 
     def broadcast(self, index: "Value | int") -> "Value":
-        return self.code.spread((self + index).load("double"))
+        """Entry `index` of the array of doubles that starts here, in every lane."""
+        return self.code.spread((self + index).load(DOUBLE))
 
     def prefetch(self) -> None:
-        """Into the second-level cache. An address past the end is harmless."""
-        read, level, data = (self.code.constant("i32", n) for n in (0, 2, 1))
-        self.code.call("void", "llvm.prefetch.p0", self, read, level, data)
+        """Has the processor start to fetch what lies here. A wrong address does no harm."""
+        code = self.code
+        for_reading = code.constant("i32", 0)
+        into_second_cache = code.constant("i32", 2)
+        is_data = code.constant("i32", 1)
+        code.call(VOID, "llvm.prefetch.p0", self, for_reading, into_second_cache, is_data)
 
 
 @dataclass(frozen=True)
 class Pair:
-    """A complex number in each lane. In memory, a vector of real parts and then the imaginary."""
+    """A complex number in each lane. In memory the vector of real parts comes first."""
 
     real: Value
     imag: Value
@@ -244,9 +423,11 @@ class Pair:
 
     def __mul__(self, other: "Pair") -> "Pair":
         real = self.real * other.real - self.imag * other.imag
-        return Pair(real, self.real * other.imag + self.imag * other.real)
+        imag = self.real * other.imag + self.imag * other.real
+        return Pair(real, imag)
 
     def scaled(self, factor: Value | float) -> "Pair":
+        """The product with a real factor."""
         return Pair(self.real * factor, self.imag * factor)
 
     def conjugate(self) -> "Pair":

@@ -1,39 +1,50 @@
-"""From a description of a function to its address, through a cache of machine code."""
+"""From a description of a function to the address at which it can be called.
+
+`address_of` looks in three places, each slower than the last: among the functions that this
+process has loaded, in the cache on disk, and at last it has LLVM compile the function.
+Nothing here is collective.
+"""
 
 import contextlib
-import fcntl
 import functools
 import hashlib
 import os
-import secrets
 import threading
-import time
 from collections.abc import Callable, Hashable, Iterator
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 from llvmlite import binding as llvm
 
-from parbec.compiler.cache import cache_folder
+from parbec.compiler import cache
 from parbec.compiler.emitter import Code
+from parbec.compiler.host import require_executable_memory, this_processor
 from parbec.errors import InputError
 
+# The numbers of lanes for which code can be written.
 WIDTHS = (2, 4, 8)
-_PATIENCE_SECONDS = 20
 
-_listeners: list[Callable[[], None]] = []
+# The source files that decide what machine code a key stands for.
+_SOURCE_PATTERNS = ("compiler/**/*.py", "fft/**/*.py", "expressions/recording.py")
+
 _addresses: dict[Hashable, int] = {}
+_listeners: list[Callable[[], None]] = []
 _engine_lock = threading.Lock()
 
 
 def native_width() -> int:
-    """The doubles in one of this processor's vectors, or what PARBEC_LANES asks for."""
-    if chosen := os.environ.get("PARBEC_LANES"):
-        if chosen not in map(str, WIDTHS):
-            raise InputError(f"PARBEC_LANES = {chosen!r} must be one of {WIDTHS}.")
-        return int(chosen)
-    features = _features().split(",")
-    return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
+    """The doubles in one of this processor's vectors, or what PARBEC_LANES asks for.
+
+    A run asks this before all else, so it also raises if generated code cannot run on this host.
+    """
+    require_executable_memory()
+    chosen = os.environ.get("PARBEC_LANES")
+    if not chosen:
+        return this_processor().width
+    if chosen not in [str(width) for width in WIDTHS]:
+        raise InputError(f"must be one of {WIDTHS}.", key="PARBEC_LANES", value=chosen)
+    return int(chosen)
 
 
 @contextlib.contextmanager
@@ -47,108 +58,90 @@ def on_first_compilation(listener: Callable[[], None]) -> Iterator[None]:
 
 
 def address_of(key: Hashable, write: Callable[[], Code]) -> int:
-    """`key` must determine the code, and have the same `repr` in every process."""
+    """The address of the function that `write` writes. It is called only if it has to be.
+
+    The `key` must determine the code, and must have the same `repr` in every process.
+    """
     if key not in _addresses:
-        name = "k" + hashlib.sha256(f"{_fingerprint()}{key!r}".encode()).hexdigest()[:32]
+        digest = hashlib.sha256(f"{_fingerprint()}{key!r}".encode()).hexdigest()
+        name = "k" + digest[:32]  # A name must not start with a digit.
         with _engine_lock:
-            if not _engine().get_function_address(name):
-                machine_code = _cached(
-                    name, lambda: machine_code_of(write().text(name), _machine())
-                )
-                _engine().add_object_file(llvm.ObjectFileRef.from_data(machine_code))
-                _engine().finalize_object()
-            _addresses[key] = _engine().get_function_address(name)
+            _addresses[key] = _loaded(name, write)
     return _addresses[key]
 
 
+def _loaded(name: str, write: Callable[[], Code]) -> int:
+    engine = _engine()
+    if not engine.get_function_address(name):  # Another thread may have been quicker.
+        machine_code = _cached(name, lambda: machine_code_of(write().text(name), _machine()))
+        engine.add_object_file(llvm.ObjectFileRef.from_data(machine_code))
+        engine.finalize_object()
+    return int(engine.get_function_address(name))
+
+
+def _cached(name: str, compile_it: Callable[[], bytes]) -> bytes:
+    """The machine code of this name, which is compiled and stored if the cache lacks it."""
+    machine_code = cache.read(name)
+    if machine_code is not None:
+        return machine_code
+
+    while _listeners:
+        listener = _listeners.pop()
+        listener()
+
+    with cache.in_turn():
+        machine_code = cache.read(name)  # Another rank may have compiled it while this one waited.
+        if machine_code is None:
+            machine_code = compile_it()
+            cache.write(name, machine_code)
+    return machine_code
+
+
 def machine_code_of(text: str, machine: Any) -> bytes:
+    """Optimises and compiles a function's IR for one of LLVM's target machines."""
     module = llvm.parse_assembly(text)
-    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.triple = machine.triple
+    module.data_layout = str(machine.target_data)
     module.verify()
+
     options = llvm.create_pipeline_tuning_options(speed_level=2)
-    # The code is vectorised and unrolled as it is meant to be.
-    options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
+    # The code already is vectorised and unrolled just as it is meant to be.
+    options.loop_vectorization = False
+    options.slp_vectorization = False
+    options.loop_unrolling = False
     passes = llvm.create_pass_builder(machine, options)
     passes.getModulePassManager().run(module, passes)
     return bytes(machine.emit_object(module))
 
 
-def _cached(name: str, compile_it: Callable[[], bytes]) -> bytes:
-    """A file's name says what it holds, and a checksum that it is whole, so none can be stale."""
-    path = cache_folder() / "kernels" / name
-    if found := _read(path):
-        return found
-    while _listeners:
-        _listeners.pop()()
-    with _in_turn(path.parent):
-        if found := _read(path):
-            return found
-        machine_code, partial = compile_it(), path.with_suffix(f".{secrets.token_hex(6)}")
-        with contextlib.suppress(OSError):  # a full cache only costs time
-            try:
-                partial.write_bytes(_checksum(name, machine_code) + machine_code)
-                partial.replace(path)
-            finally:
-                partial.unlink(missing_ok=True)
-        return machine_code
+def digest_of_sources(package: Path) -> str:
+    """A hash of the files in this copy of parbec that determine machine code."""
+    digest = hashlib.sha256()
+    for pattern in _SOURCE_PATTERNS:
+        for path in sorted(package.glob(pattern)):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
 
 
-def _checksum(name: str, machine_code: bytes) -> bytes:
-    return hashlib.sha256(name.encode() + machine_code).digest()
-
-
-def _read(path: Path) -> bytes | None:
-    with contextlib.suppress(OSError):
-        data = path.read_bytes()
-        if data[:32] == _checksum(path.name, data[32:]):
-            return data[32:]
-    return None
-
-
-@contextlib.contextmanager
-def _in_turn(folder: Path) -> Iterator[None]:
-    """So that one rank compiles and the rest read. Without working locks, each compiles."""
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError):
-            folder.mkdir(exist_ok=True)
-            lock = stack.enter_context((folder / "lock").open("a"))
-            deadline = time.monotonic() + _PATIENCE_SECONDS
-            while time.monotonic() < deadline:
-                with contextlib.suppress(BlockingIOError):
-                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    break
-                time.sleep(0.005)
-        yield
-
-
-@functools.cache
-def _features() -> str:
-    try:
-        return str(llvm.get_host_cpu_features().flatten())
-    except RuntimeError:  # not every system tells
-        return ""
+# The files are read as they are imported. If they were updated later, while this process runs, it
+# would otherwise store the old code under the new names.
+_SOURCES = digest_of_sources(Path(__file__).parents[1])
 
 
 @functools.cache
 def _fingerprint() -> str:
-    """Everything beside the key on which the machine code depends."""
-    package = Path(__file__).parents[1]
-    paths = sorted([*package.glob("compiler/*.py"), *package.glob("fft/*.py")])
-    sources = [path.read_text("utf-8") for path in paths]
-    host = llvm.get_process_triple(), llvm.get_host_cpu_name(), _features()
-    return hashlib.sha256(repr([sources, llvm.llvm_version_info, host]).encode()).hexdigest()
+    """Everything beside its key on which a function's machine code depends."""
+    return repr((_SOURCES, llvmlite.__version__, llvm.llvm_version_info, this_processor()))
 
 
-def _new_machine() -> Any:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(llvm.get_host_cpu_name(), _features(), opt=2, jit=True)
-
-
-_machine = functools.cache(_new_machine)
+@functools.cache
+def _machine() -> Any:
+    return this_processor().target_machine()
 
 
 @functools.cache
 def _engine() -> Any:
-    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), _new_machine())  # which owns it
+    """The part of LLVM that loads machine code into this process."""
+    require_executable_memory()
+    # An engine takes its target machine over, so it cannot share the one that compiles.
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), this_processor().target_machine())

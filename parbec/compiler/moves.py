@@ -1,22 +1,52 @@
 """Copies lines between tiles and arrays of ordinary complex numbers.
 
-A mode is "take" for array to tile, and "set" or "add" for tile to array. The lanes that a short
-tile leaves over are taken as zeros, and never written.
+An array stores each number's real part next to its imaginary part, and a tile stores the same part
+of several lines side by side (see program.py). So a copy must also rearrange. How it does that
+depends on whether the lines run along the array's last axis, or across it.
+
+The last tile may have fewer lines than lanes. Its spare lanes are filled with zeros, and are never
+written back. Nothing here is collective.
 """
 
 from collections.abc import Iterator, Sequence
+from enum import StrEnum
 
 import numpy as np
 
 from parbec.arrays import Complex, Integer
 from parbec.compiler.emitter import Code, Pair, Value
-from parbec.compiler.program import Operation, Tiles, address, aligned_zeros, operation
+from parbec.compiler.program import (
+    DOUBLES_IN_CACHE_LINE,
+    Operation,
+    Tiles,
+    address,
+    aligned_zeros,
+    operation,
+)
 
+# The processor does not foresee a read that lies pages away, so it is told this many rows ahead.
 _ROWS_AHEAD = 6
+
+# The columns of the table of `places` that `move_across` and `relay` take. A row is one tile.
+_PLANE = 0
+_COLUMN = 1
+_LINE_COUNT = 2
+_SLOT = 3
+_WORDS_IN_PLACE = 4
+
+
+class MoveMode(StrEnum):
+    TAKE = "take"  # tile = array
+    SET = "set"  # array = tile
+    ADD = "add"  # array += tile
 
 
 class ArrayReference:
-    """Where operations find an array's components, so that they can be built once for any array."""
+    """Tells operations where an array's components lie, so that they can serve any array in turn.
+
+    `reference[j]` is the cell of component j: an array of one word, which holds its address. An
+    operation is built with the cell, and looks into it each time it runs.
+    """
 
     def __init__(self, array: Complex) -> None:
         self._cells = np.zeros((len(array), 1), np.int64)
@@ -24,11 +54,11 @@ class ArrayReference:
 
     @classmethod
     def of(cls, components: int) -> "ArrayReference":
-        """One to be attached later."""
+        """A reference to which an array is yet to be attached."""
         return cls(np.zeros((components, 0), np.complex128))
 
     def attach(self, array: Complex) -> None:
-        """The caller keeps `array` alive."""
+        """Points the cells at this array [component, ...], which the caller must keep alive."""
         self._cells[:, 0] = address(array) + array.strides[0] * np.arange(len(array))
 
     def __iter__(self) -> Iterator[Integer]:
@@ -38,76 +68,120 @@ class ArrayReference:
         return self._cells[component]
 
 
-def _transfer(place: Value, value: Value, mode: str, mask: Value | None) -> None:
-    place.store(value + place.load(mask=mask) if mode == "add" else value, mask)
+def _write_to_array(place: Value, value: Value, mode: str, mask: Value | None) -> None:
+    if mode == MoveMode.ADD:
+        value = value + place.load(mask=mask)
+    place.store(value, mask)
 
 
 def _swapped(left: Value, right: Value, block: int) -> tuple[Value, Value]:
-    """Trades the odd blocks of `left` for the even blocks of `right`. It is its own inverse."""
-    code, lanes = left.code, range(left.code.width)
-    low = [lane - block + code.width if lane & block else lane for lane in lanes]
-    return code.shuffle(left, right, low), code.shuffle(left, right, [lane + block for lane in low])
+    """Trades the odd blocks of lanes in `left` for the even ones in `right`. Twice is no change.
+
+    left      right         block = 1             block = 2
+    a b c d   A B C D       a A c C   b B d D     a b A B   c d C D
+    """
+    code = left.code
+    new_left = []
+    for lane in range(code.width):
+        is_in_odd_block = (lane // block) % 2 == 1
+        if is_in_odd_block:
+            new_left.append(code.width + lane - block)  # a lane of `right`
+        else:
+            new_left.append(lane)
+    new_right = [lane + block for lane in new_left]
+    return code.shuffle(left, right, new_left), code.shuffle(left, right, new_right)
 
 
 def _transposed(rows: Sequence[Value]) -> list[Value]:
-    result, block = list(rows), 1
+    """The transpose of a square matrix whose rows are vectors.
+
+    It swaps the off-diagonal entries of each 2 x 2 square, then the off-diagonal 2 x 2 blocks of
+    each 4 x 4 square, and so on.
+    """
+    result = list(rows)
+    block = 1
     while block < len(rows):
-        for row in (row for row in range(len(rows)) if not row & block):
-            result[row], result[row + block] = _swapped(result[row], result[row + block], block)
+        for upper in range(len(rows)):
+            if (upper // block) % 2 == 0:
+                lower = upper + block
+                result[upper], result[lower] = _swapped(result[upper], result[lower], block)
         block *= 2
     return result
 
 
 def move_along(tiles: Tiles, cell: Integer, places: Integer, mode: str) -> Operation:
-    """For lines that lie whole in memory. `places` has each tile's first line and line count."""
-    spare = aligned_zeros((2 * tiles.length + tiles.width,))
-    return _along(
-        tiles.width, tiles.values, tiles.size, tiles.length, cell, places, spare, mode=mode
+    """A copy for lines along the array's last axis, each of which lies in one piece in memory.
+
+    A row of `places` holds a tile's first line and its count of lines. `mode` is a `MoveMode`.
+    """
+    # The lanes that have no line use this one. It stays zero if they only take from it.
+    spare_line = aligned_zeros((2 * tiles.length + tiles.width,))
+    return _move_along(
+        tiles.width,
+        tiles.values,
+        tiles.size,
+        tiles.length,
+        cell,
+        places,
+        spare_line,
+        mode=MoveMode(mode),
     )
 
 
 @operation
-def _along(
+def _move_along(
     code: Code,
     first: Value,
     count: Value,
     tiles: Value,
-    size: Value,
+    slot_size: Value,
     length: Value,
     cell: Value,
     places: Value,
-    spare: Value,
+    spare_line: Value,
     *,
-    mode: str,
+    mode: MoveMode,
 ) -> None:
-    width, reals = code.width, length * 2
-    whole = reals.apply("and", -width)
-    with code.loop(0, count) as slot:
-        tile, place = tiles + slot * size, places + (first + slot) * 2
-        start, used = cell.pointer(0) + place.word(0) * reals, place.word(1)
-        lines = [(used > lane).select(start + reals * lane, spare) for lane in range(width)]
+    """Seen as doubles, the lines are the rows of a matrix, and the tile is its transpose.
 
-        def square(at: Value, mask: Value | None) -> None:
-            rows = [tile + (at + row) * width for row in range(width)]
-            if mode == "take":
-                for row, value in zip(
-                    rows, _transposed([(line + at).load(mask=mask) for line in lines]), strict=True
-                ):
+    It is transposed in squares of `width` by `width` doubles, which fit into the registers.
+    """
+    width = code.width
+    doubles = length * 2
+    in_whole_squares = doubles.rounded_down(width)
+
+    with code.loop(0, count) as slot:
+        tile = tiles + slot * slot_size
+        place = places + (first + slot) * 2
+        first_line = cell.pointer(0) + place.word(0) * doubles
+        line_count = place.word(1)
+        lines = [
+            (line_count > lane).select(first_line + doubles * lane, spare_line)
+            for lane in range(width)
+        ]
+
+        def move_square(start: Value, mask: Value | None) -> None:
+            rows = [tile + (start + row) * width for row in range(width)]
+            if mode == MoveMode.TAKE:
+                square = [(line + start).load(mask=mask) for line in lines]
+                for row, value in zip(rows, _transposed(square), strict=True):
                     row.store(value)
             else:
-                for line, value in zip(
-                    lines, _transposed([row.load() for row in rows]), strict=True
-                ):
-                    _transfer(line + at, value, mode, mask)
+                square = [row.load() for row in rows]
+                for line, value in zip(lines, _transposed(square), strict=True):
+                    _write_to_array(line + start, value, mode, mask)
 
-        with code.loop(0, whole, width) as at:
-            square(at, None)
-        with code.when(whole < reals):
-            square(whole, code.lane_numbers() < code.spread(reals - whole))
+        with code.loop(0, in_whole_squares, width) as start:
+            move_square(start, None)
+        with code.when(in_whole_squares < doubles):
+            move_square(in_whole_squares, code.first_lanes(doubles - in_whole_squares))
 
 
 def columns_of_lanes(width: int) -> Integer:
-    """Which of a tile's neighbouring columns each lane of `move_across` holds."""
+    """Which of a tile's neighbouring columns each lane holds after `move_across`.
+
+    For four lanes they are 0, 2, 1 and 3. That order is the cheapest to make, and any will do.
+    """
     return np.arange(width).reshape(2, -1).T.ravel()
 
 
@@ -117,7 +191,7 @@ def move_across(
     first: Value,
     count: Value,
     tiles: Value,
-    size: Value,
+    slot_size: Value,
     cell: Value,
     places: Value,
     piece: Value,
@@ -125,36 +199,74 @@ def move_across(
     mode: str,
     packed: bool,
 ) -> None:
-    """For lines whose neighbours in memory are the lanes, a row of the whole batch at a time.
+    """A copy for lines that are the columns of an array [plane, point, column].
 
-    A row of `places` is a tile's plane, column, line count and slot. `piece` is the stretch of the
-    lines that the array holds: its start and count, and the strides of a plane and of a point.
-    If `packed`, `tiles` holds the address of slots, and not a batch.
+    A tile takes neighbouring columns. The copy does one point of all the batch's tiles before the
+    next point, because those lie next to each other in the array.
+
+    Parameters
+    ----------
+    tiles, slot_size
+        The array of a `Tiles`, and its `size`.
+    cell
+        That of an `ArrayReference`.
+    places
+        For each tile its plane, its first column, its count of lines and its slot in an outbox.
+    piece
+        The part of the lines that this array holds: its first point and its count of points, and
+        then the strides of a plane and of a point, in complex numbers.
+    mode
+        A `MoveMode`.
+    packed
+        If it is set, `tiles` is instead a cell with the address of an outbox for other ranks, and
+        each tile goes to the slot that `places` names.
     """
-    width, array, base = code.width, cell.pointer(0), tiles.pointer(0) if packed else tiles
-    start, points, plane_stride, stride = map(piece.word, range(4))
-    with code.loop(0, points) as point, code.loop(0, count) as slot:
-        place = places + (first + slot) * 4
-        row = array + (place.word(0) * plane_stride + place.word(1) + point * stride) * 2
-        inside = base + (place.word(3) if packed else slot) * size + (start + point) * (2 * width)
-        reals = place.word(2) * 2
+    width = code.width
+    array = cell.pointer(0)
+    slots = tiles.pointer(0) if packed else tiles
+    first_point = piece.word(0)
+    point_count = piece.word(1)
+    plane_stride = piece.word(2)
+    point_stride = piece.word(3)
 
-        def move(masks: Sequence[Value | None]) -> None:
-            halves = list(zip((row, row + width), masks, strict=True))
-            if mode == "take":
-                left, right = (half.load(mask=mask) for half, mask in halves)
-                Pair(*_swapped(left, right, 1)).store(inside)
-            else:
-                values = _swapped(inside.load(), (inside + width).load(), 1)
-                for (half, mask), value in zip(halves, values, strict=True):
-                    _transfer(half, value, mode, mask)
+    with code.loop(0, point_count) as point, code.loop(0, count) as slot_in_batch:
+        place = places + (first + slot_in_batch) * _WORDS_IN_PLACE
+        index = place.word(_PLANE) * plane_stride + place.word(_COLUMN) + point * point_stride
+        in_array = array + index * 2
+        slot = place.word(_SLOT) if packed else slot_in_batch
+        in_tile = slots + slot * slot_size + (first_point + point) * (2 * width)
+        doubles = place.word(_LINE_COUNT) * 2
 
-        for line in range(0, 2 * width, 8):  # the hardware foresees no row that is pages away
-            (row + stride * (2 * _ROWS_AHEAD) + line).prefetch()
-        with code.when(reals > 2 * width - 1):
-            move([None, None])
-        with code.when(reals < 2 * width):
-            move([code.lane_numbers() < code.spread(reals - done) for done in (0, width)])
+        for offset in range(0, 2 * width, DOUBLES_IN_CACHE_LINE):
+            (in_array + point_stride * (2 * _ROWS_AHEAD) + offset).prefetch()
+
+        with code.when(doubles > 2 * width - 1):  # Every lane has a line.
+            _move_point(in_array, in_tile, mode, None, None)
+        with code.when(doubles < 2 * width):
+            left_mask = code.first_lanes(doubles)
+            right_mask = code.first_lanes(doubles - width)
+            _move_point(in_array, in_tile, mode, left_mask, right_mask)
+
+
+def _move_point(
+    in_array: Value, in_tile: Value, mode: str, left_mask: Value | None, right_mask: Value | None
+) -> None:
+    """Copies one point of a tile's lines. In the array that is two vectors, left and right.
+
+    array   Re a  Im a  Re b  Im b     Re c  Im c  Re d  Im d
+    tile    Re a  Re c  Re b  Re d     Im a  Im c  Im b  Im d
+    """
+    right_place = in_array + in_array.code.width
+    if mode == MoveMode.TAKE:
+        left = in_array.load(mask=left_mask)
+        right = right_place.load(mask=right_mask)
+        real, imag = _swapped(left, right, 1)
+        Pair(real, imag).store(in_tile)
+    else:
+        value = Pair.load(in_tile)
+        left, right = _swapped(value.real, value.imag, 1)
+        _write_to_array(in_array, left, mode, left_mask)
+        _write_to_array(right_place, right, mode, right_mask)
 
 
 @operation
@@ -163,24 +275,31 @@ def relay(
     first: Value,
     count: Value,
     tiles: Value,
-    size: Value,
+    slot_size: Value,
     places: Value,
     stretches: Value,
-    words: Value,
+    stretches_size: Value,
     *,
     inward: bool,
 ) -> None:
-    """Between tiles and the stretches of them that other ranks hold, as they lie in slots.
+    """Copies between tiles and the stretches of their lines that belong to other ranks.
 
-    A row of `stretches` is the first double within a tile, their count, and the slots' address.
+    Those ranks have packed their stretches in the form of tiles, so nothing is rearranged. A row
+    of `stretches` is for one such rank. It holds where its stretch starts within a tile and how
+    long it is, both in doubles, and the address of its slots. `inward` is towards the tiles.
     """
-    with code.loop(0, count) as slot, code.loop(0, words, 3) as entry:
-        start, doubles = map((stretches + entry).word, range(2))
-        inside = tiles + slot * size + start
-        outside = (stretches + entry).pointer(2) + places.word((first + slot) * 4 + 3) * doubles
-        source, target = (outside, inside) if inward else (inside, outside)
-        with code.loop(0, doubles, 2 * code.width) as at:
-            Pair.load(source + at).store(target + at)
+    with code.loop(0, count) as slot, code.loop(0, stretches_size, 3) as row:
+        stretch = stretches + row
+        doubles = stretch.word(1)
+        in_tile = tiles + slot * slot_size + stretch.word(0)
+        packed_slot = places.word((first + slot) * _WORDS_IN_PLACE + _SLOT)
+        in_box = stretch.pointer(2) + packed_slot * doubles
+
+        with code.loop(0, doubles, 2 * code.width) as offset:
+            if inward:
+                Pair.load(in_box + offset).store(in_tile + offset)
+            else:
+                Pair.load(in_tile + offset).store(in_box + offset)
 
 
 def pick(target: Tiles, source: Tiles, indices: Integer) -> Operation:
@@ -196,15 +315,18 @@ def _pick(
     first: Value,
     count: Value,
     target: Value,
-    size: Value,
+    target_slot_size: Value,
     source: Value,
-    source_size: Value,
+    source_slot_size: Value,
     indices: Value,
     length: Value,
 ) -> None:
-    row = 2 * code.width
+    point_size = 2 * code.width
     with code.loop(0, count) as slot, code.loop(0, length) as point:
         index = indices.word(point)
-        value = Pair.load(source + slot * source_size + (index < 0).select(0, index) * row)
-        kept = Pair((index < 0).select(0.0, value.real), (index < 0).select(0.0, value.imag))
-        kept.store(target + slot * size + point * row)
+        is_missing = index < 0
+        # To read point 0 and then drop it is quicker than a branch.
+        safe_index = is_missing.select(0, index)
+        value = Pair.load(source + slot * source_slot_size + safe_index * point_size)
+        kept = Pair(is_missing.select(0.0, value.real), is_missing.select(0.0, value.imag))
+        kept.store(target + slot * target_slot_size + point * point_size)

@@ -1,126 +1,35 @@
-"""Compiles recorded quantities into one loop over a tile's points."""
+"""Compiles recorded quantities into one loop over the points of a tile.
 
-from collections.abc import Callable, Mapping, Sequence
+In Python, the code that is written here would read
+
+    for slot in range(count):
+        load what is the same all over this tile
+        for point in range(length):
+            load the other inputs, and work out every node of the recipe
+            store the complex results in their tiles, and add the others to their sums
+        store the sums along the lines
+
+Its arguments are the length, then the outputs, and then the recipe's own.
+"""
+
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from parbec.arrays import Real
-from parbec.compiler.elementary import FUNCTIONS, SERIES
-from parbec.compiler.emitter import Code, Pair, Value
+from parbec.compiler import switches
+from parbec.compiler.elementary import SERIES
+from parbec.compiler.emitter import WORD, Code, Pair, Value
+from parbec.compiler.interpreter import InterpretedLoop
+from parbec.compiler.listing import show
 from parbec.compiler.machine_code import address_of
-from parbec.compiler.program import Argument, Operation, Tiles, begin
-from parbec.expressions.recording import (
-    ComplexExpression,
-    Expression,
-    Storage,
-    as_expression,
-    inputs_first,
-)
+from parbec.compiler.outputs import Outputs
+from parbec.compiler.program import Argument, Operation, Tiles, begin_operation
+from parbec.compiler.reader import CurrentTile, RecipeReader
+from parbec.compiler.recipe import Recipe
+from parbec.expressions.recording import ComplexExpression
 
-Reader = Callable[[Sequence[Value]], list[Sequence[Value]]]  # the results at each point
-_MOST_SERIES = 8  # a longer formula has enough work of its own to overlap
-
-
-class Recipe:
-    """Recorded quantities, parted into the `key` that fixes the code and its `arguments`."""
-
-    def __init__(self, results: Sequence[Any]) -> None:
-        self.arguments: list[Argument] = []
-        self._steps: list[tuple[Any, ...]] = []
-        self._following: list[
-            tuple[int, Expression]
-        ] = []  # the arguments that depend on parameters
-        quantities = list(map(as_expression, results))
-        numbers: dict[int, int] = {}
-        for quantity in inputs_first(quantities, lambda quantity: quantity.operands):
-            numbers[id(quantity)] = len(self._steps)
-            inputs = [numbers[id(operand)] for operand in quantity.operands]
-            self._steps.append((str(quantity.kind), *(inputs or [len(self.arguments)])))
-            if quantity.parameters:
-                self._following.append((len(self.arguments), quantity))
-            if not inputs:
-                self.arguments += _arguments_of(quantity)
-        self.key = tuple(numbers[id(quantity)] for quantity in quantities), tuple(self._steps)
-
-    def updater(self, words: np.ndarray) -> list[Callable[[], None]]:
-        """What keeps these arguments, which start at `words`, in step with any parameters."""
-        leaves = [leaf for _, leaf in self._following]
-        sources = inputs_first(leaves, lambda leaf: leaf.derivation[1] if leaf.derivation else ())
-        derivations = [(leaf, *leaf.derivation) for leaf in sources if leaf.derivation]
-        parameters, numbers = (
-            {id(d): d for leaf in leaves for d in leaf.parameters}.values(),
-            words.view(np.float64),
-        )
-        targets = [
-            (numbers[at : at + 1] if leaf.kind == Storage.NUMBER else self.arguments[at], leaf)
-            for at, leaf in self._following
-        ]
-        seen = -1
-
-        def update() -> None:
-            nonlocal seen
-            if (turns := sum(parameter.turns for parameter in parameters)) != seen:
-                with np.errstate(all="ignore"):
-                    for leaf, function, inputs in derivations:
-                        leaf.data = function(*[quantity.data for quantity in inputs])
-                for target, leaf in targets:
-                    target[...] = leaf.data  # type: ignore[index]
-                seen = turns
-
-        return [update] if leaves else []
-
-    def reader(self, words: Value, tile: Value, slot: Value, length: Value) -> Reader:
-        """Emits what holds for a whole tile. `words` points to the arguments."""
-        width, fixed = words.code.width, {}
-        for number, (kind, at, *_) in enumerate(self._steps):
-            if kind == Storage.NUMBER:
-                fixed[number] = words.broadcast(at)
-            elif kind == Storage.LINE:
-                fixed[number] = (words.pointer(at) + tile * width).load()
-            elif kind == Storage.POINT:
-                fixed[number] = words.pointer(at)
-            elif kind in (Storage.TABLE, Storage.BATCH):
-                fixed[number] = (
-                    words.pointer(at) + (tile if kind == Storage.TABLE else slot) * length * width
-                )
-            elif kind in (Storage.REAL, Storage.IMAG):
-                fixed[number] = (
-                    words.pointer(at) + slot * words.word(at + 1) + width * (kind == Storage.IMAG)
-                )
-
-        def given(number: int, kind: str, point: Value) -> Value:
-            if kind in (Storage.NUMBER, Storage.LINE):
-                return fixed[number]
-            if kind == Storage.POINT:
-                return fixed[number].broadcast(point)
-            row = 2 * width if kind in (Storage.REAL, Storage.IMAG) else width
-            return (fixed[number] + point * row).load()
-
-        def read(points: Sequence[Value]) -> list[Sequence[Value]]:
-            values: list[Value] = []
-            for number, (kind, *inputs) in enumerate(self._steps):
-                if kind in FUNCTIONS:
-                    values.append(FUNCTIONS[kind](*(values[n] for n in inputs)))
-                else:
-                    values.append(words.code.joined([given(number, kind, p) for p in points]))
-            results = [words.code.parts(values[n]) for n in self.key[0]]
-            return [[parts[n] for parts in results] for n in range(len(points))]
-
-        return read
-
-    def points_at_once(self, width: int) -> int:
-        """A series is a long chain of dependent instructions, so several run side by side."""
-        series = sum(kind in SERIES for kind, *_ in self._steps)
-        return max(2, width // 2) if 0 < series <= _MOST_SERIES else 1
-
-
-def _arguments_of(leaf: Expression) -> list[Argument]:
-    if isinstance(leaf.data, Tiles):
-        return [leaf.data.values, leaf.data.size]
-    if leaf.kind == Storage.NUMBER:
-        return [float(leaf.data)]
-    return [np.array(leaf.data, np.float64, order="C", copy=bool(leaf.parameters) or None)]
+# A formula with more series than this has enough work at one point to keep the processor busy.
+_MOST_SERIES_TO_OVERLAP = 8
 
 
 def pointwise(
@@ -129,43 +38,124 @@ def pointwise(
     *,
     line_sums: Sequence[tuple[Real, Any]] = (),
     point_sums: Sequence[tuple[Real, Any]] = (),
-) -> Operation:
-    """Works out everything at a point, and only then writes the `results`.
+) -> Operation | InterpretedLoop:
+    """A step that works out recorded quantities at every point. It is not collective.
 
-    A line sum sets an array [tile * lane]. A point sum adds to an array [point, lane].
+    At each point it reads all that it needs before it writes, so tiles may be input and output.
+
+    Parameters
+    ----------
+    like
+        Tiles of the length and the width to loop over.
+    results
+        For each set of tiles, the value to store in it.
+    line_sums
+        Pairs of an array [tile * lane] and a real quantity. The array is set to the quantity's
+        sum along each line.
+    point_sums
+        Pairs of an array [point, lane] and a real quantity, which every tile adds to the array.
     """
-    parts = [part for wave in results.values() for part in (wave.real, wave.imag)]
-    recipe = Recipe([*parts, *(quantity for _, quantity in (*line_sums, *point_sums))])
-    counts, width = (len(results), len(line_sums), len(point_sums)), like.width
-    targets = [item for tiles in results for item in (tiles.values, tiles.size)]
-    own = [like.length, *targets, *(array for array, _ in (*line_sums, *point_sums))]
-    function = address_of(
-        ("pointwise", width, counts, recipe.key), lambda: _loop(width, recipe, *counts)
+    outputs = Outputs(
+        tiles=list(results),
+        line_sums=[array for array, _ in line_sums],
+        point_sums=[array for array, _ in point_sums],
     )
-    loop = Operation(function, [*own, *recipe.arguments])
-    loop.updates += recipe.updater(loop.words[len(own) :])
+    quantities = []
+    for value in results.values():
+        quantities.extend([value.real, value.imag])
+    for _, quantity in [*line_sums, *point_sums]:
+        quantities.append(quantity)
+    recipe = Recipe(quantities)
+
+    def write() -> Code:
+        return _write_loop(like.width, recipe, outputs)
+
+    if switches.shows_code():
+        show("at every point", recipe, _destinations(outputs), write)
+    if switches.interprets():
+        return InterpretedLoop(like, recipe, outputs)
+
+    counts = (len(results), len(line_sums), len(point_sums))
+    function = address_of(("pointwise", like.width, counts, recipe.key), write)
+    own_arguments = _own_arguments(like.length, outputs)
+    loop = Operation(function, [*own_arguments, *recipe.arguments])
+    loop.updates.extend(recipe.updates(loop.words[len(own_arguments) :]))
     return loop
 
 
-def _loop(width: int, recipe: Recipe, waves: int, line_sums: int, point_sums: int) -> Code:
-    code, words, first, count = begin(width)
-    length, sums_at = words.word(0), 1 + 2 * waves
-    sums = [words.pointer(sums_at + n) for n in range(line_sums + point_sums)]
+def _destinations(outputs: Outputs) -> list[str]:
+    """What a listing writes before each result."""
+    destinations = []
+    for number in range(len(outputs.tiles)):
+        destinations.extend([f"result[{number}].real =", f"result[{number}].imag ="])
+    for number in range(len(outputs.line_sums)):
+        destinations.append(f"line_sum[{number}] +=")
+    for number in range(len(outputs.point_sums)):
+        destinations.append(f"point_sum[{number}] +=")
+    return destinations
+
+
+def _own_arguments(length: int, outputs: Outputs) -> list[Argument]:
+    """The arguments that come before the recipe's. `_write_loop` reads them in this order."""
+    arguments: list[Argument] = [length]
+    for tiles in outputs.tiles:
+        arguments.extend([tiles.values, tiles.size])
+    arguments.extend(outputs.line_sums)
+    arguments.extend(outputs.point_sums)
+    return arguments
+
+
+def _write_loop(width: int, recipe: Recipe, outputs: Outputs) -> Code:
+    """The code depends on how many outputs there are, and not on which."""
+    code, words, first, count = begin_operation(width)
+
+    length = words.word(0)
+    tiles_at = 1
+    line_sums_at = tiles_at + 2 * len(outputs.tiles)
+    point_sums_at = line_sums_at + len(outputs.line_sums)
+    recipe_at = point_sums_at + len(outputs.point_sums)
+    line_sums = [words.pointer(at) for at in range(line_sums_at, point_sums_at)]
+    point_sums = [words.pointer(at) for at in range(point_sums_at, recipe_at)]
+
     with code.loop(0, count) as slot:
-        read = recipe.reader(words + (sums_at + len(sums)), first + slot, slot, length)
-        targets = [words.pointer(1 + 2 * n) + slot * words.word(2 + 2 * n) for n in range(waves)]
-        totals = [code.variable(code.constant(code.vector, 0)) for _ in range(line_sums)]
-        start = code.constant(length.kind, 0)
-        for step in sorted({recipe.points_at_once(width), 1}, reverse=True):
-            begun, start = start, length.apply("and", -step)
-            with code.loop(begun, start, step) as corner:
-                points = [corner + n for n in range(step)]
-                for point, values in zip(points, read(points), strict=True):
-                    for n, target in enumerate(targets):
-                        Pair(*values[2 * n : 2 * n + 2]).store(target + point * (2 * width))
-                    places = [*totals, *(array + point * width for array in sums[line_sums:])]
-                    for place, value in zip(places, values[2 * waves :], strict=True):
-                        place.store(place.load() + value)
-        for array, total in zip(sums, totals, strict=False):
-            (array + (first + slot) * width).store(total.load())
+        tile = CurrentTile(first + slot, slot, length)
+        reader = RecipeReader(recipe, words + recipe_at, tile)
+        targets = [
+            words.pointer(at) + slot * words.word(at + 1) for at in range(tiles_at, line_sums_at, 2)
+        ]
+        totals = [code.variable(code.constant(code.vector, 0.0)) for _ in line_sums]
+
+        def work_on(points: Sequence[Value]) -> None:
+            for point, values in zip(points, reader.at(points), strict=True):
+                results = outputs.sort(values)
+                for target, (real, imag) in zip(targets, results.tiles, strict=True):
+                    Pair(real, imag).store(target + point * (2 * width))
+                for total, value in zip(totals, results.line_sums, strict=True):
+                    total.increase(value)
+                for array, value in zip(point_sums, results.point_sums, strict=True):
+                    (array + point * width).increase(value)
+
+        # First come whole groups of points, and then those that are left over, one by one.
+        group = _points_at_once(recipe, width)
+        in_groups = code.constant(WORD, 0)
+        if group > 1:
+            in_groups = length.rounded_down(group)
+            with code.loop(0, in_groups, group) as start:
+                work_on([start + offset for offset in range(group)])
+        with code.loop(in_groups, length) as point:
+            work_on([point])
+
+        for array, total in zip(line_sums, totals, strict=True):
+            (array + tile.number * width).store(total.load())
     return code
+
+
+def _points_at_once(recipe: Recipe, width: int) -> int:
+    """In a series each instruction waits for the last, so several points are done side by side.
+
+    Processors with wider vectors also have more registers, and so room for more points.
+    """
+    series = [node for node in recipe.nodes if node.kind in SERIES]
+    if 0 < len(series) <= _MOST_SERIES_TO_OVERLAP:
+        return max(2, width // 2)
+    return 1

@@ -1,134 +1,232 @@
-"""Operations on tiles of lines, and the loop that runs a list of them while a tile is in cache."""
+"""Tiles of lines, the operations that work on them, and programs that chain those operations.
+
+A tile holds as many lines of the grid as a vector has lanes, each line in its own lane. With four
+lanes, and the lines a, b, c and d, its memory reads
+
+    point 0:   Re a0  Re b0  Re c0  Re d0     Im a0  Im b0  Im c0  Im d0
+    point 1:   Re a1  Re b1  Re c1  Re d1     Im a1  Im b1  Im c1  Im d1
+    ...
+
+Code that is written for one line, even a Fourier transform, thus does all four at once.
+
+A rank's lines make many tiles, which are numbered. Only a few of them, a batch, exist at one time,
+each in a slot of the working space `Tiles`. A program takes one batch through all of its steps,
+such as "copy in, transform, multiply, transform back, copy out", before it starts on the next. So
+the data stay in the processor's cache. Nothing here is collective.
+"""
 
 import ctypes
 import functools
+import hashlib
+import inspect
 import itertools
 import math
 import struct
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from parbec.arrays import Real
-from parbec.compiler.emitter import POINTER, WORD, Code, Value
+from parbec.arrays import Integer, Real
+from parbec.compiler.emitter import DOUBLE, POINTER, VOID, WORD, Code, Value
 from parbec.compiler.machine_code import address_of
 
 Argument = np.ndarray | int | float
-_CACHE_LINE = 8  # doubles
-_CALL = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
-_callable_at = functools.cache(_CALL)
 
+# An Operation, or Python code in its place. step(first, count) works on `count` tiles, from
+# number `first` on, which lie in the slots from 0 on.
+Step = Callable[[int, int], None]
 
-def aligned_zeros(shape: Sequence[int]) -> Real:
-    """An array that starts on a cache line."""
-    size = math.prod(shape)
-    raw = np.zeros(size + _CACHE_LINE)
-    return raw[-address(raw) // 8 % _CACHE_LINE :][:size].reshape(shape)
+DOUBLES_IN_CACHE_LINE = 8
+_BYTES_IN_DOUBLE = 8
+
+# In C, every operation is void operation(void *arguments, int64_t first, int64_t count).
+_C_SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
+_function_at = functools.cache(_C_SIGNATURE)
 
 
 def address(array: np.ndarray) -> int:
+    """Where the array's first entry lies in memory."""
     return int(array.__array_interface__["data"][0])
 
 
+def aligned_zeros(shape: Sequence[int]) -> Real:
+    """An array that starts on a cache line, so that no vector in it straddles two."""
+    size = math.prod(shape)
+    padded = np.zeros(size + DOUBLES_IN_CACHE_LINE)
+    start = (-address(padded) // _BYTES_IN_DOUBLE) % DOUBLES_IN_CACHE_LINE
+    return padded[start : start + size].reshape(shape)
+
+
 class Tiles:
-    """Room for a batch of tiles. Each is [point, real or imaginary, lane]: a line to a lane."""
+    """Room for a `batch` of tiles, each of `width` lines with `length` points.
+
+    `values` is the array [slot, point, real or imaginary, lane]. A slot takes `size` doubles.
+    """
 
     def __init__(self, batch: int, length: int, width: int) -> None:
-        self.batch, self.length, self.width = batch, length, width
-        # Spare points take a copy's overhang, and keep tiles out of each other's cache sets.
-        self.values = aligned_zeros((batch, (length + width // 2) | 1, 2, width))
+        self.batch = batch
+        self.length = length
+        self.width = width
+
+        # A copy works on width/2 points at a time, and so may write beyond the last one.
+        points = length + width // 2
+        # Addresses that lie a power of two apart compete for the same few places in the cache.
+        if points % 2 == 0:
+            points += 1
+        self.values = aligned_zeros((batch, points, 2, width))
         self.size = self.values[0].size
 
 
 class Operation:
-    """Compiled code with its arguments. A call does `count` tiles, from number `first` on."""
+    """A compiled function with its arguments, which is a `Step`.
+
+    Attributes
+    ----------
+    function
+        The address of the machine code.
+    words
+        The arguments, eight bytes each. `arguments` is the address of this array.
+    origin
+        The name of the module that wrote the code, by which benchmarks sort its time.
+    updates
+        What must be called before a sweep, to bring the arguments up to date.
+    """
 
     def __init__(self, function: int, arguments: Sequence[Argument], origin: str = "") -> None:
-        self.function, self.origin, self._kept = function, origin, list[object](arguments)
-        self.words = np.array(list(map(_as_word, arguments)), np.int64)
+        self.function = function
+        self.words = as_words(arguments)
         self.arguments = address(self.words)
-        self.updates: list[Callable[[], None]] = []  # to be called before a sweep
+        self.origin = origin
+        self.updates: list[Callable[[], None]] = []
+        # The words hold bare addresses, which would not stop Python from freeing the arrays.
+        self._kept: list[object] = list(arguments)
 
     def keeping(self, *owners: object) -> "Operation":
-        """Holds on to what owns memory that the arguments point into."""
-        self._kept += owners
+        """Holds on to further objects whose memory the arguments point into. Returns itself."""
+        self._kept.extend(owners)
         return self
 
     def __call__(self, first: int, count: int) -> None:
-        _callable_at(self.function)(self.arguments, first, count)
+        _function_at(self.function)(self.arguments, first, count)
 
 
-Step = Callable[[int, int], None]  # an Operation, or Python code that works in its place
+def as_words(arguments: Sequence[Argument]) -> Integer:
+    """An array as its address, a float as its 64 bits, and an int as it is."""
+    words = []
+    for argument in arguments:
+        if isinstance(argument, np.ndarray):
+            words.append(address(argument))
+        elif isinstance(argument, float):
+            (bits,) = struct.unpack("q", struct.pack("d", argument))
+            words.append(bits)
+        else:
+            words.append(argument)
+    return np.array(words, np.int64)
 
 
-def _as_word(argument: Argument) -> int:
-    if isinstance(argument, np.ndarray):
-        return address(argument)
-    return (
-        struct.unpack("q", struct.pack("d", argument))[0]
-        if isinstance(argument, float)
-        else argument
-    )
+class Entry(NamedTuple):
+    """The empty code of an operation, and the three parameters that every operation has."""
+
+    code: Code
+    words: Value
+    first: Value
+    count_of_tiles: Value
 
 
-def begin(width: int) -> tuple[Code, Value, Value, Value]:
-    """The code of an operation, with its arguments' address, its first tile and their count."""
+def begin_operation(width: int) -> Entry:
     code = Code(width, (POINTER, WORD, WORD))
-    arguments, first, count = code.parameters
-    return code, arguments, first, count
+    words, first, count = code.parameters
+    return Entry(code, words, first, count)
 
 
 def operation(body: Callable[..., None]) -> Callable[..., Operation]:
-    """Decorates `body(code, first, count, *arguments, **variant)`, which is compiled once for each
-    width and variant. An array reaches it as a pointer, an int as a word, and a float as a vector.
+    """A decorator for a function that writes the code of an operation. For example,
+
+        @operation
+        def scale(code, first, count, values, factor, *, negate):
+            ...
+
+        step = scale(width, array, 0.5, negate=True)
+
+    gives an `Operation` that is ready to be called as `step(first, count)`.
+
+    The positional arguments reach the body as Values: an array as a pointer, an int as a word, and
+    a float as a vector. Keyword arguments reach it as they are, and so choose between variants of
+    the code. The body runs only if the cache lacks the code for this width and variant.
     """
+    # The body is part of what determines the code, wherever it is defined.
+    source = hashlib.sha256(Path(inspect.getfile(body)).read_bytes()).hexdigest()
+    origin = body.__module__.split(".")[-1]
 
     def bind(width: int, *arguments: Argument, **variant: Hashable) -> Operation:
-        kinds = tuple(
-            POINTER if isinstance(a, np.ndarray) else "" if isinstance(a, float) else WORD
-            for a in arguments
-        )
+        types = tuple(_type_of(argument) for argument in arguments)
 
         def write() -> Code:
-            code, words, first, count = begin(width)
-            given = [(words + n).load(k) if k else words.broadcast(n) for n, k in enumerate(kinds)]
-            body(code, first, count, *given, **variant)
+            code, words, first, count = begin_operation(width)
+            values = []
+            for number, llvm_type in enumerate(types):
+                if llvm_type == DOUBLE:
+                    values.append(words.broadcast(number))
+                else:
+                    values.append((words + number).load(llvm_type))
+            body(code, first, count, *values, **variant)
             return code
 
-        key = body.__module__, body.__name__, width, kinds, tuple(variant.items())
-        return Operation(address_of(key, write), arguments, body.__module__.split(".")[-1])
+        key = (source, body.__qualname__, width, types, tuple(variant.items()))
+        return Operation(address_of(key, write), arguments, origin)
 
     return bind
 
 
+def _type_of(argument: Argument) -> str:
+    if isinstance(argument, np.ndarray):
+        return POINTER
+    if isinstance(argument, float):
+        return DOUBLE
+    return WORD
+
+
 @operation
 def _in_batches(
-    code: Code, first: Value, count: Value, table: Value, size: Value, batch: Value
+    code: Code, first: Value, count: Value, table: Value, table_size: Value, batch: Value
 ) -> None:
-    with code.loop(0, count, batch) as done, code.loop(0, size, 2) as entry:
-        tiles = (count - done < batch).select(count - done, batch)
-        code.call("void", table.pointer(entry), table.pointer(entry + 1), first + done, tiles)
+    """A row of the `table` holds the addresses of an operation's function and of its arguments."""
+    with code.loop(0, count, batch) as done, code.loop(0, table_size, 2) as row:
+        tiles_in_batch = (count - done).at_most(batch)
+        code.call(VOID, table.pointer(row), table.pointer(row + 1), first + done, tiles_in_batch)
 
 
 def in_batches(width: int, operations: Sequence[Any], batch: int) -> Operation:
-    """One that takes any number of tiles through all of `operations`, a batch at a time."""
+    """One operation that takes any number of tiles through all of these, a batch at a time."""
     table = np.array([(step.function, step.arguments) for step in operations], np.int64)
     return _in_batches(width, table, table.size, batch).keeping(*operations)
 
 
 def program(width: int, steps: Sequence[Step], batch: int, python_batch: int) -> Step:
-    """As `in_batches`, but with Python code among the steps the batches are longer."""
-    if all(isinstance(step, Operation) for step in steps):
+    """As `in_batches`, for steps among which there may be Python code.
+
+    A call from Python takes a while, so such a program uses the longer `python_batch`.
+    """
+    if all(_is_compiled(step) for step in steps):
         return in_batches(width, steps, batch)
+
     parts: list[Step] = []
-    for is_compiled, run in itertools.groupby(steps, lambda step: isinstance(step, Operation)):
-        group = list(run)
-        parts += [in_batches(width, group, python_batch)] if is_compiled else group
+    for is_compiled, neighbours in itertools.groupby(steps, _is_compiled):
+        if is_compiled:
+            parts.append(in_batches(width, list(neighbours), python_batch))
+        else:
+            parts.extend(neighbours)
 
-    def interpreted(first: int, count: int) -> None:
+    def run_from_python(first: int, count: int) -> None:
         for done in range(0, count, python_batch):
+            tiles_in_batch = min(python_batch, count - done)
             for part in parts:
-                part(first + done, min(python_batch, count - done))
+                part(first + done, tiles_in_batch)
 
-    return interpreted
+    return run_from_python
+
+
+def _is_compiled(step: Step) -> bool:
+    return isinstance(step, Operation)

@@ -1,50 +1,123 @@
-"""Sums over, and combinations of, whole contiguous arrays, each in one pass."""
+"""Sums over whole contiguous arrays, and combinations of them, each in one pass over memory.
+
+These operations have no tiles. Their `count` is one of doubles, or of lines for the hash. Each
+sees only this rank's array, so none is collective.
+"""
 
 import ctypes
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from parbec.arrays import Complex
-from parbec.compiler.emitter import Code, Value
+from parbec.compiler.emitter import WORD, Code, Value
 from parbec.compiler.machine_code import native_width
 from parbec.compiler.program import Operation, operation
 
-_start: Any = ctypes.c_char.from_buffer  # far quicker than asking NumPy for the address
-_RUN = 1024  # doubles that are summed apart, which keeps round-off small
-_CHAINS = 4  # sums kept side by side, as each must wait for its last addition
+# This many doubles are summed apart before they join the total, which keeps round-off small.
+_BLOCK = 1024
+
+# Each addition must wait for the one before, so this many sums are kept side by side.
+_CHAINS = 4
+
+# The constants of the random number generator SplitMix64 (Steele, Lea and Flood 2014).
+_GOLDEN_RATIO = 0x9E3779B97F4A7C15
+_FIRST_MULTIPLIER = 0xBF58476D1CE4E5B9
+_SECOND_MULTIPLIER = 0x94D049BB133111EB
+
+# With ctypes.addressof, this finds an array's address far more quickly than NumPy does.
+_first_byte: Any = ctypes.c_char.from_buffer
+
+# Writes the code for one vector of terms, given its offset and the mask of the lanes that exist.
+_Term = Callable[[Value, Value | None], Value]
 
 
-def _summed(
-    code: Code, count: Value, out: Value, term: Callable[[Value, Value | None], Value]
-) -> None:
-    """Stores, lane by lane, the sum of `term(place, mask)` over `count` doubles."""
-    zero, width = code.constant(code.vector, 0), code.width
-    total, whole = code.variable(zero), count.apply("and", -_CHAINS * width)
-    with code.loop(0, whole, _RUN) as start:
+def dot(left: Complex, right: Complex) -> float:
+    """Re sum conj(left) right."""
+    return _reusable(_dot, array_count=2, number_count=0)([left, right], [])
+
+
+def combine(out: Complex, a: float, x: Complex, b: float, y: Complex) -> float:
+    """Sets out = a x + b y, where `out` may be x or y. Returns sum |out|^2."""
+    return _reusable(_combine, array_count=3, number_count=2)([out, x, y], [a, b])
+
+
+def hash_lines(words: NDArray[np.uint64], positions: NDArray[np.uint64]) -> int:
+    """A checksum of the array `words` [line, word], whose lines start at these `positions`.
+
+    Each word is mixed with its position in the whole field, and scrambled. The results are added
+    up, so the ranks' checksums add up to the same total however the field is split. The scrambling
+    is one to one, so no change to a single word goes unnoticed.
+    """
+    total = np.zeros(1, np.uint64)
+    line_count, length = words.shape
+    hashing = _hash(native_width(), total, words, length, positions)
+    hashing(0, line_count)
+    return int(total[0])
+
+
+class _ReusableSum:
+    """An operation whose arguments are filled in afresh for each call, which saves building it.
+
+    Those arguments are room for the sums of the lanes, then some arrays, and then some numbers.
+    """
+
+    def __init__(self, bind: Callable[..., Operation], array_count: int, number_count: int) -> None:
+        width = native_width()
+        self._lane_sums = np.zeros(width)
+        stand_in_arrays = [self._lane_sums] * array_count
+        stand_in_numbers = [0.0] * number_count
+        self._operation = bind(width, self._lane_sums, *stand_in_arrays, *stand_in_numbers)
+
+        words = self._operation.words
+        self._addresses = words[1 : 1 + array_count]
+        self._numbers = words[1 + array_count :].view(np.float64)
+
+    def __call__(self, arrays: Sequence[Complex], numbers: Sequence[float]) -> float:
+        self._addresses[:] = [ctypes.addressof(_first_byte(array)) for array in arrays]
+        self._numbers[:] = numbers
+        doubles = 2 * arrays[0].size
+        self._operation(0, doubles)
+        return float(sum(self._lane_sums.tolist()))
+
+
+_reusable = functools.cache(_ReusableSum)
+
+
+def _write_sum(code: Code, count: Value, lane_sums: Value, term: _Term) -> None:
+    """Writes the loops that sum the terms for `count` doubles, each lane for itself."""
+    width = code.width
+    zero = code.constant(code.vector, 0.0)
+    total = code.variable(zero)
+    stride = _CHAINS * width
+    in_whole_strides = count.rounded_down(stride)
+
+    with code.loop(0, in_whole_strides, _BLOCK) as block_start:
         chains = [code.variable(zero) for _ in range(_CHAINS)]
-        with code.loop(
-            start, (whole < start + _RUN).select(whole, start + _RUN), _CHAINS * width
-        ) as at:
-            for n, chain in enumerate(chains):
-                chain.store(chain.load() + term(at + n * width, None))
-        total.store(sum((chain.load() for chain in chains[1:]), chains[0].load()) + total.load())
-    with code.loop(whole, count, width) as at:
-        total.store(total.load() + term(at, code.lane_numbers() < code.spread(count - at)))
-    out.store(total.load())
+        block_end = in_whole_strides.at_most(block_start + _BLOCK)
+        with code.loop(block_start, block_end, stride) as offset:
+            for number, chain in enumerate(chains):
+                chain.increase(term(offset + number * width, None))
+
+        block_sum = chains[0].load()
+        for chain in chains[1:]:
+            block_sum = block_sum + chain.load()
+        total.increase(block_sum)
+
+    with code.loop(in_whole_strides, count, width) as offset:
+        total.increase(term(offset, code.first_lanes(count - offset)))
+    lane_sums.store(total.load())
 
 
 @operation
-def _dot(code: Code, _: Value, count: Value, total: Value, left: Value, right: Value) -> None:
-    _summed(
-        code,
-        count,
-        total,
-        lambda at, mask: (left + at).load(mask=mask) * (right + at).load(mask=mask),
-    )
+def _dot(code: Code, _: Value, count: Value, lane_sums: Value, left: Value, right: Value) -> None:
+    def term(offset: Value, mask: Value | None) -> Value:
+        return (left + offset).load(mask=mask) * (right + offset).load(mask=mask)
+
+    _write_sum(code, count, lane_sums, term)
 
 
 @operation
@@ -52,67 +125,30 @@ def _combine(
     code: Code,
     _: Value,
     count: Value,
-    total: Value,
+    lane_sums: Value,
     out: Value,
     x: Value,
     y: Value,
     a: Value,
     b: Value,
 ) -> None:
-    def term(at: Value, mask: Value | None) -> Value:
-        value = (x + at).load(mask=mask) * a + (y + at).load(mask=mask) * b
-        (out + at).store(value, mask)
+    def term(offset: Value, mask: Value | None) -> Value:
+        value = (x + offset).load(mask=mask) * a + (y + offset).load(mask=mask) * b
+        (out + offset).store(value, mask)
         return value * value
 
-    _summed(code, count, total, term)
-
-
-class _Call:
-    """An operation whose arguments are filled in afresh for each call."""
-
-    def __init__(self, kernel: Callable[..., Operation], arrays: int, numbers: int) -> None:
-        self._total = np.zeros(native_width())
-        self._operation = kernel(len(self._total), *[self._total] * (1 + arrays), *[0.0] * numbers)
-        words = self._operation.words
-        self._arrays, self._numbers = words[1 : 1 + arrays], words[1 + arrays :].view(np.float64)
-
-    def __call__(self, arrays: tuple[Complex, ...], *numbers: float) -> float:
-        self._arrays[:], self._numbers[:] = [ctypes.addressof(_start(a)) for a in arrays], numbers
-        self._operation(0, 2 * arrays[0].size)
-        return sum(self._total.tolist())
-
-
-_prepared = functools.cache(_Call)
-
-
-def dot(left: Complex, right: Complex) -> float:
-    """Re sum conj(left) right."""
-    return _prepared(_dot, 2, 0)((left, right))
-
-
-def combine(out: Complex, a: float, x: Complex, b: float, y: Complex) -> float:
-    """out = a x + b y, where `out` may be x or y. Returns sum |out|^2."""
-    return _prepared(_combine, 3, 2)((out, x, y), a, b)
-
-
-def hash_lines(words: NDArray[np.uint64], positions: NDArray[np.uint64]) -> int:
-    """A sum of scrambled words, each salted with its position, so any split gives one total.
-
-    The scrambling (SplitMix64's) is one to one: no change to a single word goes unnoticed.
-    """
-    total = np.zeros(1, np.uint64)
-    _hash(native_width(), total, words, words.shape[1], positions)(0, len(words))
-    return int(total[0])
+    _write_sum(code, count, lane_sums, term)
 
 
 @operation
 def _hash(
     code: Code, _: Value, count: Value, out: Value, words: Value, length: Value, positions: Value
 ) -> None:
-    total = code.variable(code.constant(count.kind, 0))
-    with code.loop(0, count) as line, code.loop(0, length) as at:
-        word = words.word(line * length + at) + (positions.word(line) + at) * 0x9E3779B97F4A7C15
-        word = word.apply("xor", word.apply("lshr", 30)) * 0xBF58476D1CE4E5B9
-        word = word.apply("xor", word.apply("lshr", 27)) * 0x94D049BB133111EB
-        total.store(total.load(count.kind) + word.apply("xor", word.apply("lshr", 31)))
-    out.store(total.load(count.kind))
+    total = code.variable(code.constant(WORD, 0))
+    with code.loop(0, count) as line, code.loop(0, length) as offset:
+        position = positions.word(line) + offset
+        word = words.word(line * length + offset) + position * _GOLDEN_RATIO
+        word = (word ^ (word >> 30)) * _FIRST_MULTIPLIER
+        word = (word ^ (word >> 27)) * _SECOND_MULTIPLIER
+        total.increase(word ^ (word >> 31))
+    out.store(total.load(WORD))

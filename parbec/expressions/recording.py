@@ -226,20 +226,20 @@ class Expression(RefusesPython, NDArrayOperatorsMixin):
 class RuntimeParameter(Expression):
     """A number that changes between sweeps, such as the time.
 
-    Only the known values that follow from it are then worked out again. `turns` counts how often
+    Only the known values that follow from it are then worked out again. `changes` counts how often
     it has been set, which tells a loop whether its arguments are out of date.
     """
 
-    __slots__ = ("turns",)
+    __slots__ = ("changes",)
 
     def __init__(self, value: complex) -> None:
         super().__init__(Storage.NUMBER, value)
         self.parameters = (self,)
-        self.turns = 0
+        self.changes = 0
 
     def set(self, value: complex) -> None:
         self.data = value
-        self.turns += 1
+        self.changes += 1
 
 
 def by_line(values: np.ndarray) -> Expression:

@@ -1,0 +1,82 @@
+"""Writes the instructions that work out a recipe at the points of a tile."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from parbec.compiler.elementary import FUNCTIONS
+from parbec.compiler.emitter import Value
+from parbec.compiler.recipe import Node, Recipe
+from parbec.expressions.recording import Storage
+
+
+class CurrentTile(NamedTuple):
+    """The tile that the code is working on."""
+
+    number: Value  # among all of this rank's tiles
+    slot: Value  # within the batch
+    length: Value  # its count of points
+
+
+class RecipeReader:
+    """Make one inside the loop over tiles, and call `at` inside the loop over points.
+
+    Making it writes the instructions that are needed only once for a tile. `words` points to the
+    recipe's arguments.
+    """
+
+    def __init__(self, recipe: Recipe, words: Value, tile: CurrentTile) -> None:
+        self._recipe = recipe
+        self._code = words.code
+        self._for_tile: dict[int, Value] = {}
+        for number, node in enumerate(recipe.nodes):
+            if not node.operands:
+                self._for_tile[number] = self._prepared(node, words, tile)
+
+    def at(self, points: Sequence[Value]) -> list[list[Value]]:
+        """For each of the points, the recipe's results. They are worked out side by side."""
+        values: list[Value] = []
+        for number, node in enumerate(self._recipe.nodes):
+            if node.operands:
+                operands = [values[operand] for operand in node.operands]
+                values.append(FUNCTIONS[node.kind](*operands))
+            else:
+                parts = [self._input_at(number, point) for point in points]
+                values.append(self._code.joined(parts))
+
+        by_point: list[list[Value]] = [[] for _ in points]
+        for number in self._recipe.results:
+            for results, part in zip(by_point, self._code.parts(values[number]), strict=True):
+                results.append(part)
+        return by_point
+
+    def _prepared(self, node: Node, words: Value, tile: CurrentTile) -> Value:
+        """An input's vector if that is the same at all points, and else where its data start."""
+        width = self._code.width
+        if node.kind == Storage.NUMBER:
+            return words.broadcast(node.argument)
+
+        array = words.pointer(node.argument)
+        if node.kind == Storage.LINE:
+            return (array + tile.number * width).load()
+        if node.kind == Storage.POINT:
+            return array
+        if node.kind == Storage.TABLE:
+            return array + tile.number * tile.length * width
+        if node.kind == Storage.BATCH:
+            return array + tile.slot * tile.length * width
+
+        slot_size = words.word(node.argument + 1)
+        offset_of_part = width if node.kind == Storage.IMAG else 0
+        return array + tile.slot * slot_size + offset_of_part
+
+    def _input_at(self, number: int, point: Value) -> Value:
+        kind = self._recipe.nodes[number].kind
+        prepared = self._for_tile[number]
+        width = self._code.width
+        if kind in (Storage.NUMBER, Storage.LINE):
+            return prepared
+        if kind == Storage.POINT:
+            return prepared.broadcast(point)
+        if kind in (Storage.TABLE, Storage.BATCH):
+            return (prepared + point * width).load()
+        return (prepared + point * (2 * width)).load()  # A tile has two vectors for each point.

@@ -1,0 +1,151 @@
+"""Flattens a recorded graph into a numbered list of nodes, and parts its form from its data.
+
+For `beta * rho + 1`, where rho is a table, the list is
+
+    0  number      argument 0
+    1  table       argument 1
+    2  multiply    nodes 0 and 1
+    3  number      argument 2
+    4  add         nodes 2 and 3
+
+The list alone determines the machine code, and so is its key in the cache. The values of beta, rho
+and 1 are only arguments.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from parbec.arrays import Integer
+from parbec.compiler.program import Argument, Tiles
+from parbec.expressions.recording import (
+    Expression,
+    RuntimeParameter,
+    Storage,
+    as_expression,
+    inputs_first,
+    require_real,
+)
+
+
+class Node(NamedTuple):
+    """An entry of the list: a function of earlier nodes, or an input, which has no operands."""
+
+    kind: str
+    operands: tuple[int, ...]
+    argument: int = 0  # the first argument of an input
+
+
+class Recipe:
+    """How to work out some real quantities at a point.
+
+    Attributes
+    ----------
+    nodes
+        Each node comes after its operands. `expressions` has what each was made from.
+    results
+        The number of the node for each of the quantities.
+    arguments
+        The data of the inputs. Tiles take two arguments: their array, and the size of a slot.
+    key
+        All that determines the code.
+    """
+
+    def __init__(self, quantities: Sequence[Any]) -> None:
+        ends = [require_real(as_expression(quantity)) for quantity in quantities]
+        self.expressions = list(inputs_first(ends, lambda expression: expression.operands))
+        number_of = {id(expression): n for n, expression in enumerate(self.expressions)}
+
+        self.nodes: list[Node] = []
+        self.arguments: list[Argument] = []
+        for expression in self.expressions:
+            kind = str(expression.kind)
+            if expression.operands:
+                operands = tuple(number_of[id(operand)] for operand in expression.operands)
+                self.nodes.append(Node(kind, operands))
+            else:
+                self.nodes.append(Node(kind, (), len(self.arguments)))
+                self.arguments.extend(_arguments_of(expression))
+
+        self.results = tuple(number_of[id(end)] for end in ends)
+        self.key = (self.results, tuple(self.nodes))
+
+    def updates(self, words: Integer) -> list[Callable[[], None]]:
+        """What must be called before a sweep, so that the arguments follow the runtime parameters.
+
+        `words` are those of the operation, from this recipe's first argument on.
+        """
+        numbers = words.view(np.float64)
+        copies: list[_Copy] = []
+        for node, expression in zip(self.nodes, self.expressions, strict=True):
+            if not expression.parameters:
+                continue
+            if node.kind == Storage.NUMBER:
+                copies.append(_Copy(expression, numbers[node.argument : node.argument + 1]))
+            else:
+                copies.append(_Copy(expression, self.arguments[node.argument]))
+
+        if not copies:
+            return []
+        return [_Update(copies)]
+
+
+def _arguments_of(source: Expression) -> list[Argument]:
+    if isinstance(source.data, Tiles):
+        return [source.data.values, source.data.size]
+    if source.kind == Storage.NUMBER:
+        return [float(source.data)]
+    if source.parameters:
+        # Updates will overwrite this array, so it must be the loop's own.
+        return [np.array(source.data, np.float64, order="C")]
+    # A table is shared, since it is large and its owner may fill it afresh.
+    return [np.asarray(source.data, np.float64, order="C")]
+
+
+class _Copy(NamedTuple):
+    """An input that depends on runtime parameters, and the array from which a loop reads it."""
+
+    source: Expression
+    target: Any
+
+
+class _Update:
+    """When it is called after a parameter has been set, it works out the inputs afresh."""
+
+    def __init__(self, copies: Sequence[_Copy]) -> None:
+        self._copies = copies
+        sources = [copy.source for copy in copies]
+
+        parameters: dict[int, RuntimeParameter] = {}
+        for source in sources:
+            for parameter in source.parameters:
+                parameters[id(parameter)] = parameter
+        self._parameters = list(parameters.values())
+        self._changes_seen: int | None = None
+
+        self._derivations = []
+        for expression in inputs_first(sources, _derived_from):
+            if expression.derivation is not None:
+                function, inputs = expression.derivation
+                self._derivations.append((expression, function, inputs))
+
+    def __call__(self) -> None:
+        # Each count only grows, so their sum changes whenever one of them does.
+        changes = sum([parameter.changes for parameter in self._parameters])
+        if changes == self._changes_seen:
+            return
+
+        with np.errstate(all="ignore"):
+            for expression, function, inputs in self._derivations:
+                expression.data = function(*[quantity.data for quantity in inputs])
+        for source, target in self._copies:
+            target[...] = source.data
+        self._changes_seen = changes
+
+
+def _derived_from(expression: Expression) -> Sequence[Expression]:
+    if expression.derivation is None:
+        return ()
+    _, inputs = expression.derivation
+    return inputs
