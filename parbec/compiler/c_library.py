@@ -6,7 +6,7 @@ are seldom used, and the rare arguments for which a quick formula on whole vecto
 
 from collections.abc import Callable
 
-from parbec.compiler.emitter import DOUBLE, Value
+from parbec.compiler.emitter import DOUBLE, POINTER, VOID, WORD, Code, Value
 
 
 def lane_by_lane(name: str, *vectors: Value) -> Value:
@@ -19,10 +19,19 @@ def lane_by_lane(name: str, *vectors: Value) -> Value:
         inputs.append(place)
 
     output = code.scratch(DOUBLE, code.width)
-    with code.loop(0, code.width) as lane:
+    loop = code.helper(f"{name}_of_each", _loop_over_lanes(name, len(inputs)))
+    code.call(VOID, loop, code.constant(WORD, code.width), output, *inputs)
+    return output.load()
+
+
+def _loop_over_lanes(name: str, input_count: int) -> Code:
+    """A function of its own, since a copy of this loop at every use would be slow to compile."""
+    code = Code(1, [WORD, POINTER] + [POINTER] * input_count)
+    lane_count, output, *inputs = code.parameters
+    with code.loop(0, lane_count) as lane:
         numbers = [(place + lane).load(DOUBLE) for place in inputs]
         (output + lane).store(code.call(DOUBLE, name, *numbers))
-    return output.load()
+    return code
 
 
 def corrected(quick: Value, is_rare: Value, exact: Callable[[], Value]) -> Value:

@@ -77,15 +77,18 @@ class Code:
         """The type with a yes or no in each lane."""
         return f"<{self.width} x {BOOLEAN}>"
 
-    def text(self, name: str) -> str:
-        """The finished function, under this name."""
+    def text(self, name: str, *, is_helper: bool = False) -> str:
+        """The finished function, under this name. A helper cannot be called from outside."""
         parameters = ", ".join(str(parameter) for parameter in self.parameters)
         # Unless it is asked not to, LLVM splits a vector of 512 bits in two.
         bits = 64 * self.width
         attributes = f'nounwind "prefer-vector-width"="{bits}" "min-legal-vector-width"="{bits}"'
 
         lines = list(self._declarations.values())
-        lines.append(f"define void @{name}({parameters}) {attributes} {{")
+        if is_helper:
+            lines.append(f"define internal void @{name}({parameters}) noinline {attributes} {{")
+        else:
+            lines.append(f"define void @{name}({parameters}) {attributes} {{")
         lines.extend(self._allocations)
         lines.extend(self._body)
         lines.append("ret void }")
@@ -129,6 +132,11 @@ class Code:
             self.do(instruction)
             return Value(self, VOID, "")
         return self.value(result_type, instruction)
+
+    def helper(self, name: str, helper: "Code") -> "Value":
+        """Puts another function beside this one, once for each name. Returns a pointer to it."""
+        self._declarations[name] = helper.text(name, is_helper=True)
+        return Value(self, POINTER, f"@{name}")
 
     def intrinsic(self, name: str, *arguments: "Value | float") -> "Value":
         """One of LLVM's own functions of vectors, such as "sqrt". Most become one instruction."""

@@ -152,13 +152,18 @@ def _cis_of_small(angle: Value) -> tuple[Value, Value]:
 
 
 def _cis_of_any(angle: Value) -> tuple[Value, Value]:
+    code = angle.code
     quarter_turns, rest = _reduced(angle, _HALF_PI)
-    cosine, sine = _cis_of_reduced(quarter_turns, rest)
+    quick_cosine, quick_sine = _cis_of_reduced(quarter_turns, rest)
 
+    # This is what `corrected` does, for two results at once.
+    cosine = code.variable(quick_cosine)
+    sine = code.variable(quick_sine)
     is_huge = abs(angle) > _HUGE_ANGLE
-    cosine = corrected(cosine, is_huge, lambda: lane_by_lane("cos", angle))
-    sine = corrected(sine, is_huge, lambda: lane_by_lane("sin", angle))
-    return cosine, sine
+    with code.when(is_huge.any(), is_rare=True):
+        cosine.store(is_huge.select(lane_by_lane("cos", angle), quick_cosine))
+        sine.store(is_huge.select(lane_by_lane("sin", angle), quick_sine))
+    return cosine.load(), sine.load()
 
 
 def _cis_of_reduced(quarter_turns: Value, rest: Value) -> tuple[Value, Value]:
@@ -217,7 +222,8 @@ def exp(x: Value) -> Value:
         return [_polynomial([1.0, *_SHORT_EXPREL], x)]
 
     def general(x: Value) -> list[Value]:
-        exponential = _Exponential(clipped(x, _EXP_UNDERFLOWS, _EXP_OVERFLOWS))
+        # Far below the range the pieces are nonsense, but those lanes are set to zero anyway.
+        exponential = _Exponential((x > _EXP_OVERFLOWS).select(_EXP_OVERFLOWS, x))
         is_tiny = x < _EXP_NEARLY_SUBNORMAL
         quick = is_tiny.select(0.0, exponential.value())
         # Subnormal numbers slow a processor down, so they are worked out only where they arise.

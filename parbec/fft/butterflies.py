@@ -148,7 +148,7 @@ def multiplying_stage(width: int, radix: int, factor: Recipe, rates: Recipe) -> 
         with stage.code.loop(stage.start, stage.stop, radix) as run:
             places = [stage.place_of(run + j) for j in range(radix)]
             if shear is not None:
-                shear.begin_butterfly(run)
+                shear_at_first = shear.at(run)
             spectrum = dft([Pair.load(place) for place in places], FORWARD)
 
             products = []
@@ -156,7 +156,7 @@ def multiplying_stage(width: int, radix: int, factor: Recipe, rates: Recipe) -> 
                 (factor_here,) = factor_reader.at([run + j])
                 product = _multiplied(value, factor_here)
                 if shear is not None:
-                    product = product * shear.within_butterfly(j)
+                    product = product * shear.stepped(shear_at_first, j)
                 products.append(product)
 
             for place, value in zip(places, dft(products, BACKWARD), strict=True):
@@ -209,18 +209,16 @@ class _Shear:
             if self._is_pure_phase and 2 * j > radix:
                 self._steps[j] = self._steps[radix - j].conjugate()  # the opposite step
             else:
-                self._steps[j] = self._at(j)
+                self._steps[j] = self.at(j)
 
-    def begin_butterfly(self, first_point: Value) -> None:
-        self._at_first_point = self._at(first_point)
-
-    def within_butterfly(self, j: int) -> Pair:
-        """The factor at point j of the butterfly that was last begun."""
+    def stepped(self, at_first: Pair, j: int) -> Pair:
+        """The factor at point j of a butterfly, from that at its first point."""
         if j == 0:
-            return self._at_first_point
-        return self._at_first_point * self._steps[j]
+            return at_first
+        return at_first * self._steps[j]
 
-    def _at(self, point: Value | int) -> Pair:
+    def at(self, point: Value | int) -> Pair:
+        """The factor at one point, worked out in full."""
         harmonic = self._harmonics.broadcast(point)
         phase = cis_of_moderate(self._rates[0] * harmonic)
         if self._is_pure_phase:

@@ -64,6 +64,13 @@ def _aligned_lines(line_count: int, length: int) -> Complex:
 
 def plan_of(source: Complex, target: Complex, sign: int, flags: int) -> Any:
     """FFTW's plan for the lines of an array [line, point]. The plan keeps both arrays alive."""
+    # mpi4py-fft hides the failed import, and would stop later at an assert without a message.
+    if fftw.get_fftw_lib(np.complex128) is None:
+        raise ParbecError(
+            "mpi4py-fft cannot load the FFTW library. Load the FFTW module that it was built "
+            "with, or add FFTW's lib folder to LD_LIBRARY_PATH."
+        )
+
     axes = (1,)
     threads = 1
     normalisation = 1.0

@@ -11,6 +11,7 @@ from parbec.compiler import vectors
 from parbec.compiler.moves import ArrayReference, move_along
 from parbec.compiler.program import Tiles, program
 from parbec.expressions.recording import ComplexExpression, by_line, by_point
+from parbec.fft import planned
 from parbec.fft.transform import Transform
 from tests.support import VOLUME, evolved, lopsided
 
@@ -22,10 +23,8 @@ def through(steps_for, lines, width):
     count, length = lines.shape
     tiles, result = Tiles(2, length, width), lines.copy()
     firsts = np.arange(0, count, width)
-    places, cell = (
-        np.stack([firsts, np.minimum(width, count - firsts)], 1),
-        ArrayReference(result[None])[0],
-    )
+    places = np.stack([firsts, np.minimum(width, count - firsts)], 1)
+    cell = ArrayReference(result[None])[0]
     take, put = (move_along(tiles, cell, places, mode) for mode in ("take", "set"))
     program(width, [take, *steps_for(tiles), put], 2, 2)(0, len(places))
     return result
@@ -69,6 +68,13 @@ def test_transform_multiply_and_back(width, lengths):
         assert np.abs(restored / length - lines).max() < 1e-14 * np.abs(lines).max(), length
 
 
+def test_a_missing_fftw_is_explained(monkeypatch):
+    monkeypatch.setattr(planned.fftw, "get_fftw_lib", lambda dtype: None)
+    lines = np.zeros((2, 67), complex)
+    with pytest.raises(parbec.ParbecError, match="LD_LIBRARY_PATH"):
+        planned.plan_of(lines, lines.copy(), -1, 0)
+
+
 @pytest.mark.parametrize("size", [1, 7, 64, 1500, 4099])
 def test_sums_and_combinations_of_any_size(size):
     x, y, out = np.random.default_rng(size).normal(size=(3, size + 1, 2)) @ [1, 1j]
@@ -79,7 +85,7 @@ def test_sums_and_combinations_of_any_size(size):
     assert square == pytest.approx(np.vdot(out[:-1], out[:-1]).real, rel=1e-14)
 
 
-def test_the_kernels_compile_for_aarch64(monkeypatch):
+def test_the_loops_compile_for_aarch64(monkeypatch):
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     machine = llvm.Target.from_triple("aarch64-unknown-linux-gnu").create_target_machine()
@@ -90,12 +96,9 @@ def test_the_kernels_compile_for_aarch64(monkeypatch):
         return compile_it(text, own)
 
     monkeypatch.setenv("PARBEC_LANES", "2")
-    for name, value in (
-        ("_addresses", {}),
-        ("_fingerprint", lambda: "arm"),
-        ("machine_code_of", also_for_arm),
-    ):
-        monkeypatch.setattr(compiler, name, value)
+    monkeypatch.setattr(compiler, "_addresses", {})
+    monkeypatch.setattr(compiler, "_fingerprint", lambda: "arm")
+    monkeypatch.setattr(compiler, "machine_code_of", also_for_arm)
     monkeypatch.setattr(compiler, "_cached", lambda name, compile_it: compile_it())
     comm = MPI.COMM_SELF.Dup()
     grid, model = parbec.Grid((12, 10, 9), VOLUME.box), parbec.Model(omega=0.3, loss="exp(t*x*y)")

@@ -5,25 +5,12 @@ import pytest
 
 import parbec
 from parbec.compiler import machine_code as compiler
-from parbec.compiler.pointwise import pointwise
-from parbec.compiler.program import Tiles
-from parbec.expressions.recording import ComplexExpression, exprel, tabulated
+from parbec.expressions.recording import ComplexExpression, exprel
 from parbec.formulas.formula import FUNCTIONS, Formula
+from tests.compiler.loops import compiled
 from tests.support import PLANE, VOLUME, evolved, lopsided, mesh
 
 SPECIAL = [0.0, 1.0, -1.0, 2.0, 1e-100, 705.0, -705.0, 720.0, -800.0, np.inf, np.nan]
-
-
-def compiled(function, *arguments, width=4):
-    tiles = Tiles(1, len(arguments[0]), width)
-    tables = [tabulated(np.repeat(values, width).astype(float)) for values in arguments]
-    wave = function(*tables)
-    pointwise(
-        tiles,
-        {tiles: wave if isinstance(wave, ComplexExpression) else ComplexExpression(wave, 0.0)},
-    )(0, 1)
-    real, imag = tiles.values[0, : tiles.length, :, -1].T
-    return real + 1j * imag if isinstance(wave, ComplexExpression) else real
 
 
 @pytest.mark.parametrize("width", compiler.WIDTHS)
@@ -32,17 +19,13 @@ def test_phases_are_exact_to_round_off(size, width):
     angles = np.r_[
         np.random.default_rng(0).uniform(-size, size, 20001), np.arange(-9, 10) * np.pi / 4
     ]
-    assert (
-        np.abs(compiled(ComplexExpression.turned, angles, width=width) - np.exp(1j * angles)).max()
-        < 4e-16
-    )
+    phases = compiled(ComplexExpression.turned, angles, width=width)
+    assert np.abs(phases - np.exp(1j * angles)).max() < 4e-16
 
 
 def test_absurd_phases_keep_the_modulus():
-    assert (
-        np.abs(np.abs(compiled(ComplexExpression.turned, [1e15, -3e18, 1e30, 1e300])) - 1).max()
-        < 4e-16
-    )
+    phases = compiled(ComplexExpression.turned, [1e15, -3e18, 1e30, 1e300])
+    assert np.abs(np.abs(phases) - 1).max() < 4e-16
 
 
 def test_non_finite_phases_show():
@@ -72,7 +55,7 @@ def test_exprel():
     [
         "3*exp(-((x - cos(9*t))^2 + (y + t)^2 + z^2)/2)",
         "cos(2*atan2(y, x + 0.1) - 30*t)*hypot(x, z)",
-        "abs(exp(1j*(x - 20*t)) + y/9)",  # complex at every point, so left to NumPy
+        "abs(exp(1j*(x - 20*t)) + y/9)",  # complex at every point
         "real(exp(40j*t))*x*y",
         "y*sin(20*t)",
         "50*t",
@@ -112,3 +95,29 @@ def test_new_values_need_no_new_code():
         return len(compiler._addresses)
 
     assert run(3.5, 0.3) == run(1, 2)
+
+
+NEAR = "exp(-1.3*((x - t)^2 + y^2))"
+FAR = "exp(-1.3*((x + t - 0.7)^2 + (y - 0.2)^2))"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"{NEAR}/hypot({NEAR}, {FAR})",
+        f"imag({FAR}/({NEAR} - 1j*{FAR}))",
+        f"log(abs({NEAR} + 1j*{FAR}))",
+        f"log({NEAR}*exp(-1.3*(x - t)^2)^0.5 + exp(-1.7*((x - t)^2 + y^2)))",
+        f"sign({NEAR} % -{FAR})",
+        "sin(1e17*(x + t + y))",
+    ],
+    ids=["hypot", "quotient", "modulus", "subnormal", "remainder", "huge angle"],
+)
+def test_the_tails_of_moving_gaussians_keep_their_digits(text):
+    """In the corners of this box the Gaussians are about 1e-240, and their squares would be 0."""
+    grid = parbec.Grid((24, 20), ((-15, 14), (-14, 15)))
+    uniform = parbec.State.from_function(grid, "1 + 0*x")
+    energy = uniform.observables(parbec.Model(trap=(0, 0), potential=text)).potential_energy
+
+    place = {"x": grid.points(0)[:, None], "y": grid.points(1), "t": 0.0}
+    assert energy == pytest.approx(Formula(text, "xyt", "test")(place).mean(), rel=1e-12)
