@@ -228,5 +228,16 @@ def program(width: int, steps: Sequence[Step], batch: int, python_batch: int) ->
     return run_from_python
 
 
+def updates_of(steps: Sequence[Step]) -> list[Callable[[], None]]:
+    """What must be called before a sweep of these steps, so that they follow their parameters.
+
+    Operations and interpreted loops have such updates. Plain Python functions have none.
+    """
+    updates = []
+    for step in steps:
+        updates.extend(getattr(step, "updates", []))
+    return updates
+
+
 def _is_compiled(step: Step) -> bool:
     return isinstance(step, Operation)

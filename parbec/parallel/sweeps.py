@@ -11,7 +11,7 @@ read from memory once, however many steps there are.
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from parbec.compiler.program import Operation, Step, program
+from parbec.compiler.program import Step, program, updates_of
 from parbec.parallel.move import Move
 from parbec.parallel.pencils import Pencils
 from parbec.parallel.timing import activity_of, timed
@@ -37,10 +37,7 @@ class Sweep:
             else:
                 plain_steps.append(step)
 
-        self.updates: list[Callable[[], None]] = []
-        for step in plain_steps:
-            if isinstance(step, Operation):
-                self.updates.extend(step.updates)
+        self.updates = updates_of(plain_steps)
 
         timed_steps = [timed(step, activity_of(step), pencils.stopwatch) for step in plain_steps]
         self._program = program(pencils.width, timed_steps, pencils.batch, pencils.python_batch)

@@ -32,7 +32,12 @@ def test_non_finite_phases_show():
     assert np.isnan(compiled(ComplexExpression.turned, [np.nan, np.inf, -np.inf])).all()
 
 
-CALLS = [f"{name}({', '.join('xyz'[:count])})" for name, (_, count, _) in FUNCTIONS.items()]
+LEFT_TO_NUMPY = {"bessel_j0", "bessel_j1"}
+CALLS = [
+    f"{name}({', '.join('xyz'[: operation.arguments])})"
+    for name, operation in FUNCTIONS.items()
+    if name not in LEFT_TO_NUMPY
+]
 OPERATORS = ["x % y", "x**y", "x^7", "x^-2", "x^1.5", "2^x", "x^0", "-x/y", "(x < y) + 2*(x >= z)"]
 
 
