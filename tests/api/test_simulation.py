@@ -1,3 +1,5 @@
+"""`State` and `Simulation` as a script uses them."""
+
 import gc
 import os
 import tracemalloc
@@ -33,7 +35,8 @@ def test_frames_come_at_whole_steps_and_at_the_end():
 
 
 def test_a_second_simulation_continues_the_first():
-    driven, start = MODEL.replace(beta="10 + 50*t"), parbec.State.gaussian(MODEL, PLANE)
+    driven = MODEL.replace(beta="10 + 50*t")
+    start = parbec.State.gaussian(MODEL, PLANE)
     first = parbec.Simulation(driven, start, 0.01)
     first.advance(0.1)
     second = parbec.Simulation(driven, first.state, 0.01)
@@ -61,6 +64,11 @@ def test_a_second_simulation_continues_the_first():
         (lambda state: state.observables({"beta": 1}), "must be a parbec.Model"),
         (lambda state: state.interpolated((8, 8)), "must be a parbec.Grid"),
         (lambda state: state.gather(root=5), "not one of"),
+        (lambda state: state.with_vortices([(0, 0, 1)], core=None), "core"),
+        (lambda state: parbec.State.from_array(PLANE, state.gather(), t=np.nan), "t = nan"),
+        (lambda state: parbec.State.from_array(state.gather(), PLANE), "must be a parbec.Grid"),
+        (lambda state: parbec.run_case("rabi", observe=lambda: {}), "observe must be a function"),
+        (lambda state: parbec.run_case("rabi", output=3), "output = 3"),
         (lambda state: setattr(state, "local", np.ones(3)), "in the shape"),
         (lambda state: parbec.State(PLANE, state.gather()), "class methods"),
         (lambda state: parbec.State.gaussian(MODEL, PLANE, comm=2), "communicator"),
@@ -98,9 +106,8 @@ def test_many_simulations_leak_nothing():
         for number in range(count):
             grid = parbec.Grid((16, 12), ((-5, 5), (-5, 5 + number / 1000)))
             comm = MPI.COMM_SELF.Dup() if number % 10 == 0 else None
-            parbec.Simulation(MODEL, parbec.State.gaussian(MODEL, grid, comm=comm), 0.01).advance(
-                0.01
-            )
+            state = parbec.State.gaussian(MODEL, grid, comm=comm)
+            parbec.Simulation(MODEL, state, 0.01).advance(0.01)
             if comm:
                 comm.Free()
             if number % 100 == 0:  # or the peak would depend on what other tests left alive
@@ -111,11 +118,11 @@ def test_many_simulations_leak_nothing():
         probe.Free()
         return handle, psutil.Process().memory_info().rss
 
-    before, after = (
-        resources_after(100),
-        resources_after(int(os.environ.get("PARBEC_TEST_LOOPS", "400"))),
-    )
-    assert after[0] - before[0] < 10 and after[1] - before[1] < 5e6
+    loops = int(os.environ.get("PARBEC_TEST_LOOPS", "400"))
+    handle_before, memory_before = resources_after(100)
+    handle_after, memory_after = resources_after(loops)
+    assert handle_after - handle_before < 10
+    assert memory_after - memory_before < 5e6
 
 
 def test_a_damped_run_sees_a_change_to_its_live_state():

@@ -1,3 +1,5 @@
+"""Every command, from the command line to its output and its exit status."""
+
 import io
 import json
 import sys
@@ -26,24 +28,19 @@ THREE_D = [
 @pytest.mark.parametrize("name", example_names())
 def test_every_example_runs_at_reduced_size(cli, here, name):
     assert name in cli("examples").out and cli("check", name, "--queued").status == 0
-    (here / "copy.toml").write_text(text := cli("examples", name).out)
+    text = cli("examples", name).out
+    (here / "copy.toml").write_text(text)
     case = tomllib.loads(text)
     dimensions = len(case["grid"]["shape"])
-    settings = [
-        f"grid.shape={[[96], [28, 24], [14, 12, 10]][dimensions - 1]}",
-        "ground_state.tolerance=1e-2",
-    ]
+    small_shapes = {1: [96], 2: [28, 24], 3: [14, 12, 10]}
+    settings = [f"grid.shape={small_shapes[dimensions]}", "ground_state.tolerance=1e-2"]
     if case["initial"]["kind"] == "ground-state" and "psi" not in case["initial"]:
-        settings.append(f"initial.psi=exp(-({' + '.join(['x^2', 'y^2', 'z^2'][:dimensions])})/8)")
+        radius_squared = " + ".join(f"{axis}^2" for axis in "xyz"[:dimensions])
+        settings.append(f"initial.psi=exp(-({radius_squared})/8)")
     if "time" in case:
         settings.append(f"time.end={'10 us' if 'atoms' in case else 0.04}")
-    result = cli(
-        "run" if "time" in case else "ground-state",
-        "copy.toml",
-        "--output",
-        "run",
-        settings=settings,
-    )
+    command = "run" if "time" in case else "ground-state"
+    result = cli(command, "copy.toml", "--output", "run", settings=settings)
     assert result.status == 0
     assert table("run")["norm"][0] == pytest.approx(1, abs=1e-12)
 
@@ -117,17 +114,8 @@ def test_a_3d_mixture_through_every_command(cli, here):
     mixture = ['model.components=["a", "b"]', "model.beta=[[9, 1], [1, 5]]", "time.end=0.02"]
     psi = 'initial.psi=["(x - 0.7 + 1j*y)*exp(-(x^2 + y^2 + z^2)/2)", "exp(-(x^2 + y^2 + z^2)/2)"]'
     for end in ("time.end=0.01", "time.end=0.02"):
-        assert (
-            cli(
-                "run",
-                "case.toml",
-                "--output",
-                "run",
-                "--resume",
-                settings=[*THREE_D, *mixture, psi, end],
-            ).status
-            == 0
-        )
+        settings = [*THREE_D, *mixture, psi, end]
+        assert cli("run", "case.toml", "--output", "run", "--resume", settings=settings).status == 0
     snapshot = "run/snapshots/000000.h5"
     assert "one of a, b" in cli("vortices", snapshot).err
     assert cli("vortices", snapshot, "--component", "a").out.count("\n0,0.") > 5
@@ -150,17 +138,25 @@ def test_a_3d_mixture_through_every_command(cli, here):
 
 @pytest.mark.parametrize("along", "xyz")
 def test_pictures_show_the_right_values_without_loading_the_field(tmp_path, monkeypatch, along):
-    psi, axis, sizes, read = lopsided(VOLUME), "xyz".index(along), [], Snapshot.read
-    parbec.State.from_array(VOLUME, psi).save(path := tmp_path / "state.h5")
-    monkeypatch.setattr(
-        Snapshot, "read", lambda *given: sizes.append((part := read(*given)).size) or part
-    )
+    psi = lopsided(VOLUME)
+    axis = "xyz".index(along)
+    path = tmp_path / "state.h5"
+    parbec.State.from_array(VOLUME, psi).save(path)
+
+    sizes = []
+    read = Snapshot.read
+
+    def read_and_note_size(*arguments):
+        part = read(*arguments)
+        sizes.append(part.size)
+        return part
+
+    monkeypatch.setattr(Snapshot, "read", read_and_note_size)
     axes = Figure().subplots()
     columns = parbec.plotting.plot_density(axes, path, along=along)
     assert np.allclose(columns.get_array().T, (np.abs(psi) ** 2).sum(axis) * VOLUME.spacing[axis])
-    assert columns.origin == "lower" and axes.get_xlabel() + axes.get_ylabel() == "xyz".replace(
-        along, ""
-    )
+    assert columns.origin == "lower"
+    assert axes.get_xlabel() + axes.get_ylabel() == "xyz".replace(along, "")
     phase = parbec.plotting.plot_phase(axes, path, along=along, at=VOLUME.points(axis)[7])
     assert np.allclose(phase.get_array().T, np.angle(psi.take(7, axis)))
     parbec.plotting.plot_vortices(axes, path, along=along)
@@ -175,10 +171,8 @@ def test_bench_and_its_plot(cli, here):
     assert result["bytes_per_step"] == 16 * 24 * 20 * 16 and result["messages_per_step"] == 0
     assert list(result["step_split_seconds"]) == ["fft", "kernels", "transposes", "waiting"]
     assert min(result["step_split_seconds"].values()) > 0 and result["installation"]["ranks"] == "2"
-    assert (
-        "strong, 24x20x16" in cli("plot-scaling", "1.json", "2.json").out
-        and (here / "scaling.png").exists()
-    )
+    assert "strong, 24x20x16" in cli("plot-scaling", "1.json", "2.json").out
+    assert (here / "scaling.png").exists()
 
 
 def test_a_terminal_gets_a_progress_bar(cli, monkeypatch):
@@ -209,10 +203,8 @@ def test_a_spinor_through_every_command(cli, here, shape):
     assert cli("run", "spin.toml", "--output", "whole").status == 0
     for settings in (["time.end=0.02"], []):
         assert cli("run", "spin.toml", "--output=run", "--resume", settings=settings).status == 0
-    assert (
-        np.abs(stored("run/snapshots/000002.h5") - stored("whole/snapshots/000001.h5")).max()
-        < 1e-13
-    )
+    difference = stored("run/snapshots/000002.h5") - stored("whole/snapshots/000001.h5")
+    assert np.abs(difference).max() < 1e-13
     assert cli("vortices", "run", "--component=+1").status == (2 if len(shape) == 1 else 0)
     assert cli("export", "run").status == cli("spectrum", "run/checkpoint.h5").status == 0
     with h5py.File("run/series.vtkhdf") as file:

@@ -82,6 +82,22 @@ def test_stop_on_any_rank_stops_all_after_the_other_callbacks(raises_here):
     assert np.abs(simulation.state.gather() - on_one_rank(lopsided(PLANE), 0.03)).max() < 1e-13
 
 
+def test_a_write_and_a_stop_in_1d():
+    line = parbec.Grid((48,), ((-7, 8),))
+    model = parbec.Model(beta=3, trap=(1,))
+    simulation = parbec.Simulation(model, parbec.State.gaussian(model, line), DT)
+
+    def halve_and_stop(frame):
+        frame.state.local *= 0.5
+        if IS_LAST_RANK:
+            raise parbec.Stop
+
+    simulation.attach(halve_and_stop, every=2 * DT)
+    simulation.advance(1)
+    assert simulation.t == 2 * DT
+    assert simulation.observables().norm == pytest.approx(0.25)
+
+
 def test_attaching_on_one_rank_alone_is_refused_on_all():
     simulation = simulation_of()
     if WORLD.rank == 0:

@@ -36,9 +36,8 @@ def rows_written(here):
 
 def test_bad_input_gives_one_message_and_status_2(here):
     result = launched(*RESUME, ranks=3, settings=["model.potential=1/(x - 9 + 2*17/64)"])
-    assert (
-        result.status == 2 and result.err.count("model.potential is not finite at x = 8.46875") == 1
-    )
+    assert result.status == 2
+    assert result.err.count("model.potential is not finite at x = 8.46875") == 1
     assert "Traceback" not in result.err
 
 
@@ -72,6 +71,21 @@ model = parbec.Model(potential=lambda x, y, t: 1/0 if t > 0.02 and x.min() >= 0 
 state = parbec.State.gaussian(model, parbec.Grid((16, 12), [(-4, 4)] * 2))
 parbec.Simulation(model, state, 0.01).advance(1)"""
     result = launched(ranks=2, script=script)
+    assert result.status == 1 and "ZeroDivisionError" in result.err
+
+
+def test_an_exception_in_a_callback_on_one_rank_ends_the_job(here):
+    script = """import parbec
+from mpi4py import MPI
+def callback(frame):
+    print(1 / (MPI.COMM_WORLD.rank - 1))
+    frame.observables()  # where the other ranks wait
+model = parbec.Model()
+state = parbec.State.gaussian(model, parbec.Grid((16, 12), [(-4, 4)] * 2))
+with parbec.Simulation(model, state, 0.01) as simulation:
+    simulation.attach(callback)
+    simulation.advance(1)"""
+    result = launched(ranks=3, script=script)
     assert result.status == 1 and "ZeroDivisionError" in result.err
 
 
@@ -109,10 +123,10 @@ def test_a_signal_gives_a_checkpoint_and_status_75(cli, here, number, ranks, tar
         wait_for(lambda: rows_written(here) > 2, job)
         if number == signal.SIGINT:
             assert "in use by another running job" in cli(*RESUME).err
-        launcher = psutil.Process(job.pid)
-        (launcher if target == "launcher" else launcher.children(recursive=True)[-1]).send_signal(
-            number
-        )
+        receiver = psutil.Process(job.pid)
+        if target == "last rank":
+            receiver = receiver.children(recursive=True)[-1]
+        receiver.send_signal(number)
         result = finish(job)
     assert result.status == 75 and f"stopped by {number.name}" in result.out
     assert parbec.State.load("run/checkpoint.h5").t >= table("run")["t"][-1] > 0
@@ -120,10 +134,8 @@ def test_a_signal_gives_a_checkpoint_and_status_75(cli, here, number, ranks, tar
 
 @pytest.mark.timeout(120 + 30 * KILLS)
 def test_killed_at_random_moments_and_resumed_on_other_ranks(cli, here):
-    chance, settings = (
-        random.Random(1),
-        [*LONG, f"time.end={2 * KILLS}", "output.snapshot_every=0.25"],
-    )
+    chance = random.Random(1)
+    settings = [*LONG, f"time.end={2 * KILLS}", "output.snapshot_every=0.25"]
     cli("run", "case.toml", "--output", "unbroken", settings=settings)
     settings.append("output.checkpoint_every=0.03s")
     mid_write = 0

@@ -46,7 +46,8 @@ def test_killed_and_resumed_on_other_ranks(here, monkeypatch):
     monkeypatch.setattr("sys.argv", ["", "unbroken"])
     exec(SCRIPT, {})
     assert_same_run("run", "unbroken", 1e-11)
-    last, psi = table("run")[-1], stored("run/snapshots/000004.h5")
+    last = table("run")[-1]
+    psi = stored("run/snapshots/000004.h5")
     assert last["step"] == 500
     assert last["right"] == pytest.approx((abs(psi[24:]) ** 2).sum() * PLANE.cell_volume)
 
@@ -65,12 +66,12 @@ def test_the_loop_is_that_of_a_simulation_and_integrals_are_by_component(here):
         simulation.advance(0.1)
     psi = simulation.state.gather()
     assert np.array_equal(psi, stored("run/snapshots/000001.h5"))
-    (x, y), last = mesh(PLANE), table("run")[-1]
+    x, y = mesh(PLANE)
+    last = table("run")[-1]
     for name, weight in (("mixed", x * y + 0.1), ("own", x**3)):
         a, b = (abs(psi) ** 2 * weight).sum(axis=(1, 2)) * PLANE.cell_volume
-        assert [last[name + end] for end in ("", "_a", "_b")] == pytest.approx(
-            [a + b, a, b], abs=1e-14
-        )
+        written = [last[name], last[f"{name}_a"], last[f"{name}_b"]]
+        assert written == pytest.approx([a + b, a, b], abs=1e-14)
 
 
 def test_what_resuming_checks(cli, here):

@@ -1,3 +1,5 @@
+"""A run that is stopped and resumed equals an unbroken one, or is refused."""
+
 import time
 
 import numpy as np
@@ -49,10 +51,8 @@ def test_extending_from_between_two_steps_rejoins_them(cli, unbroken):
     cli(*RESUME, settings=["time.end=0.102"])
     cli(*RESUME)
     assert table("run")["t"].tolist() == sorted([*table(unbroken)["t"], 0.102])
-    assert (
-        np.abs(stored("run/snapshots/000003.h5") - stored("unbroken/snapshots/000002.h5")).max()
-        < 1e-6
-    )
+    difference = stored("run/snapshots/000003.h5") - stored("unbroken/snapshots/000002.h5")
+    assert np.abs(difference).max() < 1e-6
 
 
 def test_changed_physics_is_refused_with_its_keys(cli):
@@ -63,10 +63,8 @@ def test_changed_physics_is_refused_with_its_keys(cli):
     assert "model.beta was 10, now 11; time.dt was 0.005, now 0.01." in result.err
     assert "grid.shape was [64, 56]" in cli(*RESUME, settings=["grid.shape=[32, 32]"]).err
     assert contents("run") == before
-    assert (
-        cli(*RESUME, settings=["model.beta=10.0", "model.potential=0.5*EXP(-(x-1)^2-y^2)"]).status
-        == 0
-    )
+    respelt = ["model.beta=10.0", "model.potential=0.5*EXP(-(x-1)^2-y^2)"]
+    assert cli(*RESUME, settings=respelt).status == 0
 
 
 def flipped(data):
@@ -95,7 +93,10 @@ def test_a_damaged_checkpoint_falls_back(cli, here, unbroken, damage):
 def test_without_a_sound_checkpoint_nothing_is_touched(cli, here, fate):
     cli(*RESUME, settings=["time.end=0.1"])
     for path in (here / "run").glob("checkpoint*.h5"):
-        path.write_bytes(flipped(path.read_bytes())) if fate == "damaged" else path.unlink()
+        if fate == "damaged":
+            path.write_bytes(flipped(path.read_bytes()))
+        else:
+            path.unlink()
     before = contents("run")
     result = cli(*RESUME)
     assert result.status == 1 and "no sound checkpoint" in result.err and contents("run") == before
@@ -126,10 +127,18 @@ def test_the_shortest_jobs_still_find_a_ground_state(cli, here):
 
 def test_a_ground_state_search_goes_on_where_it_stopped(cli, here, monkeypatch):
     (here / "case.toml").write_text(CASE.replace('"expression"\npsi', '"ground-state"\n# psi'))
-    settings, tried, original = ["model.beta=60", "model.omega=0.7"], [], Search._try
-    monkeypatch.setattr(Search, "_try", lambda *arguments: tried.append(1) or original(*arguments))
+    settings = ["model.beta=60", "model.omega=0.7"]
+    tried = []
+    try_guess = Search._try
+
+    def counting(*arguments):
+        tried.append(1)
+        return try_guess(*arguments)
+
+    monkeypatch.setattr(Search, "_try", counting)
     cli("run", "case.toml", "--output", "unbroken", settings=settings)
-    trials, outputs = len(tried), []
+    trials = len(tried)
+    outputs = []
     for _ in range(30):
         stop_at_poll(monkeypatch, 25)
         outputs.append(cli(*RESUME, settings=settings))

@@ -1,3 +1,5 @@
+"""What a job writes into its folder, and what it leaves alone."""
+
 import tomllib
 
 import h5py
@@ -15,14 +17,11 @@ def test_what_a_run_writes(cli, here):
     result = cli("run", "case.toml", settings=["time.end=0.212", "output.snapshot_times=[0.031]"])
     folder = here / "runs/0001-case"
     assert result.status == 0 and not result.err
-    assert (
-        "relative drift" in result.out
-        and "runs/0001-case" in result.out
-        and "\x1b" not in result.out
-    )
-    assert {"case.toml", "run.log", "observables.csv", "checkpoint.h5"} < {
-        p.name for p in folder.iterdir()
-    }
+    assert "relative drift" in result.out
+    assert "runs/0001-case" in result.out
+    assert "\x1b" not in result.out  # the start of a terminal's control codes
+    names = {path.name for path in folder.iterdir()}
+    assert {"case.toml", "run.log", "observables.csv", "checkpoint.h5"} < names
     rows = table(folder)
     assert rows.dtype.names[:7] == ("t", "norm", "energy", "chemical_potential", "lz", "x2", "y2")
     assert rows["t"] == pytest.approx([*np.arange(9) * 0.025, 0.212], abs=1e-15)
@@ -34,10 +33,8 @@ def test_what_a_run_writes(cli, here):
         assert (file.attrs["step"], file.attrs["parbec_version"]) == (43, parbec.__version__)
         assert tomllib.loads(file.attrs["case"])["time"]["scheme"] == "bao-wang"
 
-    model, grid = (
-        parbec.Model(**tomllib.loads(CASE)["model"]),
-        parbec.State.load(run.snapshots[0]).grid,
-    )
+    model = parbec.Model(**tomllib.loads(CASE)["model"])
+    grid = parbec.State.load(run.snapshots[0]).grid
     expected = evolved(model, grid, stored(run.snapshots[0]), 0.005, 0.212)
     assert np.abs(stored(run.snapshots[-1]) - expected).max() < 1e-13
 
@@ -50,9 +47,8 @@ def test_a_snapshot_runs_backwards_to_the_start(cli, here):
     (here / "back.toml").write_text(CASE.replace('"expression"\npsi', '"file"\n# psi'))
     settings = ["initial.path=run/snapshots/000002.h5", "time.dt=-0.005", "time.end=-0.2"]
     assert cli("run", "back.toml", "--output", "back", settings=settings).status == 0
-    assert (
-        np.abs(stored("back/snapshots/000002.h5") - stored("run/snapshots/000000.h5")).max() < 1e-13
-    )
+    difference = stored("back/snapshots/000002.h5") - stored("run/snapshots/000000.h5")
+    assert np.abs(difference).max() < 1e-13
 
     result = cli("run", "back.toml", "--output", "run", "--overwrite", settings=settings)
     assert result.status == 2 and "would delete initial.path" in result.err
@@ -92,10 +88,8 @@ def test_ground_state_command_and_quench(cli, here):
     assert cli(*GROUND, settings=settings).status == 0
     assert table("run")["energy"] == pytest.approx([3.9459442], abs=1e-6)
     assert cli("run", "case.toml", "--output", "quench", settings=settings).status == 0
-    assert (
-        np.abs(stored("quench/snapshots/000000.h5") - stored("run/snapshots/000000.h5")).max()
-        < 1e-12
-    )
+    difference = stored("quench/snapshots/000000.h5") - stored("run/snapshots/000000.h5")
+    assert np.abs(difference).max() < 1e-12
     assert table("quench")["interaction_energy"][0] == pytest.approx(
         table("run")["interaction_energy"][0] / 10
     )
