@@ -67,7 +67,7 @@ def test_a_second_simulation_continues_the_first():
         (lambda state: state.with_vortices([(0, 0, 1)], core=None), "core"),
         (lambda state: parbec.State.from_array(PLANE, state.gather(), t=np.nan), "t = nan"),
         (lambda state: parbec.State.from_array(state.gather(), PLANE), "must be a parbec.Grid"),
-        (lambda state: parbec.run_case("rabi", observe=lambda: {}), "observe must be a function"),
+        (lambda state: parbec.run_case("rabi", observe=lambda: 0), "observe must be a function"),
         (lambda state: parbec.run_case("rabi", output=3), "output = 3"),
         (lambda state: setattr(state, "local", np.ones(3)), "in the shape"),
         (lambda state: parbec.State(PLANE, state.gather()), "class methods"),
