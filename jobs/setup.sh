@@ -125,6 +125,11 @@ build_environment() {
     say "$venv exists and is not a Python environment; move it, or set PARBEC_VENV"
     exit 1
   fi
+  # Through a link, --clear would empty an environment that another checkout is using.
+  if [ -L "$venv" ] && [ -e "$venv/toolchain.stamp" ] && [[ $(<"$venv/toolchain.stamp") != "$root "* ]]; then
+    say "$venv links to the environment of another checkout; remove the link, or set PARBEC_VENV"
+    exit 1
+  fi
   say "creating $venv"
   "$base_python" -m venv --clear "$venv"
   # NumPy now, as it must not change under h5py's build.
