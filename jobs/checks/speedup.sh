@@ -6,7 +6,8 @@ source "$(dirname "${BASH_SOURCE[0]}")/../common.sh"
 "$root/jobs/setup.sh"
 
 # The first release needs Numba, which stays out of the environment.
-if ! "$python" -c 'import numba' 2>/dev/null; then
+needs_numba() { git -C "$root" grep -qE -e '^ *(import|from) numba' "$1" -- parbec 2>/dev/null; }
+if [[ ${1:--} != -* ]] && needs_numba "$1" && ! "$python" -c 'import numba' 2>/dev/null; then
   [ -d "$venv/numba" ] || "$python" -m pip install --quiet --target "$venv/numba" numba
   export PARBEC_REVISION_PACKAGES=$venv/numba
 fi

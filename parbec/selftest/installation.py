@@ -6,7 +6,7 @@ from pathlib import Path
 
 import h5py
 
-from parbec.io.hdf5 import is_parallel
+from parbec.io.hdf5 import writes_collectively
 from parbec.parallel.collective import Comm
 from parbec.parallel.launcher import mpi_library
 from parbec.parallel.layout import Layout
@@ -21,7 +21,7 @@ def installation(comm: Comm) -> dict[str, str]:
     for package in _PACKAGES:
         facts[package] = metadata.version(package)
 
-    writing = "parallel" if is_parallel() else "serial"
+    writing = "parallel" if writes_collectively(comm) else "serial"
     facts["MPI"] = mpi_library()
     facts["ranks"] = str(comm.size)
     facts["HDF5"] = f"{h5py.version.hdf5_version}, {writing}"
