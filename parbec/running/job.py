@@ -13,7 +13,7 @@ from parbec.cases.starting import continued_guess, disturb, given_guess, given_s
 from parbec.compiler.machine_code import on_first_compilation
 from parbec.errors import InputError, ParbecError
 from parbec.io.folder import RunFolder
-from parbec.io.hdf5 import is_parallel
+from parbec.io.hdf5 import writes_collectively
 from parbec.parallel.collective import Comm, on_root
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
@@ -323,7 +323,7 @@ class Job:
         self._is_writing = True
         on_root(self._comm, lambda: self._prepare_folder(ledger))
         self._log.attach(self._folder.log)
-        if self._comm.size > 1 and not is_parallel():
+        if self._comm.size > 1 and not writes_collectively(self._comm):
             self._log.say("h5py is serial, so the ranks write each file in turn")
 
     def _prepare_folder(self, ledger: Ledger) -> None:
