@@ -52,6 +52,9 @@ _LOOSE_RESIDUAL = 1e-3
 _SHARE_OF_DISTANCE = 0.03
 _FASTEST_RESIDUAL = 1e-4  # for the mode that grows fastest, since its rate is reported
 
+# A mode that has not converged surely grows only if its rate is this many times its residual.
+SURE_GROWTH = 3
+
 # Modes whose moduli differ by less than this share may be degenerate.
 _DEGENERATE = 1e-4
 
@@ -248,8 +251,11 @@ class Davidson:
 
         goals = np.maximum(_LOOSE_RESIDUAL, _SHARE_OF_DISTANCE * distances)
         goals[_are_unusual(values)] = _LOOSE_RESIDUAL
-        if values.imag.max() > 0:
-            goals[values.imag.argmax()] = _FASTEST_RESIDUAL
+        fastest = values.imag.argmax()
+        rate = values.imag[fastest]
+        if rate > 0:
+            # However slowly it grows, it is followed until that growth is beyond doubt.
+            goals[fastest] = min(_FASTEST_RESIDUAL, rate / (2 * SURE_GROWTH))
         goals[: self.wanted] = tolerance
         return np.maximum(goals, tolerance)
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parbec.arrays import Complex, Real
-from parbec.bogoliubov.davidson import Davidson, Request
+from parbec.bogoliubov.davidson import SURE_GROWTH, Davidson, Request
 from parbec.bogoliubov.degenerate import lz_per_atom, separate
 from parbec.bogoliubov.ritz import Ritz, are_zero, row_counts
 from parbec.parallel.collective import on_root
@@ -24,9 +24,6 @@ COLUMNS = ("frequency", "growth_rate", "lz", "residual", "converged")
 MAX_GROWTH_RATE = "max_growth_rate"
 
 _ROUND_OFF = 1e-10  # in the energy form
-
-# A mode that has not converged surely grows only if its rate is this many times its residual.
-_SURE_GROWTH = 3
 
 
 class Spectrum(NamedTuple):
@@ -187,7 +184,7 @@ def _fastest_unlisted(
 ) -> complex | None:
     """The w of the fastest growing mode that the listed rows do not show, if there is one."""
     values = solver.ritz.values
-    grows = (values.imag > _SURE_GROWTH * solver.residuals) & ~is_zero
+    grows = (values.imag > SURE_GROWTH * solver.residuals) & ~is_zero
 
     # A mode that is degenerate with a listed one is no news.
     distances = np.abs(values[:, None] - listed).min(axis=1)

@@ -119,3 +119,18 @@ def test_an_error_in_a_scan_names_the_value(cli, here, arguments, status, words)
     (here / "line.toml").write_text("grid = {shape = [40], box = [[-6, 7]]}")
     result = cli("scan", "line.toml", *arguments, "--output=s")
     assert result.status == status and f"parbec: {words}" in result.err
+
+
+def test_a_very_slow_instability_beyond_the_count_is_reported():
+    """The mixture is only just immiscible, and its growing wave is made to turn by a flow."""
+    length = 20
+    e = (2 * np.pi / length) ** 2 / 2
+    rate = 1e-4
+    excess = length * (e + rate**2 / e)  # so that the longest wave grows at that rate
+    beta = [[60, 60 + excess], [60 + excess, 60]]
+    model = parbec.Model(components=["a", "b"], beta=beta, trap=[0])
+    grid = parbec.Grid([45], [(-9, 11)])
+    state = parbec.ground_state(model, grid, guess="exp(2j*pi*x/20)", method="newton")
+    with pytest.warns(parbec.ParbecWarning):
+        found = parbec.modes(model, state, 1)
+    assert found.max_growth_rate == pytest.approx(rate, rel=0.05)
