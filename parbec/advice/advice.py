@@ -55,7 +55,8 @@ class Advice:
     """What a case needs, before any margin or rounding."""
 
     start: Pilot
-    seen: Needs  # what trial states have needed, so that less will not do
+    least: Needs  # with less, a trial state would have drawn a guard's warning
+    seen: Needs  # what trial states have needed, with room to spare
     needs: Needs  # that, or more where only an estimate reaches
     widths: Real  # the largest of the cloud's bulk
     longest_step: float
@@ -111,6 +112,7 @@ def _sound_start(case: Case) -> Pilot:
 def _for_state_alone(case: Case, start: Pilot) -> Advice:
     return Advice(
         start,
+        least=start.least,
         seen=start.needs,
         needs=start.needs,
         widths=start.widths,
@@ -134,16 +136,21 @@ def _for_run(case: Case, start: Pilot) -> Advice:
 
     rehearsal = Rehearsal(equation, start, case.time.end, dt, lattice_k)
     rehearsal.run()
+    least = rehearsal.least
     seen = rehearsal.needs
     needs = rehearsal.needs
     if not rehearsal.is_complete:
-        seen = _with_later_ground_state(case, start, seen)
+        final = _later_ground_state(case, start)
+        if final is not None:
+            least = least.joined(final.least).with_box(least, start.endless)
+            seen = seen.joined(final.needs).with_box(seen, start.endless)
         needs = seen.joined(_rest_of_run(case, rehearsal, bound.needs, in_lattice))
         if _may_turn(case):
             needs = _with_room_to_turn(needs)
 
     return Advice(
         start,
+        least=least,
         seen=seen,
         needs=needs,
         widths=rehearsal.widths * needs.widths / rehearsal.needs.widths,
@@ -186,8 +193,8 @@ def _rest_of_run(case: Case, rehearsal: Rehearsal, bound: Needs, in_lattice: Axi
     return at_same_pace
 
 
-def _with_later_ground_state(case: Case, start: Pilot, needs: Needs) -> Needs:
-    """Adds the needs of the later model's ground state, if the cloud may come close to that.
+def _later_ground_state(case: Case, start: Pilot) -> Pilot | None:
+    """The ground state of the later model, if the cloud may come close to it.
 
     Damping leads there, and a cloud that is spun up by an uneven trap may gather its vortices.
     """
@@ -197,16 +204,15 @@ def _with_later_ground_state(case: Case, start: Pilot, needs: Needs) -> Needs:
     is_spun_up = abs(equation.omega(fastest)) > abs(case.initial_equation.omega(0))
     is_stirred = is_spun_up and not equation.is_round(fastest)
     if not (equation.damping or is_stirred):
-        return needs
+        return None
 
     model = equation.frozen(fastest)
     first = start.needs.scaled(width=1.3, k=0.7).with_box(start.needs, start.endless)
     try:
         refuse_impossible(Equation(model, equation.dimensions), case.populations)
-        final = ground_pilot(model, Shares(case.populations), first, None)
+        return ground_pilot(model, Shares(case.populations), first, None)
     except (InputError, NoAdviceError):
-        return needs  # a run does not need its later model to have a ground state
-    return needs.joined(final.needs).with_box(needs, start.endless)
+        return None  # a run does not need its later model to have a ground state
 
 
 def _may_turn(case: Case) -> bool:

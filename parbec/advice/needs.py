@@ -10,13 +10,17 @@ from numpy.typing import NDArray
 from parbec.arrays import Real
 from parbec.guards.guards import EDGE_DENSITY, SPECTRAL_TAIL
 from parbec.measurement.observables import Measurement
-from parbec.measurement.spread import OUTER_BAND, bandwidth, edge_density, spectral_tail
+from parbec.measurement.spread import OUTER_BAND, bandwidth, edge_density, marginal, spectral_tail
 from parbec.parallel.process_grid import quick_size
 from parbec.physics.grid import Grid
 
 # We aim below the guards' thresholds, as a periodic image or an alias adds to what a guard sees.
 _EDGE = EDGE_DENSITY / 10
 _TAIL = SPECTRAL_TAIL / 4
+
+# Likewise a guard is sure to speak only somewhat above its threshold.
+_SURE_EDGE = 4 * EDGE_DENSITY
+_SURE_TAIL = 2 * SPECTRAL_TAIL
 
 # However much a coarse grid rings, a density above this share of the peak belongs to the cloud.
 _MOST_RINGING = 1e-2
@@ -125,7 +129,8 @@ class Finding:
     too few. There the `needs` are only a guess at what to try next.
     """
 
-    needs: Needs
+    needs: Needs  # to pass the guards with room to spare
+    least: Needs  # with less, a guard is sure to warn
     cramped: AxisFlags
     coarse: AxisFlags
 
@@ -151,7 +156,6 @@ def assess(measured: Measurement, grid: Grid, endless: AxisFlags) -> Finding:
     cramped = (edges > least_density) & ~endless
     coarse = (tails > _TAIL) & ~cramped
 
-    lower, upper = np.transpose([_reach(measured, grid, axis, least_density) for axis in axes])
     k = []
     for axis in axes:
         if coarse[axis]:
@@ -159,26 +163,47 @@ def assess(measured: Measurement, grid: Grid, endless: AxisFlags) -> Finding:
         elif cramped[axis]:
             k.append(_k_in_wider_box(measured, grid, axis))
         else:
-            k.append(_k_needed(measured, grid, axis))
+            k.append(_k_needed(measured, grid, axis, _TAIL))
 
+    lower, upper = _reach(measured, grid, least_density)
     needs = Needs(lower, upper, np.array(k))
     needs = needs.with_box(offered.scaled(width=_BOX_GROWTH), cramped)
     needs = needs.with_box(offered, endless)
-    return Finding(needs, cramped, coarse)
+
+    if cramped.any() or coarse.any():
+        return Finding(needs, needs, cramped, coarse)
+    least = _least_needs(measured, grid).with_box(offered, endless)
+    return Finding(needs, least, cramped, coarse)
 
 
-def _reach(measured: Measurement, grid: Grid, axis: int, level: float) -> tuple[float, float]:
-    """The ends beyond which the density on a plane stays below `level` of its peak."""
-    planes = measured.in_space[axis].sum(axis=0)
-    inside = grid.points(axis)[planes >= level * planes.max()]
-    half_cell = grid.spacing[axis] / 2
-    return inside[0] - half_cell, inside[-1] + half_cell
+def _least_needs(measured: Measurement, grid: Grid) -> Needs:
+    """The needs without which a guard is sure to warn.
+
+    For most clouds these are hardly smaller than those with room to spare. But a thin spray of
+    atoms, or a spectrum that falls slowly, can lie between the two levels for a long way.
+    """
+    lower, upper = _reach(measured, grid, _SURE_EDGE)
+    k = [_k_needed(measured, grid, axis, _SURE_TAIL) for axis in range(grid.dimensions)]
+    return Needs(lower, upper, np.array(k))
 
 
-def _k_needed(measured: Measurement, grid: Grid, axis: int) -> float:
-    """The k at which the state's spectrum stays clear of the outer band that the guard watches."""
+def _reach(measured: Measurement, grid: Grid, level: float) -> tuple[Real, Real]:
+    """Along each axis, the ends beyond which the density stays below `level` of its peak."""
+    lower = np.zeros(grid.dimensions)
+    upper = np.zeros(grid.dimensions)
+    for axis in range(grid.dimensions):
+        planes = marginal(measured, axis)
+        inside = grid.points(axis)[planes >= level * planes.max()]
+        half_cell = grid.spacing[axis] / 2
+        lower[axis] = inside[0] - half_cell
+        upper[axis] = inside[-1] + half_cell
+    return lower, upper
+
+
+def _k_needed(measured: Measurement, grid: Grid, axis: int, tail: float) -> float:
+    """The k at which at most `tail` of the norm lies in the outer band that the guard watches."""
     half_step = np.pi / grid.lengths[axis]  # between two wavenumbers of the box
-    return (bandwidth(measured, grid, axis, _TAIL) + half_step) / OUTER_BAND
+    return (bandwidth(measured, grid, axis, tail) + half_step) / OUTER_BAND
 
 
 def _refinement(tail: float) -> float:
@@ -191,4 +216,4 @@ def _k_in_wider_box(measured: Measurement, grid: Grid, axis: int) -> float:
     offered = np.pi / grid.spacing[axis]
     is_far_too_coarse = spectral_tail(measured, grid, axis) > _GROSS_TAIL
     most = 1.25 * offered if is_far_too_coarse else offered / 1.2
-    return min(_k_needed(measured, grid, axis), most)
+    return min(_k_needed(measured, grid, axis, _TAIL), most)

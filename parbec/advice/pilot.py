@@ -53,7 +53,8 @@ class Pilot:
 
     psi: Field
     measured: Measurement
-    needs: Needs
+    needs: Needs  # to pass the guards with room to spare
+    least: Needs  # with less, a guard is sure to warn
     endless: AxisFlags  # where the gas fills a periodic box on purpose
     is_resolved: bool  # false if the grid stayed too coarse, so that `needs` is only a guess
 
@@ -117,7 +118,7 @@ def adapt(build: Builder, equation: Equation, first: Needs) -> Pilot:
         following = following.with_box(first, endless).with_k(following.k + lattice_k)
         has_spare_harmonic = (Needs.of(grid).k >= found.needs.k + lattice_k)[lattice_k > 0].all()
         is_resolved = found.is_sure and bool(has_spare_harmonic)
-        pilot = Pilot(psi, measured, found.needs, endless, is_resolved)
+        pilot = Pilot(psi, measured, found.needs, found.least, endless, is_resolved)
 
         is_tight = (following.widths > _TIGHT * plan.widths).all()
         is_at_limit = plan.points > MOST_POINTS and not found.cramped.any()

@@ -97,8 +97,10 @@ class Rehearsal:
     ----------
     t
         How far the rehearsal came.
-    needs, widths
-        The most that the state has needed up to then, and the largest widths of its bulk.
+    needs, least
+        The most that the state has needed up to then: with room to spare, and without.
+    widths
+        The largest widths of its bulk.
     longest_step
         A step that keeps the drift of the energy well within what the guard allows.
     """
@@ -108,6 +110,7 @@ class Rehearsal:
     ) -> None:
         self.t = 0.0
         self.needs = start.needs
+        self.least = start.least
         self.widths = start.widths
         self.longest_step = longest_step
 
@@ -193,6 +196,7 @@ class Rehearsal:
             self._psi = psi.copy()
             self.t = stepper.t
             self.needs = self.needs.joined(found.needs)
+            self.least = self.least.joined(found.least)
             self.widths = np.maximum(self.widths, bulk_widths(measured, grid))
             self._history.append((self.t, self.needs))
             self._limit_step(measured, dt)

@@ -83,8 +83,12 @@ def shortcomings(case: Case, advice: Advice, grid: Grid) -> Iterator[str]:
 def _least_needs(case: Case, advice: Advice) -> Needs:
     """With less than this, a run is all but sure to warn."""
     cloud_widths = _CLOUD_WIDTH * advice.start.widths
-    seen = with_room_for_images(advice.seen, case.equation, cloud_widths, cutoff_of(case.equation))
-    seen = seen.scaled(width=_SEEN_WIDTH, k=_SEEN_K)
+    cutoff = cutoff_of(case.equation)
+    seen = with_room_for_images(advice.seen, case.equation, cloud_widths, cutoff)
+    least = with_room_for_images(advice.least, case.equation, cloud_widths, cutoff)
+    seen = seen.scaled(width=_SEEN_WIDTH, k=_SEEN_K).within(least)
+    if advice.rehearsed == 1:
+        return seen
     estimated = advice.needs.scaled(width=_ESTIMATED_WIDTH, k=_ESTIMATED_K)
     return seen.joined(estimated.with_box(seen, advice.in_lattice))
 
