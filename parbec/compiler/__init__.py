@@ -9,6 +9,7 @@ Read program.py first, for those two. Then follow a formula on its way:
 
     recipe.py        numbers the nodes of its graph
     pointwise.py     writes the loop over a tile's points
+    reader.py        writes the body of that loop, with the help of rounding.py
     elementary.py    has the code for each function, with the help of series.py
     emitter.py       collects the instructions as text, in the language of LLVM
     machine_code.py  has LLVM compile that text for the processor in host.py

@@ -36,12 +36,11 @@ def cache_folder() -> Path:
 
     It is never inside the installation, which may be read-only.
     """
-    user = os.getuid()
     wanted = _wanted_folder()
     choices = [
         wanted,
-        wanted / f"private-{user}",  # in case the wanted folder is shared with others
-        Path(tempfile.gettempdir()) / f"parbec-{user}",
+        wanted / f"private-{os.getuid()}",  # in case the wanted folder is shared with others
+        _temporary_folder(),
     ]
     for folder in choices:
         if _is_usable(folder):
@@ -54,12 +53,18 @@ def cache_folder() -> Path:
 
 def _wanted_folder() -> Path:
     for variable in ("PARBEC_CACHE_DIR", "NUMBA_CACHE_DIR"):
-        if chosen := os.environ.get(variable):
-            return Path(chosen)
-    if all_caches := os.environ.get("XDG_CACHE_HOME"):
-        return Path(all_caches) / "parbec"
-    # Path.expanduser would raise for a user without a home folder, as in some containers.
-    return Path(os.path.expanduser("~/.cache/parbec"))  # noqa: PTH111
+        if os.environ.get(variable):
+            return Path(os.environ[variable])
+    if os.environ.get("XDG_CACHE_HOME"):
+        return Path(os.environ["XDG_CACHE_HOME"]) / "parbec"
+    try:
+        return Path.home() / ".cache" / "parbec"
+    except RuntimeError:  # In some containers the user has no home folder.
+        return _temporary_folder()
+
+
+def _temporary_folder() -> Path:
+    return Path(tempfile.gettempdir()) / f"parbec-{os.getuid()}"
 
 
 def _is_usable(folder: Path) -> bool:

@@ -93,7 +93,13 @@ def _tanh(x: Value) -> Value:
     return growth / (growth + 2.0)
 
 
-# By NumPy's names.
+def _bessel(name: str, x: Value) -> Value:
+    """At infinity the C library gives 0, and SciPy gives NaN."""
+    is_infinite = abs(x).compare("oeq", math.inf)
+    return is_infinite.select(math.nan, lane_by_lane(name, x))
+
+
+# By the names in NumPy and in scipy.special.
 FUNCTIONS: dict[str, Callable[..., Value]] = {
     "add": operator.add,
     "subtract": operator.sub,
@@ -137,6 +143,9 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "arccosh": partial(lane_by_lane, "acosh"),
     "arctanh": partial(lane_by_lane, "atanh"),
     "erf": partial(lane_by_lane, "erf"),
+    "erfc": partial(lane_by_lane, "erfc"),
+    "j0": partial(_bessel, "j0"),
+    "j1": partial(_bessel, "j1"),
 }
 
 # The kinds whose code is a series: a long chain of instructions, each waiting for the last.

@@ -30,6 +30,7 @@ import struct
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import NoReturn
 
 # LLVM's names for the types that are not vectors.
 WORD = "i64"  # an integer of eight bytes
@@ -255,6 +256,12 @@ class Value:
     def __str__(self) -> str:
         return f"{self.type} {self.name}"
 
+    def __bool__(self) -> NoReturn:
+        raise TypeError(
+            "A Value has no number until its code runs, so Python's if, max and min cannot decide "
+            "on it. Use code.when(condition) or condition.select(a, b)."
+        )
+
     @property
     def _holds_doubles(self) -> bool:
         return self.type == self.code.vector
@@ -281,6 +288,10 @@ class Value:
 
     def __mul__(self, other: "Value | float") -> "Value":
         return self._arithmetic("mul", other)
+
+    def rounded_product(self, other: "Value") -> "Value":
+        """A product of vectors that is never fused with a sum."""
+        return self.apply("fmul", other)
 
     def __truediv__(self, other: "Value | float") -> "Value":
         return self.apply("fdiv", other)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from parbec.compiler.elementary import FUNCTIONS
 from parbec.compiler.emitter import Value
 from parbec.compiler.recipe import Node, Recipe
+from parbec.compiler.rounding import products_to_round
 from parbec.expressions.recording import Storage
 
 
@@ -27,6 +28,7 @@ class RecipeReader:
     def __init__(self, recipe: Recipe, words: Value, tile: CurrentTile) -> None:
         self._recipe = recipe
         self._code = words.code
+        self._products_to_round = products_to_round(recipe)
         self._for_tile: dict[int, Value] = {}
         for number, node in enumerate(recipe.nodes):
             if not node.operands:
@@ -36,8 +38,11 @@ class RecipeReader:
         """For each of the points, the recipe's results. They are worked out side by side."""
         values: list[Value] = []
         for number, node in enumerate(self._recipe.nodes):
-            if node.operands:
-                operands = [values[operand] for operand in node.operands]
+            operands = [values[operand] for operand in node.operands]
+            if number in self._products_to_round:
+                left, right = operands
+                values.append(left.rounded_product(right))
+            elif operands:
                 values.append(FUNCTIONS[node.kind](*operands))
             else:
                 parts = [self._input_at(number, point) for point in points]

@@ -241,7 +241,9 @@ def exprel(x: Value) -> Value:
         return [_polynomial(_SHORT_EXPREL, x)]
 
     def general(x: Value) -> list[Value]:
-        exponential = _Exponential(clipped(x, _EXP_NEARLY_SUBNORMAL, _EXP_OVERFLOWS))
+        x = (x > _EXP_OVERFLOWS).select(_EXP_OVERFLOWS, x)  # The result is infinite all the same.
+        is_tiny = x < _EXP_NEARLY_SUBNORMAL
+        exponential = _Exponential(is_tiny.select(_EXP_NEARLY_SUBNORMAL, x))
         # Where n = 0, x is its own rest, and the series spares the loss of digits in exp(x) - 1.
         is_own_rest = exponential.power_of_two(-1).compare("oeq", 0.5)
         quotient = (exponential.value() - 1.0) / x

@@ -3,25 +3,22 @@
 The meaning of a kind is the NumPy function beside it, on real numbers. The compiler must give the
 same values over the whole range of doubles, and PARBEC_INTERPRET=1 calls these very functions.
 
-A new kind needs an entry here, its machine code in compiler/elementary.py, and its derivative. If
-a function can be written with the kinds that exist, one entry in rewrites.py is enough.
+A new kind needs an entry here, its machine code in compiler/elementary.py, and its derivative in
+derivatives.py. If a function can be written with the kinds that exist, one entry in rewrites.py is
+enough.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 
-def _erf(x: Any) -> Any:
+def _of_scipy(name: str, x: Any) -> Any:
     from scipy import special  # It is slow to import, and few runs need it.
 
-    return special.erf(x)
-
-
-def _exprel(x: Any) -> Any:
-    """(exp(x) - 1)/x, which tends to 1 at x = 0."""
-    return np.where(x == 0, 1.0, np.divide(np.expm1(x), x))
+    return getattr(special, name)(x)
 
 
 # A comparison's True and False are held as the numbers 1 and 0.
@@ -51,7 +48,7 @@ KINDS: dict[str, Callable[..., Any]] = {
     "hypot": np.hypot,
     "exp": np.exp,
     "expm1": np.expm1,
-    "exprel": _exprel,
+    "exprel": partial(_of_scipy, "exprel"),  # (exp(x) - 1)/x
     "log": np.log,
     "log1p": np.log1p,
     "sin": np.sin,
@@ -67,5 +64,8 @@ KINDS: dict[str, Callable[..., Any]] = {
     "arcsinh": np.arcsinh,
     "arccosh": np.arccosh,
     "arctanh": np.arctanh,
-    "erf": _erf,
+    "erf": partial(_of_scipy, "erf"),
+    "erfc": partial(_of_scipy, "erfc"),
+    "j0": partial(_of_scipy, "j0"),
+    "j1": partial(_of_scipy, "j1"),
 }

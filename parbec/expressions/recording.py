@@ -78,7 +78,17 @@ _ON_CONDITIONS = {
 }
 
 # Functions that work point by point though they are no ufuncs, and how many arguments they take.
-_POINTWISE_FUNCTIONS = {"where": 3, "real": 1, "imag": 1, "angle": 1, "sinc": 1}
+_POINTWISE_FUNCTIONS = {
+    "where": 3,
+    "real": 1,
+    "imag": 1,
+    "angle": 1,
+    "sinc": 1,
+    "zeros_like": 1,
+    "ones_like": 1,
+    "full_like": 2,
+    "polyval": 2,
+}
 
 _Named = TypeVar("_Named")
 
@@ -191,15 +201,20 @@ class Expression(RefusesPython, NDArrayOperatorsMixin):
         name = function.__name__
         if name == "clip":
             return _clip(*inputs, **options)
-        if name == "zeros_like":
-            return as_expression(0.0)
-        if name == "ones_like":
-            return as_expression(1.0)
-
         if name in _POINTWISE_FUNCTIONS and options:
             refuse_keyword(name, next(iter(options)))
         if len(inputs) != _POINTWISE_FUNCTIONS.get(name):
             refuse_function(name)
+
+        if name == "zeros_like":
+            return as_expression(0.0)
+        if name == "ones_like":
+            return as_expression(1.0)
+        if name == "full_like":
+            _, fill_value = inputs
+            return as_expression(fill_value)
+        if name == "polyval":
+            return _polynomial(*inputs)
         return _record(function, inputs)
 
     def _not_in_place(self, other: Any) -> Any:
@@ -380,8 +395,10 @@ def _result_of(function: Callable[..., Any], operands: Sequence[Expression]) -> 
     name = function.__name__
     if _is_known(*operands):
         if name in _CONDITIONS:
-            return derived(functools.partial(_as_numbers, function), *operands)
-        return derived(function, *operands)
+            function = _giving_numbers(function)
+        # Like compiled code, this gives inf and NaN without a warning. np.where may yet drop them.
+        with np.errstate(all="ignore"):
+            return derived(function, *operands)
 
     if any(_is_complex(operand) for operand in operands):
         return _record_complex(name, operands)
@@ -392,9 +409,14 @@ def _result_of(function: Callable[..., Any], operands: Sequence[Expression]) -> 
     raise NotCompilableError(name)
 
 
-def _as_numbers(condition: Callable[..., Any], *data: Any) -> Any:
-    """A known condition as 1.0 and 0.0, so that it behaves just as a compiled one does."""
-    return condition(*data).astype(np.float64)
+@functools.cache  # so that equal conditions are derived by one and the same function
+def _giving_numbers(condition: Callable[..., Any]) -> Callable[..., Any]:
+    """The condition with 1.0 and 0.0 as its results, just as a compiled one has."""
+
+    def as_numbers(*data: Any) -> Any:
+        return condition(*data).astype(np.float64)
+
+    return as_numbers
 
 
 def _record_complex(name: str, operands: Sequence[Expression]) -> Expression:
@@ -402,7 +424,7 @@ def _record_complex(name: str, operands: Sequence[Expression]) -> Expression:
     if name not in COMPLEX_FUNCTIONS:
         raise NotCompilableError(name, is_complex=True)
 
-    # The known parts of the choice that np.where drops may well divide by zero.
+    # A part that is a plain number may well be divided by zero, in a choice that np.where drops.
     with np.errstate(all="ignore"):
         result = COMPLEX_FUNCTIONS[name](*[_parts_of(operand) for operand in operands])
     if isinstance(result, Parts):
@@ -449,6 +471,14 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, **optio
     if highest is not None:
         a = np.minimum(a, highest)
     return a
+
+
+def _polynomial(coefficients: Sequence[Any], x: Any) -> Expression:
+    """np.polyval, by Horner's rule. The highest power comes first."""
+    total = as_expression(0.0)
+    for coefficient in coefficients:
+        total = total * x + coefficient
+    return total
 
 
 @dataclass(frozen=True)

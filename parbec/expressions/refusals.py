@@ -1,6 +1,6 @@
 """What Python may ask of a number or an array, and a recorded value cannot answer."""
 
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 _WHY = "A recorded value stands for all the points at once, and has no numbers yet"
 
@@ -47,17 +47,29 @@ class RefusesPython:
 
     def __array__(self, dtype: object = None, copy: object = None) -> NoReturn:
         raise TypeError(
-            f"{_WHY}, so it cannot be made into an array. Pass it as it is to functions that work "
-            "point by point, such as np.sin and np.where. Add up a list of them with Python's sum."
+            f"{_WHY}, so it cannot be made into an array, as np.array, np.sum and np.dot try to "
+            "do with a list. Add up a list with Python's sum, and pass single values to functions "
+            "that work point by point, such as np.sin and np.where."
         )
+
+    def __len__(self) -> NoReturn:
+        self.__getitem__(0)
+
+    # A type checker that saw this method would let every misspelt attribute pass.
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> NoReturn:
+            raise AttributeError(
+                f"{_WHY}, so it has no .{name}. Write what holds at one point with NumPy's "
+                "functions, such as np.clip(a, 0, 1) in place of a.clip(0, 1)."
+            )
 
 
 def refuse_function(name: str) -> NoReturn:
-    """For a NumPy function, such as np.sum, whose result may depend on other points."""
+    """For a NumPy function that is no plain ufunc, such as np.sum or np.interp."""
     raise TypeError(
-        f"np.{name} cannot be recorded. A recorded value is worked out one point at a time, and "
-        "each rank holds only some of the points. Use functions that work point by point, such as "
-        "np.exp, np.maximum and np.where."
+        f"np.{name} cannot be recorded. Write what holds at one point, with arithmetic and "
+        "elementary functions such as np.exp, np.maximum and np.where."
     )
 
 

@@ -82,6 +82,14 @@ def _isnan(x: Any) -> Any:
     return np.logical_not(np.less_equal(x, x))
 
 
+def _isinf(x: Any) -> Any:
+    return np.abs(x) >= np.inf
+
+
+def _isfinite(x: Any) -> Any:
+    return np.abs(x) < np.inf
+
+
 def _fmax(a: Any, b: Any) -> Any:
     """The larger one. Unlike np.maximum, it ignores a NaN."""
     return np.where((a >= b) | _isnan(b), a, b)
@@ -99,6 +107,41 @@ def _heaviside(x: Any, at_zero: Any) -> Any:
 
 def _ceil(x: Any) -> Any:
     return -np.floor(-x)
+
+
+def _trunc(x: Any) -> Any:
+    return np.where(x < 0.0, np.ceil(x), np.floor(x))
+
+
+def _radians(x: Any) -> Any:
+    return x * (math.pi / 180)
+
+
+def _degrees(x: Any) -> Any:
+    return x * (180 / math.pi)
+
+
+def _logaddexp(a: Any, b: Any) -> Any:
+    """log(exp(a) + exp(b)), with the larger exponential taken out so that nothing overflows."""
+    a_is_larger = a >= b
+    larger = np.where(a_is_larger, a, b)
+    smaller = np.where(a_is_larger, b, a)
+    # Two like infinities have no difference.
+    difference = np.where(_isinf(a) & (a == b), 0.0, smaller - larger)
+    return larger + np.log1p(np.exp(difference))
+
+
+def _expit(x: Any) -> Any:
+    """The logistic function 1/(1 + exp(-x)), in a form whose derivative does not overflow."""
+    is_positive = x >= 0.0
+    small = np.exp(np.where(is_positive, -x, x))
+    return np.where(is_positive, 1.0, small) / (1.0 + small)
+
+
+def _xlogy(x: Any, y: Any) -> Any:
+    """x log(y), which is 0 at x = y = 0."""
+    is_zero_times_infinity = (x == 0.0) & ((y <= 0.0) | _isinf(y))
+    return x * np.log(np.where(is_zero_times_infinity, 1.0, y))
 
 
 def _log2(x: Any) -> Any:
@@ -135,7 +178,7 @@ def _imag(x: Any) -> float:
     return 0.0
 
 
-# By NumPy's names.
+# By the names in NumPy and in scipy.special.
 REWRITES: dict[str, Callable[..., Any]] = {
     "equal": _equal,
     "not_equal": _not_equal,
@@ -144,11 +187,21 @@ REWRITES: dict[str, Callable[..., Any]] = {
     "logical_or": _logical_or,
     "logical_xor": _logical_xor,
     "isnan": _isnan,
+    "isinf": _isinf,
+    "isfinite": _isfinite,
     "fabs": np.absolute,
     "fmax": _fmax,
     "fmin": _fmin,
     "heaviside": _heaviside,
     "ceil": _ceil,
+    "trunc": _trunc,
+    "radians": _radians,
+    "deg2rad": _radians,
+    "degrees": _degrees,
+    "rad2deg": _degrees,
+    "logaddexp": _logaddexp,
+    "expit": _expit,
+    "xlogy": _xlogy,
     "log2": _log2,
     "log10": _log10,
     "exp2": _exp2,

@@ -127,7 +127,7 @@ FUNCTIONS = {
     "max": Operation(np.maximum, 2),
     "where": Operation(np.where, 3),
     "ramp": Operation(_ramp, 3),
-    # Special functions. The compiler lacks the Bessel functions, so NumPy evaluates those.
+    # Special functions.
     "erf": Operation(_erf, 1),
     "bessel_j0": Operation(_bessel_j0, 1),
     "bessel_j1": Operation(_bessel_j1, 1),

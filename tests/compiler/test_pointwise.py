@@ -32,11 +32,8 @@ def test_non_finite_phases_show():
     assert np.isnan(compiled(ComplexExpression.turned, [np.nan, np.inf, -np.inf])).all()
 
 
-LEFT_TO_NUMPY = {"bessel_j0", "bessel_j1"}
 CALLS = [
-    f"{name}({', '.join('xyz'[: operation.arguments])})"
-    for name, operation in FUNCTIONS.items()
-    if name not in LEFT_TO_NUMPY
+    f"{name}({', '.join('xyz'[: operation.arguments])})" for name, operation in FUNCTIONS.items()
 ]
 OPERATORS = ["x % y", "x**y", "x^7", "x^-2", "x^1.5", "2^x", "x^0", "-x/y", "(x < y) + 2*(x >= z)"]
 
@@ -47,7 +44,9 @@ def test_every_function_of_a_formula(text):
     scales = np.repeat([1e-8, 0.015, 0.5, 3, 40], 160)
     x, y, z = (np.r_[scales * random.normal(size=800), random.permutation(SPECIAL)] for _ in "xyz")
     result = compiled(lambda x, y, z: formula({"x": x, "y": y, "z": z}), x, y, z)
-    np.testing.assert_allclose(result, formula({"x": x, "y": y, "z": z}), rtol=2e-15, atol=1e-300)
+    # Near their zeros, SciPy's Bessel functions are right only to this absolute error.
+    atol = 3e-15 if text.startswith("bessel") else 1e-300
+    np.testing.assert_allclose(result, formula({"x": x, "y": y, "z": z}), rtol=2e-15, atol=atol)
 
 
 def test_exprel():
@@ -126,3 +125,23 @@ def test_the_tails_of_moving_gaussians_keep_their_digits(text):
 
     place = {"x": grid.points(0)[:, None], "y": grid.points(1), "t": 0.0}
     assert energy == pytest.approx(Formula(text, "xyt", "test")(place).mean(), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "(x + y + t)^2 - (x - y)^2 > 0",
+        "sign((x + t)*y - y*x)",
+        "sqrt(max(abs(x + t), abs(y))^2 - min(abs(x + t), abs(y))^2)",
+        "where((x + t)*y - y*x, 5, 1)",
+        "floor(((x + t)*y - y*x)*exp(x*y/99))",
+    ],
+)
+@pytest.mark.filterwarnings("ignore::parbec.ParbecWarning")
+def test_equal_products_cancel_exactly_where_that_decides_the_result(text):
+    grid = parbec.Grid((30, 30), ((-7.1, 7.1), (-7.1, 7.1)))  # square, so that x = y at points
+    uniform = parbec.State.from_function(grid, "1 + 0*x")
+    energy = uniform.observables(parbec.Model(trap=(0, 0), potential=text)).potential_energy
+
+    place = {"x": grid.points(0)[:, None], "y": grid.points(1), "t": 0.0}
+    assert energy == pytest.approx(Formula(text, "xyt", "test")(place).mean(), abs=1e-13)

@@ -7,6 +7,7 @@ import pickle
 import numpy as np
 import pytest
 
+from parbec.compiler.emitter import WORD, Code
 from parbec.compiler.pointwise import pointwise
 from parbec.compiler.program import Tiles
 from parbec.compiler.recipe import Recipe
@@ -82,6 +83,15 @@ REFUSED = {
     "array first": (lambda a: np.ones(1) + a, "ndarray"),
     "array exponent": (lambda a: a ** np.ones(4), "ndarray"),
     "list operand": (lambda a: np.maximum(a, [1, 2]), "list"),
+    "len": (len, "np.where"),
+    "np.dot": (lambda a: np.dot([1, 2], [a, a]), "np.dot"),
+    "np.interp": (lambda a: np.interp(a, [0, 1], [2, 3]), "np.interp"),
+    "np.select": (lambda a: np.select([a > 0], [a]), "np.select"),
+    "math.floor": (math.floor, "np.sin"),
+    "sorted": (lambda a: sorted([a, 1.0]), "np.maximum"),
+    "in": (lambda a: a in (0, 1), "np.where"),
+    "any": (lambda a: any([a > 0]), "&"),
+    "integer zeros": (lambda a: np.zeros_like(a, dtype=int), "dtype="),
     "astype": (lambda a: a.astype(int), "np.floor"),
     "caret": (lambda a: a ^ 2, r"x\*\*2"),
     "no brackets": (lambda a: a > 0 & a, "brackets"),
@@ -93,6 +103,24 @@ def test_what_cannot_be_recorded_is_refused_with_the_numpy_way(name, value):
     attempt, words = REFUSED[name]
     with pytest.raises(TypeError, match=words):
         attempt(value)
+
+
+@pytest.mark.parametrize("name", ["sum", "max", "clip", "shape", "real"])
+def test_an_attribute_of_arrays_is_refused_by_name(name, value):
+    with pytest.raises(AttributeError, match=rf"no \.{name}.*np\.clip"):
+        getattr(value, name)
+
+
+def test_python_cannot_decide_on_a_value_of_the_emitter_either():
+    (count,) = Code(4, [WORD]).parameters
+    with pytest.raises(TypeError, match="code.when"):
+        max(count, 1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_choice_that_is_dropped_gives_no_warning(value):
+    chosen = np.where(value > 0.1, np.log(value - 0.1), 1 / (value - 0.25))
+    assert at_the_last_point(chosen) == pytest.approx(np.log(at_the_last_point(value) - 0.1))
 
 
 def at_the_last_point(quantity):
@@ -123,7 +151,8 @@ AS_IN_NUMPY = {
     "counted": lambda a: sum([a > 0, a > 0.1]) + (a > 0).astype(float) + (a > 0.2),
     "function of a condition": lambda a: np.exp(1.0 * (a > 0)),
     "clip": lambda a: np.clip(a, None, 1) + np.clip(a, a_min=3, a_max=4) + np.clip(0, a, 9),
-    "like": lambda a: a + np.ones_like(a) + np.zeros_like(a),
+    "like": lambda a: a + np.ones_like(a) + np.zeros_like(a) + np.full_like(a, 7),
+    "polyval": lambda a: np.polyval([3, -1, 0.5], a) + np.polyval(np.array([2.0, 1]), a),
 }
 
 

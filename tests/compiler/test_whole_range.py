@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import special
 
 from parbec.compiler.elementary import FUNCTIONS
-from parbec.expressions import recording
 from parbec.expressions.complex_functions import COMPLEX_FUNCTIONS
 from parbec.expressions.kinds import KINDS
 from parbec.expressions.rewrites import REWRITES
@@ -22,12 +22,19 @@ EDGES = [0, SMALLEST, 3e-310, 2.3e-308, 1e-162, 1e-150, 0.5, 1, 2, 3, np.pi / 2,
 EDGES += [707.5, 709.7, 709.9, 710.4, 710.6, 745.0, 745.2, 1000, 1e154, 2e154, LARGEST, np.inf]
 SPECIAL = np.array([*EDGES, *np.negative(np.array(EDGES, float)), np.nan])
 
-REAL = {**KINDS, **{name: getattr(np, name) for name in REWRITES}}
+
+def namesake(name):
+    """The function of this name in NumPy or else in SciPy, found without parbec's own tables."""
+    return getattr(np, name, None) or getattr(special, name)
+
+
+# Every kind and every rewrite is tested below, and so is any that is added later.
+REAL = {name: namesake(name) for name in [*KINDS, *REWRITES]}
 REAL.update(square=np.square, reciprocal=np.reciprocal, float_power=np.float_power, clip=np.clip)
 OPERANDS = {"where": 3, "clip": 3}
 
-# NumPy itself returns either zero from these, depending on the processor.
-EITHER_ZERO = {"minimum", "maximum", "fmin", "fmax", "clip"}
+# The sign of a zero from these is not defined. NumPy's own depends on the processor.
+EITHER_ZERO = {"minimum", "maximum", "fmin", "fmax", "clip", "xlogy"}
 
 
 def operand_count(name, function):
@@ -49,10 +56,10 @@ def scattered(random, count):
     return sizes * random.choice([-1, 1], len(sizes))
 
 
-def samples(operands, special=SPECIAL, count=300):
+def samples(operands, edges=SPECIAL, count=300):
     """For each operand: scattered numbers, and then every combination of the special ones."""
     random = np.random.default_rng(operands)
-    combinations = np.array(list(itertools.product(special, repeat=operands))).T
+    combinations = np.array(list(itertools.product(edges, repeat=operands))).T
     return [np.concatenate([scattered(random, count), column]) for column in combinations]
 
 
@@ -76,10 +83,24 @@ def assert_same(got, expected, arguments, *, ulps=4, scale=None, signed_zeros=Tr
 
 
 def check_real(name, arguments, width=4):
-    function = recording.exprel if name == "exprel" else REAL[name]
-    got = compiled(function, *arguments, width=width)
+    got = compiled(REAL[name], *arguments, width=width)
     expected = numpy_of(REAL[name], *arguments)
-    assert_same(got, expected, arguments, signed_zeros=name not in EITHER_ZERO)
+    with np.errstate(all="ignore"):
+        scale = error_scale(name, expected, *np.asarray(arguments, float))
+    assert_same(got, expected, arguments, scale=scale, signed_zeros=name not in EITHER_ZERO)
+
+
+def error_scale(name, expected, x, *others):
+    """The size to whose round-off the reference itself is right. As a rule that is its value."""
+    if name in ("j0", "j1"):  # SciPy's have the round-off of x in their phase, and underflow early.
+        return np.where(np.abs(x) < 1, np.abs(expected) + 1e-303, np.sqrt(np.abs(x)))
+    if name == "erfc":  # SciPy's has the round-off of x^2 in an exponent, and no subnormal results.
+        return np.abs(expected) * (3 + np.minimum(x * x, 1e3)) + 1e-293
+    if name == "expit":  # SciPy's has no subnormal results.
+        return np.abs(expected) + 1e-293
+    if name == "logaddexp":  # It is the larger argument plus a positive number, which may cancel.
+        return np.abs(expected) + np.abs(np.maximum(x, *others))
+    return np.abs(expected)
 
 
 def test_every_kind_has_machine_code():
@@ -88,13 +109,13 @@ def test_every_kind_has_machine_code():
 
 @pytest.mark.parametrize("name", REAL)
 def test_real_functions(name):
-    if name == "erf":
-        from scipy.special import erf
+    check_real(name, samples(operand_count(name, REAL[name])))
 
-        (x,) = samples(1)
-        assert_same(compiled(erf, x), erf(x), [x])
-    else:
-        check_real(name, samples(operand_count(name, REAL[name])))
+
+@pytest.mark.parametrize("name", KINDS)
+def test_the_interpreter_gives_each_kind_the_meaning_of_its_name(name, monkeypatch):
+    monkeypatch.setenv("PARBEC_INTERPRET", "1")
+    check_real(name, samples(operand_count(name, REAL[name])))
 
 
 @pytest.mark.parametrize("width", [2, 8])
@@ -103,8 +124,9 @@ def test_rare_lanes_at_the_other_widths(name, width):
     check_real(name, samples(operand_count(name, REAL[name])), width)
 
 
-@settings(max_examples=400)
-@given(st.sampled_from(sorted(set(REAL) - {"erf"})), st.data())
+@pytest.mark.parametrize("name", REAL)
+@settings(max_examples=15)
+@given(data=st.data())
 def test_any_doubles_side_by_side(name, data):
     numbers = st.lists(st.floats(), min_size=5, max_size=5)
     check_real(name, [data.draw(numbers) for _ in range(operand_count(name, REAL[name]))])
@@ -125,8 +147,8 @@ def test_fixed_powers(exponent):
 
 
 def complex_samples(operands):
-    special = SPECIAL if operands == 1 else [0.0, 1e-310, -1e-200, 1.0, -3.0, 1e200, np.inf, np.nan]
-    parts = samples(2 * operands, special)
+    edges = SPECIAL if operands == 1 else [0.0, 1e-310, -1e-200, 1.0, -3.0, 1e200, np.inf, np.nan]
+    parts = samples(2 * operands, edges)
     # Parts of quite different sizes would hide any fault in the smaller one.
     random = np.random.default_rng(5)
     sizes = 10 ** random.uniform(-300, 300, (operands, 2000))
