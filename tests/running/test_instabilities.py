@@ -123,13 +123,12 @@ def test_an_error_in_a_scan_names_the_value(cli, here, arguments, status, words)
 
 def test_a_very_slow_instability_beyond_the_count_is_reported():
     """The mixture is only just immiscible, and its growing wave is made to turn by a flow."""
-    length = 20
-    e = (2 * np.pi / length) ** 2 / 2
+    e = (2 * np.pi / 20) ** 2 / 2
     rate = 1e-4
-    excess = length * (e + rate**2 / e)  # so that the longest wave grows at that rate
-    beta = [[60, 60 + excess], [60 + excess, 60]]
-    model = parbec.Model(components=["a", "b"], beta=beta, trap=[0])
-    grid = parbec.Grid([45], [(-9, 11)])
+    excess = 20 * 15 * (e + rate**2 / e)  # so that the longest wave grows at that rate
+    beta = [[900, 900 + excess], [900 + excess, 900]]
+    model = parbec.Model(components=["a", "b"], beta=beta, trap=[0, 0])
+    grid = parbec.Grid([24, 20], [(-9, 11), (0, 15)])
     state = parbec.ground_state(model, grid, guess="exp(2j*pi*x/20)", method="newton")
     with pytest.warns(parbec.ParbecWarning):
         found = parbec.modes(model, state, 1)
