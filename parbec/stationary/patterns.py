@@ -84,10 +84,14 @@ class Rings:
 
 @dataclass(frozen=True)
 class Necklace:
-    """`count` droplets on a circle, and perhaps one in the middle. `stretch` makes it oval."""
+    """`count` droplets on a circle, and perhaps one in the middle. `stretch` makes it oval.
+
+    The first droplet lies at `angle` to the first axis.
+    """
 
     count: int
     radius: float
+    angle: float
     stretch: float
     has_centre: bool
 
@@ -97,7 +101,8 @@ class Necklace:
         distance = 2 * self.radius * math.sin(np.pi / self.count)
         width = _DROPLET_WIDTH * distance
 
-        places = list(self.radius * np.exp(2j * np.pi * np.arange(self.count) / self.count))
+        angles = self.angle + 2 * np.pi * np.arange(self.count) / self.count
+        places = list(self.radius * np.exp(1j * angles))
         if self.has_centre:
             places.append(0j)
         droplets = np.zeros(())
@@ -167,13 +172,26 @@ class Layout:
 
         patterns = []
         for count in range(max(2, suggested - _FEWER_DROPLETS), suggested + _MORE_DROPLETS + 1):
-            shape = Necklace(count, radius, self._stretch, has_centre=False)
-            patterns.append(Pattern("necklace", k, shape))
-            if count >= _FEWEST_ABOUT_A_CENTRE:
-                wider = _WIDENING_BY_A_CENTRE * radius
-                shape = Necklace(count, wider, self._stretch, has_centre=True)
-                patterns.append(Pattern("filled-necklace", k, shape))
+            for angle in self._necklace_angles(count):
+                shape = Necklace(count, radius, angle, self._stretch, has_centre=False)
+                patterns.append(Pattern("necklace", k, shape))
+                if count >= _FEWEST_ABOUT_A_CENTRE:
+                    wider = _WIDENING_BY_A_CENTRE * radius
+                    shape = Necklace(count, wider, angle, self._stretch, has_centre=True)
+                    patterns.append(Pattern("filled-necklace", k, shape))
         return patterns
+
+    def _necklace_angles(self, count: int) -> list[float]:
+        """A necklace can lie symmetrically in an oval cloud in two ways, and each is a minimum."""
+        if self._is_round:
+            return [0.0]
+        if count % 2 == 1:
+            return [0.0, np.pi / 2]  # a droplet on the one axis, or on the other
+        return [0.0, np.pi / count]  # a droplet on the first axis, or a gap
+
+    @property
+    def _is_round(self) -> bool:
+        return self._has_rim and abs(self._stretch**2 - 1) < _OVAL
 
     @property
     def _has_rim(self) -> bool:
@@ -191,8 +209,7 @@ class Layout:
             return [0]
         if all(self._is_periodic[:2]):
             return sorted({*_ANGLES_IN_A_BOX, quarter_turn})
-        is_round = self._has_rim and abs(self._stretch**2 - 1) < _OVAL
-        return [0] if is_round else [0, quarter_turn]
+        return [0] if self._is_round else [0, quarter_turn]
 
     def _stripes(self, k: float) -> list[Pattern]:
         """In one dimension, these are chains of odd and even numbers of droplets."""
