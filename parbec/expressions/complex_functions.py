@@ -10,9 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-# exp overflows a little above this.
-_LARGEST_SAFE_EXPONENT = 709.0
-
 
 class Parts(NamedTuple):
     """The real and the imaginary part of a complex value."""
@@ -58,19 +55,16 @@ def _divide(a: Parts, b: Parts) -> Parts:
 def _exp(a: Parts) -> Parts:
     """exp(Re a) (cos Im a + i sin Im a).
 
-    The modulus may overflow while a part of the result does not, so it is applied as two factors.
+    The modulus may overflow while a part of the result does not, so its root is applied twice.
     """
-    is_large = a.real > _LARGEST_SAFE_EXPONENT
-    modulus = np.exp(np.where(is_large, _LARGEST_SAFE_EXPONENT, a.real))
-    excess = np.exp(np.where(is_large, a.real - _LARGEST_SAFE_EXPONENT, 0.0))
-
+    root = np.exp(0.5 * a.real)
     # A modulus of zero gives zero whatever the phase, even an infinite one.
     phase = np.where(a.real <= -np.inf, 0.0, a.imag)
-    real = np.cos(phase) * modulus * excess
-    imag = np.sin(phase) * modulus * excess
+    real = np.cos(phase) * root * root
+    imag = np.sin(phase) * root * root
 
-    # A real argument gives a real result, though 0 times an infinite modulus is NaN.
-    return Parts(real, np.where(is_large & (phase == 0.0), phase, imag))
+    # A real argument gives a real result, though 0 times an infinite root is NaN.
+    return Parts(real, np.where(phase, imag, phase))
 
 
 def _select(condition: Any, a: Parts, b: Parts) -> Parts:
