@@ -14,8 +14,8 @@ import fcntl
 import functools
 import hashlib
 import os
+import platform
 import shutil
-import socket
 import stat
 import tempfile
 import time
@@ -125,7 +125,7 @@ def in_turn() -> Iterator[None]:
     """
     with contextlib.ExitStack() as open_files:
         with contextlib.suppress(OSError):
-            path = _made_subfolder() / f"lock-{socket.gethostname()}"
+            path = _made_subfolder() / f"lock-{platform.node()}"
             descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_NOFOLLOW, 0o600)
             open_files.callback(os.close, descriptor)  # Closing the file gives up the lock.
             _wait_for_lock(descriptor)

@@ -66,12 +66,12 @@ def test_hosts_do_not_wait_for_each_other_but_the_ranks_of_one_do(wanted, monkey
     monkeypatch.setattr(cache, "_PATIENCE_SECONDS", 0.2)
 
     def waits_on(name):
-        monkeypatch.setattr(cache.socket, "gethostname", lambda: name)
+        monkeypatch.setattr(cache.platform, "node", lambda: name)
         waits.clear()
         with cache.in_turn():
             return bool(waits)
 
-    monkeypatch.setattr(cache.socket, "gethostname", lambda: "node1")
+    monkeypatch.setattr(cache.platform, "node", lambda: "node1")
     with cache.in_turn():
         assert not waits_on("node2")
         assert waits_on("node1")
