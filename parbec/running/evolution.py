@@ -11,7 +11,7 @@ from parbec.running.context import JobContext
 from parbec.running.stopping import Stopped
 from parbec.simulation.callbacks import Callback, Stop
 from parbec.simulation.live import LiveState
-from parbec.simulation.simulation import Simulation
+from parbec.simulation.simulation import InPlaceSimulation
 from parbec.stepping.stepper import Stepper
 from parbec.units.display import shown
 
@@ -36,7 +36,7 @@ class Evolution:
         guards = context.guards(case.noise, recorder.ledger.first_row)
         state = recorder.state_of(psi, t, step, guards)
         self._live = LiveState(state, stepper, context.log.warn_all)
-        self._simulation = Simulation.in_place(self._live)
+        self._simulation = InPlaceSimulation(self._live)
 
         self._schedule = Schedule(case)
         self._rows = RowWriter(recorder, self._schedule, dt, self._live.notice_writes)

@@ -58,13 +58,6 @@ class Simulation:
         give_warnings = functools.partial(warn, comm=field.comm)
         self._open(LiveState(own_state, stepper, give_warnings))
 
-    @classmethod
-    def in_place(cls, live: LiveState) -> Self:
-        """For parbec's own runs: a simulation of this very state, as a copy might not fit."""
-        simulation = cls.__new__(cls)  # This leaves out __init__, which makes the copy.
-        simulation._open(live)  # noqa: SLF001 (it is of this very class)
-        return simulation
-
     def _open(self, live: LiveState) -> None:
         self._open_live: LiveState | None = live
         self._state = live.state
@@ -291,6 +284,13 @@ class Simulation:
                     advice="Call `attach` on every rank, with the same `every`, and ask for the "
                     "rank inside the callback.",
                 )
+
+
+class InPlaceSimulation(Simulation):
+    """For parbec's own runs: a simulation of this very state, since a copy might not fit."""
+
+    def __init__(self, live: LiveState) -> None:
+        self._open(live)  # in place of the inherited __init__, which makes the copy
 
 
 def _call(attachment: Attachment, live: LiveState) -> None:
