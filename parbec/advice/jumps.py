@@ -9,11 +9,16 @@ from parbec.advice.needs import Needs, NoAdviceError
 from parbec.advice.pilot import Pilot, UnheldError
 from parbec.advice.start import is_stated
 from parbec.cases.case import Case
+from parbec.physics.grid import Grid
 from parbec.physics.quantities import Profile
 from parbec.units.display import shown
 
 # A jump by this share of the function's range is no blemish, but a mistake in the case.
 _GROSS = 0.03
+
+# A suggestion that is this many times finer than the case's own grid, across a jump of any size,
+# is the jump's doing.
+_CHASING = 4
 
 # A cloud feels a wall that stands just beyond its last atoms.
 _REACH = 1.1
@@ -48,6 +53,23 @@ def jumps_in_reach(case: Case, start: Pilot, needs: Needs) -> list[Jump]:
     return list(distinct.values())
 
 
+def refuse_chase(case: Case, jumps: Iterable[Jump], start: Pilot, suggested: Grid) -> None:
+    """Raises `NoAdviceError` if it is due to a jump that the case falls short of the suggestion.
+
+    A jump asks for ever more points. It asks for a wider box too: each trial grid puts a wall at a
+    slightly different place, so a state that is moved between them is jolted, and sheds atoms.
+    Smoothing the jump is then the better advice.
+    """
+    for jump in jumps:
+        axis = jump.axis
+        is_in_cloud = True
+        if jump.place is not None:
+            is_in_cloud = start.needs.lower[axis] < jump.place < start.needs.upper[axis]
+        is_chased = case.grid.spacing[axis] > _CHASING * suggested.spacing[axis]
+        if is_chased or (is_in_cloud and jump.share > _GROSS):
+            raise _unresolvable(case, jump)
+
+
 def explained(case: Case, error: UnheldError) -> NoAdviceError:
     """The true reason why a pilot reached the edge of every box."""
     reason = str(error)
@@ -63,7 +85,7 @@ def explained(case: Case, error: UnheldError) -> NoAdviceError:
     return NoAdviceError(reason, warning=_warning(case, jumps[0]))
 
 
-def unresolvable(case: Case, jump: Jump) -> NoAdviceError:
+def _unresolvable(case: Case, jump: Jump) -> NoAdviceError:
     """Withholds the advice, which would only chase this jump with ever more points."""
     return NoAdviceError(f"no grid resolves the jump of {jump.key}", warning=_warning(case, jump))
 
@@ -88,7 +110,7 @@ def described(jump: Jump) -> str:
 def _refuse_gross(case: Case, jumps: Iterable[Jump]) -> None:
     for jump in jumps:
         if jump.share > _GROSS:
-            raise unresolvable(case, jump)
+            raise _unresolvable(case, jump)
 
 
 def _state_profiles(case: Case) -> list[Profile]:

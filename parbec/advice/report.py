@@ -11,7 +11,7 @@ from parbec.advice import jumps
 from parbec.advice.advice import advise
 from parbec.advice.needs import NoAdviceError
 from parbec.advice.rehearsal import cutoff_of
-from parbec.advice.wording import shortcomings, suggestions
+from parbec.advice.wording import grid_shortcomings, step_shortcoming, suggestions
 from parbec.cases.case import Case
 from parbec.cases.cautions import cautions, too_thick
 from parbec.cases.loading import load_case
@@ -20,10 +20,6 @@ from parbec.io.foreign.array import ForeignArray
 from parbec.preflight.describing import description
 from parbec.preflight.plan import make_plan, require_disk, require_memory, usable_cores
 from parbec.units.display import messages_in
-
-# A suggestion that is this many times finer than the case's own grid, across a jump, is the
-# jump's doing. Smoothing the jump is then the better advice.
-_CHASING_A_JUMP = 4
 
 
 @dataclass
@@ -114,11 +110,13 @@ def _add_suggestion(report: Report, case: Case) -> None:
 
     grid = advice.grid(case, cutoff_of(case.equation))
     met = jumps.jumps_in_reach(case, advice.start, advice.seen)
-    for jump in met:
-        if case.grid.spacing[jump.axis] > _CHASING_A_JUMP * grid.spacing[jump.axis]:
-            raise jumps.unresolvable(case, jump)
+    grid_warnings = list(grid_shortcomings(case, advice, grid))
+    if grid_warnings:
+        jumps.refuse_chase(case, met, advice.start, grid)
 
     report.lines.extend(suggestions(case, advice, grid))
     for jump in met:
         report.lines.append(f"{jumps.described(jump)}, so finer grids converge only slowly")
-    report.warnings.extend(shortcomings(case, advice, grid))
+    report.warnings.extend(grid_warnings)
+    if step_warning := step_shortcoming(case, advice, grid):
+        report.warnings.append(step_warning)

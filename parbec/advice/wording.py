@@ -52,7 +52,7 @@ def suggestions(case: Case, advice: Advice, grid: Grid) -> Iterator[str]:
         yield f"the case has {waste:.0f} times as many points as that"
 
 
-def shortcomings(case: Case, advice: Advice, grid: Grid) -> Iterator[str]:
+def grid_shortcomings(case: Case, advice: Advice, grid: Grid) -> Iterator[str]:
     """A warning for each way in which the case falls well short of the suggested `grid`."""
     term = case.equation.long_range
     if term and term.cutoff is not None and (term.cutoff < _CLOUD_WIDTH * advice.widths).any():
@@ -73,11 +73,16 @@ def shortcomings(case: Case, advice: Advice, grid: Grid) -> Iterator[str]:
             ratio = case.grid.spacing[axis] / grid.spacing[axis]
             yield f"grid.shape is too coarse along {name}: {ratio:.3g} times the suggested spacing."
 
-    if case.spec.time is not None:
-        dt = advice.step(case, grid)
-        ratio = abs(case.time.dt) / dt
-        if ratio > _STEP_EXCESS * max(1, relative_step(case.time.scheme)):
-            yield f"time.dt is {ratio:.3g} times the suggested {_time(case, dt)}."
+
+def step_shortcoming(case: Case, advice: Advice, grid: Grid) -> str | None:
+    """A warning if the case's time step is far longer than the one suggested with `grid`."""
+    if case.spec.time is None:
+        return None
+    dt = advice.step(case, grid)
+    ratio = abs(case.time.dt) / dt
+    if ratio <= _STEP_EXCESS * max(1, relative_step(case.time.scheme)):
+        return None
+    return f"time.dt is {ratio:.3g} times the suggested {_time(case, dt)}."
 
 
 def _least_needs(case: Case, advice: Advice) -> Needs:

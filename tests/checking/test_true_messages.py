@@ -75,6 +75,19 @@ def test_a_jump_in_the_state_is_named_and_not_chased(cli, here, broken, words, m
     assert "suggested: box" in result.out and "jump" not in result.out + result.err
 
 
+def test_a_hard_wall_is_not_blamed_on_the_box(cli, here):
+    (here / "case.toml").write_text(
+        "grid = {shape = [400], box = [[-7, 8]]}\n"
+        'model = {beta = 30, trap = [0], potential = "200*(abs(x - 0.4) > 5)"}\n'
+        'initial = {kind = "ground-state"}\ntime = {dt = 0.001, end = 0.5}\n'
+    )
+    (warning,) = cli("check", "case.toml").err.splitlines()
+    assert "model.potential jumps from" in warning and "as with tanh" in warning
+
+    smooth = "model.potential=100*(1 + tanh(2*(abs(x - 0.4) - 5)))"
+    assert "is ready" in cli("check", "case.toml", settings=[smooth]).out
+
+
 def test_a_steep_slope_is_no_jump(cli, here):
     (here / "case.toml").write_text(UNIFORM)
     settings = ["initial.psi=1", "model.potential=tanh(20*(x + 3)) - tanh(20*(x - 4))"]
