@@ -1,36 +1,174 @@
-"""Derivatives of recorded quantities, by the chain rule."""
+"""Derivatives of recorded expressions, by the chain rule.
 
-from collections.abc import Callable, Iterable, Sequence
+This is forward-mode automatic differentiation. We walk through an expression from its inputs to
+its result. At each operation, a rule turns the changes of the operands into the change of the
+result. For y = a * b, say, the change is da * b + db * a. The changes are recorded expressions
+themselves, so they are compiled like any other, and can be differentiated again.
+
+parbec uses it twice: a term's potential is the derivative of its energy, and the operator of the
+Bogoliubov modes is the derivative of H psi.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from parbec.expressions.recording import Expression, as_expression, inputs_first
+from parbec.expressions.recording import (
+    Expression,
+    NotCompilableError,
+    as_expression,
+    inputs_first,
+)
 
-# For each operand: its share of the result's change, from its own change d, the result y and the
-# operands. Where a root is zero its operand is least, so d is zero too.
-_RULES: dict[str, Sequence[Callable[..., Expression]]] = {
-    "add": (lambda d, y, a, b: d, lambda d, y, a, b: d),
-    "subtract": (lambda d, y, a, b: d, lambda d, y, a, b: -d),
-    "multiply": (lambda d, y, a, b: d * b, lambda d, y, a, b: d * a),
-    "divide": (lambda d, y, a, b: d / b, lambda d, y, a, b: -d * y / b),
-    "negative": (lambda d, y, a: -d,),
-    "sqrt": (lambda d, y, a: d / (2 * y + 1e-150),),
-    "exp": (lambda d, y, a: d * y,),
-    "log": (lambda d, y, a: d / a,),
-    "power": (lambda d, y, a, b: d * b * a ** (b - 1), lambda d, y, a, b: d * y * np.log(a)),
+# Keeps 1/sqrt(a) finite at a = 0. There a is at its least, so its change is zero too.
+_TINY_ROOT = 1e-150
+
+# The derivative of y = f(a), as a function of a and y.
+_SLOPES: dict[str, Callable[[Any, Any], Any]] = {
+    "sqrt": lambda a, y: 1 / (2 * y + _TINY_ROOT),
+    "cbrt": lambda a, y: 1 / (3 * y * y + _TINY_ROOT),
+    "exp": lambda a, y: y,
+    "expm1": lambda a, y: np.exp(a),
+    "log": lambda a, y: 1 / a,
+    "log1p": lambda a, y: 1 / (1 + a),
+    "absolute": lambda a, y: np.sign(a),
+    "sin": lambda a, y: np.cos(a),
+    "cos": lambda a, y: -np.sin(a),
+    "tan": lambda a, y: 1 + y * y,
+    "sinh": lambda a, y: np.cosh(a),
+    "cosh": lambda a, y: np.sinh(a),
+    "tanh": lambda a, y: 1 - y * y,
+    "arcsin": lambda a, y: 1 / np.sqrt(1 - a * a),
+    "arccos": lambda a, y: -1 / np.sqrt(1 - a * a),
+    "arctan": lambda a, y: 1 / (1 + a * a),
+    "arcsinh": lambda a, y: 1 / np.sqrt(a * a + 1),
+    "arccosh": lambda a, y: 1 / np.sqrt(a * a - 1),
+    "arctanh": lambda a, y: 1 / (1 - a * a),
+    "erf": lambda a, y: 2 / math.sqrt(math.pi) * np.exp(-a * a),
 }
+
+# The derivatives of y = f(a, b) by a and by b, as functions of a, b and y.
+_PARTIAL_SLOPES: dict[str, tuple[Callable[[Any, Any, Any], Any], ...]] = {
+    "add": (lambda a, b, y: 1, lambda a, b, y: 1),
+    "subtract": (lambda a, b, y: 1, lambda a, b, y: -1),
+    "multiply": (lambda a, b, y: b, lambda a, b, y: a),
+    "divide": (lambda a, b, y: 1 / b, lambda a, b, y: -y / b),
+    "power": (lambda a, b, y: b * a ** (b - 1), lambda a, b, y: y * np.log(a)),
+    "hypot": (lambda a, b, y: a / (y + _TINY_ROOT), lambda a, b, y: b / (y + _TINY_ROOT)),
+    "arctan2": (lambda a, b, y: b / (a * a + b * b), lambda a, b, y: -a / (a * a + b * b)),
+    "remainder": (lambda a, b, y: 1, lambda a, b, y: -np.floor(a / b)),
+}
+
+# Functions that return a real argument as it is.
+_IDENTITIES = {"positive", "real", "conjugate"}
+
+# Functions that are constant between their jumps.
+_STEPS = {"sign", "floor", "less", "less_equal", "greater", "greater_equal", "equal", "not_equal"}
+
+
+def variable(value: Any) -> Expression:
+    """The same value, as an expression of its own by which one can differentiate."""
+    return Expression("positive", operands=[as_expression(value)])
+
+
+def derivative(result: Any, by: Expression) -> Any:
+    """The partial derivative of `result`. It is the number 0 if `result` does not hold `by`."""
+    (change,) = tangents([result], [(by, 1)])
+    return change
 
 
 def tangents(results: Sequence[Any], seeds: Iterable[tuple[Expression, Any]]) -> list[Any]:
     """How the results change, to first order, if each seed's first part changes by its second."""
-    ends, changes = list(map(as_expression, results)), {id(leaf): change for leaf, change in seeds}
-    for quantity in inputs_first(ends, lambda quantity: quantity.operands):
-        operands = quantity.operands
-        if shares := [
-            _RULES[quantity.kind][n](changes[id(operand)], quantity, *operands)
-            for n, operand in enumerate(operands)
-            if id(operand) in changes
-        ]:
-            changes[id(quantity)] = sum(shares)
-    return [changes.get(id(end), 0.0) for end in ends]
+    ends = [as_expression(result) for result in results]
+    changes = {id(seed): change for seed, change in seeds}
+    for expression in walk(ends, stop_at=set(changes)):
+        if id(expression) in changes:
+            continue
+        incoming = [changes.get(id(operand), 0) for operand in operands_of(expression)]
+        if not all(map(is_zero, incoming)):
+            changes[id(expression)] = _change_of(expression, incoming)
+    return [changes.get(id(end), 0) for end in ends]
+
+
+def operands_of(expression: Expression) -> Sequence[Expression]:
+    """Its operands as the user wrote them: rho**2.5 has the one operand rho.
+
+    The compiler works out that power as rho * rho * sqrt(rho). To differentiate those steps
+    would cost a division, and would divide by zero where there are no atoms.
+    """
+    if expression.power_of is not None:
+        base, _ = expression.power_of
+        return [base]
+    return expression.operands
+
+
+def walk(ends: Sequence[Expression], stop_at: set[int]) -> Iterator[Expression]:
+    """Each expression after its operands, but without looking inside those with these ids."""
+
+    def inputs(expression: Expression) -> Sequence[Expression]:
+        if id(expression) in stop_at:
+            return []
+        return operands_of(expression)
+
+    return inputs_first(ends, inputs)
+
+
+def is_zero(value: Any) -> bool:
+    """Whether this is the plain number 0, which needs no code."""
+    return isinstance(value, int | float) and value == 0
+
+
+def _change_of(expression: Expression, changes: list[Any]) -> Any:
+    """The change of one operation's result, given the changes of its operands."""
+    kind = expression.kind
+    operands = operands_of(expression)
+    if expression.power_of is not None:
+        base, exponent = expression.power_of
+        return _product(changes[0], exponent * base ** (exponent - 1))
+    if kind in _IDENTITIES:
+        return changes[0]
+    if kind in _STEPS:
+        return 0
+    if kind == "negative":
+        return -changes[0]
+    if kind in ("where", "maximum", "minimum"):
+        return _change_of_choice(kind, operands, changes)
+    return _change_by_slopes(expression, changes)
+
+
+def _change_of_choice(kind: str, operands: Sequence[Expression], changes: list[Any]) -> Any:
+    """A choice changes as its chosen branch does. The other branch may even be NaN."""
+    if kind == "where":
+        return np.where(operands[0], changes[1], changes[2])
+    first, second = operands
+    takes_first = first >= second if kind == "maximum" else first <= second
+    return np.where(takes_first, changes[0], changes[1])
+
+
+def _change_by_slopes(expression: Expression, changes: list[Any]) -> Any:
+    kind = expression.kind
+    if kind in _SLOPES:
+        return _product(changes[0], _SLOPES[kind](expression.operands[0], expression))
+    if kind not in _PARTIAL_SLOPES:
+        raise NotCompilableError(f"the derivative of {kind}")
+
+    a, b = expression.operands
+    if kind == "multiply" and a is b:
+        return _product(changes[0], a + a)
+    total: Any = 0
+    for change, slope in zip(changes, _PARTIAL_SLOPES[kind], strict=True):
+        if not is_zero(change):
+            total = total + _product(change, slope(a, b, expression))
+    return total
+
+
+def _product(first: Any, second: Any) -> Any:
+    """first * second, without a multiplication by a plain 1 or -1."""
+    for factor, other in ((first, second), (second, first)):
+        if isinstance(factor, int) and factor == 1:
+            return other
+        if isinstance(factor, int) and factor == -1:
+            return -other
+    return first * second

@@ -1,8 +1,7 @@
-"""H psi and the energy, for the ground-state solvers."""
+"""H psi and the energy, for the solvers of stationary states."""
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from parbec.compiler.pointwise import pointwise
 from parbec.compiler.program import Step, Tiles
 from parbec.expressions.recording import ComplexExpression
 from parbec.operators.dispersion import Dispersion
-from parbec.operators.potential import Potential, Stage, Steps
+from parbec.operators.potential import Evaluation, Potential, Steps
 from parbec.operators.sampling import SampledPoints
 from parbec.parallel.collective import total
 from parbec.parallel.field import Field
@@ -21,74 +20,79 @@ from parbec.parallel.sweeps import Routine, Sweep, in_one_pass, run
 from parbec.physics.grid import Axis
 from parbec.physics.terms.term import Psi
 
+# Makes the compiled loop that writes these results to their tiles.
+LoopMaker = Callable[[dict[Tiles, ComplexExpression]], list[Step]]
+
 
 class Kinetic:
-    """The derivatives in H at t = 0, from the array of `source` to that of `target`."""
+    """The part of H with derivatives, at t = 0. It reads `source` and writes `target`.
+
+    It is a sum of one part for each axis. That along y sets the target, together with the
+    pointwise terms, and the others then add to it.
+    """
 
     def __init__(self, potential: Potential) -> None:
-        self._potential, count = potential, potential.equation.components
-        self.source, self.target = ArrayReference.of(count), ArrayReference.of(count)
+        self._potential = potential
+        self._omega = potential.equation.omega(0)
+        self.source = ArrayReference.of(potential.equation.components)
+        self.target = ArrayReference.of(potential.equation.components)
 
-    def _dispersion(self, axis: Axis) -> tuple[Dispersion, Any]:
-        equation = self._potential.equation
-        dispersion = Dispersion(self._potential.decomposition, axis, equation)
-        return dispersion, dispersion.operator(equation.omega(0))
-
-    def along_y(
-        self, local: Callable[[dict[Tiles, ComplexExpression]], list[Step]], rest: Psi
-    ) -> Steps:
-        """Sets the target to this part of the potential's psi, plus the `rest`.
-
-        `local` makes the loop that adds them.
-        """
-        potential, (dispersion, factors) = self._potential, self._dispersion(Axis.Y)
-        spare = potential.spare_tiles
-        return [
-            pointwise(spare[0], dict(zip(spare, potential.psi, strict=True))),
-            *dispersion.steps(spare, factors),
-            *local(
-                {
-                    tiles: ComplexExpression.within(tiles) + wave
-                    for tiles, wave in zip(spare, rest, strict=True)
-                }
-            ),
-            *(Move(tiles, cell, "set") for tiles, cell in zip(spare, self.target, strict=True)),
-        ]
+    def along_y(self, make_loop: LoopMaker, rest: Psi) -> Steps:
+        """Steps that set the target to this part of H psi, plus the `rest` at each point."""
+        potential = self._potential
+        dispersion = self._dispersion(Axis.Y)
+        # The transforms work on a copy, since `rest` still needs psi itself.
+        copies = potential.spare_tiles
+        copying = pointwise(copies[0], dict(zip(copies, potential.psi, strict=True)))
+        differentiating = dispersion.steps(copies, dispersion.operator(self._omega))
+        sums = {
+            tiles: ComplexExpression.within(tiles) + part
+            for tiles, part in zip(copies, rest, strict=True)
+        }
+        storing = [Move(tiles, self.target[j], "set") for j, tiles in enumerate(copies)]
+        return [copying, *differentiating, *make_loop(sums), *storing]
 
     def adding(self, axis: Axis) -> list[Sweep]:
+        """Sweeps that add the part along x or z to the target."""
         if axis not in self._potential.decomposition.pencils:
             return []
-        dispersion, factors = self._dispersion(axis)
+        dispersion = self._dispersion(axis)
+        factors = dispersion.operator(self._omega)
         return dispersion.sweeps(self.source, self.target, factors, mode="add")
+
+    def _dispersion(self, axis: Axis) -> Dispersion:
+        return Dispersion(self._potential.decomposition, axis, self._potential.equation)
 
 
 class Hamiltonian:
-    """The operator at t = 0, without loss."""
+    """The operator H at t = 0, without any loss."""
 
     def __init__(self, potential: Potential) -> None:
-        self.potential, self._kinetic = potential, (kinetic := Kinetic(potential))
-        self._overcounted = np.zeros(len(potential.pencils.used))  # in <psi, H psi>, by line
+        self.potential = potential
+        self._kinetic = Kinetic(potential)
+        # For each line, by how much <psi, H psi> exceeds the energy.
+        self._excess = np.zeros(len(potential.pencils.used))
+
+        along_z = self._kinetic.adding(Axis.Z)
         self._routine: Routine = [
-            *potential.routine(kinetic.source, Stage(self._along_y), after=kinetic.adding(Axis.Z)),
-            in_one_pass(kinetic.adding(Axis.X)),
+            *potential.routine(self._kinetic.source, Evaluation(self._along_y), after=along_z),
+            in_one_pass(self._kinetic.adding(Axis.X)),
         ]
 
-    def _along_y(self, at: SampledPoints) -> Steps:
-        potential, psi = self.potential, self.potential.psi
-        excess = sum(
-            term.degree / (term.degree + 1) * part
-            for term in potential.terms
-            if term.degree
-            for part in potential.expectations(at, term)
-        )
-        loop = functools.partial(at.pointwise, line_sums=[(self._overcounted, excess)])
-        return self._kinetic.along_y(loop, potential.action(at, psi))
-
     def apply(self, psi: Field, out: Field) -> tuple[float, Real]:
-        """Collective. Set `out` to H psi; returns the energy and each component's <psi, H psi>."""
+        """Collective. Sets `out` to H psi. Returns the energy, and <psi, H psi> by component."""
         self._kinetic.source.attach(psi.values)
         self._kinetic.target.attach(out.values)
         run(self._routine)
-        overcount = psi.grid.cell_volume * self._overcounted.sum()
-        totals = total(psi.comm, [overcount, *psi.local_dots(out)])
-        return float(totals[1:].sum() - totals[0]), totals[1:]
+
+        own_excess = psi.grid.cell_volume * self._excess.sum()
+        totals = total(psi.comm, [own_excess, *psi.local_dots(out)])
+        excess = totals[0]
+        expectations = totals[1:]
+        return float(expectations.sum() - excess), expectations
+
+    def _along_y(self, at: SampledPoints) -> Steps:
+        potential = self.potential
+        line_sums = [(self._excess, potential.excess(at))]
+        make_loop = functools.partial(at.pointwise, line_sums=line_sums)
+        return self._kinetic.along_y(make_loop, potential.action(at, potential.psi))

@@ -1,8 +1,16 @@
-"""How H psi - mu psi changes with psi. The terms' own formulas are differentiated."""
+"""How H psi - mu psi changes with psi. The terms' own expressions are differentiated.
 
-import copy
-import itertools
-from collections.abc import Iterator, Sequence
+H depends on psi and on conj(psi). So a small change w of psi changes H psi - mu psi by
+
+    D(w) = A w + C w,
+
+where A is linear, and C is antilinear: C (i w) = -i C w. The chain rule gives D, and the two parts
+follow from D(w) and D(i w):
+
+    A w = (D(w) + D(i w)/i)/2,        C w = (D(w) - D(i w)/i)/2.
+"""
+
+from collections.abc import Sequence
 from typing import Any
 
 from parbec.arrays import Real
@@ -10,67 +18,68 @@ from parbec.compiler.moves import ArrayReference
 from parbec.compiler.program import Step, Tiles
 from parbec.expressions.derivatives import tangents
 from parbec.expressions.recording import ComplexExpression, Expression, RuntimeParameter
-from parbec.operators.convolution import Convolution
+from parbec.operators.convolution import Convolved
 from parbec.operators.hamiltonian import Kinetic
-from parbec.operators.potential import Potential, Stage, Steps
+from parbec.operators.potential import Evaluation, Potential, Steps
 from parbec.operators.sampling import SampledPoints
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
 from parbec.parallel.sweeps import Routine, in_one_pass, run
 from parbec.physics.grid import Axis
-from parbec.physics.terms.term import Density, Psi
+from parbec.physics.terms.term import Psi
+
+# Pairs of an expression and its change.
+Seeds = list[tuple[Expression, Any]]
 
 
 class Linearised:
-    """Every method is collective. A change w of psi changes H psi - mu psi by A w + C w, where A is
-    linear and C antilinear. They follow from the changes that w and i w bring.
-    """
+    """Every method is collective. Call `about` first, and then `apply`."""
 
     def __init__(self, potential: Potential) -> None:
-        decomposition, term = potential.decomposition, potential.equation.non_local
-        count, channels = len(potential.tiles), term.channels if term else 0
-        numbers = itertools.count(2 * count)  # the potential's own tiles hold w, and A w
-
-        def tiles(count: int) -> list[Tiles]:
-            return [decomposition.y_pencils.tiles(next(numbers)) for _ in range(count)]
-
-        self._plain, self._potential = potential, copy.copy(potential)
-        if term:
-            kernels = term.kernels(decomposition.grid)
-            self._potential.convolution = Convolution(decomposition, kernels, tiles(2 * channels))
-        self._felt = Field(decomposition, channels)  # the convolutions of psi itself
-        self._state, self._crossed = ArrayReference.of(count), ArrayReference.of(count)
+        self._potential = potential
+        self._kinetic = Kinetic(potential)
+        count = potential.equation.components
         self._mu = [RuntimeParameter(0.0) for _ in range(count)]
-        state, felt, self._crossed_tiles = tiles(count), tiles(channels), tiles(count)
-        self._psi, self._fields = (
-            list(map(ComplexExpression.within, state)),
-            [ComplexExpression.within(t).real for t in felt],
-        )
-        loads = [
-            *map(Move, state, self._state),
-            *map(Move, felt, ArrayReference(self._felt.values)),
-        ]
-        self._kinetic = kinetic = Kinetic(self._potential)
-        stage, along_z = Stage(self._along_y, [self._density_changes]), kinetic.adding(Axis.Z)
+
+        # The potential's own tiles hold w, and its spare ones A w. These hold psi, and C w.
+        new_tiles = potential.pencils.tiles
+        psi_tiles = [new_tiles(2 * count + j) for j in range(count)]
+        self._crossed_tiles = [new_tiles(3 * count + j) for j in range(count)]
+        self._psi = [ComplexExpression.within(tiles) for tiles in psi_tiles]
+        self._state = ArrayReference.of(count)
+        self._crossed = ArrayReference.of(count)
+        loads = [Move(tiles, self._state[j]) for j, tiles in enumerate(psi_tiles)]
+
+        # The convolutions of psi's own density are worked out once, by `about`, and kept.
+        groups = potential.convolutions.groups(terms_apart=False) if potential.convolutions else []
+        self._kept = Field(potential.decomposition, len(groups))
+        self._kept_cells = ArrayReference(self._kept.values)
+        self._convolved = []
+        for number, group in enumerate(groups):
+            tiles = new_tiles(-2 - number)  # numbers that the convolutions never reach
+            loads.append(Move(tiles, self._kept_cells[number]))
+            self._convolved.append(Convolved(group, ComplexExpression.within(tiles).real))
+
+        evaluation = Evaluation(self._along_y, convolving=[self._density_changes])
+        along_z = self._kinetic.adding(Axis.Z)
         self._routine: Routine = [
-            *self._potential.routine(kinetic.source, stage, after=along_z, beside=loads),
-            in_one_pass(kinetic.adding(Axis.X)),
+            *potential.routine(self._kinetic.source, evaluation, after=along_z, beside=loads),
+            in_one_pass(self._kinetic.adding(Axis.X)),
         ]
 
     def about(self, psi: Field, mu: Real) -> None:
-        """`psi` must stay as it is while this is in use."""
-        self._kept = psi
+        """Sets the state, and each component's mu. `psi` must not change while this is in use."""
+        self._field = psi  # which a reference alone would not keep alive
         self._state.attach(psi.values)
         for parameter, value in zip(self._mu, mu.tolist(), strict=True):
             parameter.set(value)
-        if convolution := self._plain.convolution:
+        if self._potential.convolutions:
+            round_trips = self._potential.convolutions.round_trips(len(self._convolved))
             stores = [
-                Move(t, cell, "set")
-                for t, cell in zip(
-                    convolution.tiles, ArrayReference(self._felt.values), strict=True
-                )
+                Move(trip.tiles, self._kept_cells[number], "set")
+                for number, trip in enumerate(round_trips)
             ]
-            run(self._plain.routine(self._state, Stage(lambda at: stores)))
+            run(self._potential.routine(self._state, Evaluation(lambda at: stores)))
 
     def apply(self, w: Field, direct: Field, crossed: Field) -> None:
         """Sets `direct` to A w, and `crossed` to C w."""
@@ -79,36 +88,54 @@ class Linearised:
         self._crossed.attach(crossed.values)
         run(self._routine)
 
-    def _seeds(self) -> Iterator[list[tuple[Expression, Any]]]:
-        """For the change w, and for i w."""
+    def _both_seeds(self) -> tuple[Seeds, Seeds]:
+        """psi's parts with their changes: for the change w, and for i w."""
         w = self._potential.psi
-        for change in (w, [ComplexExpression(-wave.imag, wave.real) for wave in w]):
-            yield list(zip(_parts(self._psi), _parts(change), strict=True))
+        i_w = [ComplexExpression(-part.imag, part.real) for part in w]
+        parts = _real_parts(self._psi)
+        return (
+            list(zip(parts, _real_parts(w), strict=True)),
+            list(zip(parts, _real_parts(i_w), strict=True)),
+        )
 
-    def _density_changes(self, at: SampledPoints) -> Sequence[Any]:
-        seen = self._potential.seen(Density.of(self._psi).start)
-        return [change for seeds in self._seeds() for change in tangents(seen, seeds)]
+    def _density_changes(self, at: SampledPoints) -> Sequence[Sequence[Any]]:
+        """A convolution is linear, so its change is the convolution of the density's change."""
+        densities = [part.density for part in self._psi]
+        return [tangents(densities, seeds) for seeds in self._both_seeds()]
 
     def _along_y(self, at: SampledPoints) -> Steps:
-        changed_fields, at.convolved = iter(at.convolved), self._fields
-        action, changes = _parts(self._potential.action(at, self._psi)), []
-        for seeds in self._seeds():
-            parts = tangents(action, [*seeds, *((f, next(changed_fields)) for f in self._fields)])
-            changes.append(list(map(ComplexExpression, parts[::2], parts[1::2])))
-        pairs = list(zip(*changes, self._potential.psi, self._mu, strict=True))
-        direct = [(a + b.over_i()) * 0.5 - w * mu for a, b, w, mu in pairs]
-        crossed = dict(
-            zip(self._crossed_tiles, ((a - b.over_i()) * 0.5 for a, b, _, _ in pairs), strict=True)
-        )
+        # What has just been convolved are the changes: first all for w, then all for i w.
+        count = len(self._convolved)
+        changed_by_w = at.convolved[:count]
+        changed_by_i_w = at.convolved[count:]
+        at.convolved = self._convolved
+        action = self._potential.action(at, self._psi)
 
-        def loop(results: dict[Tiles, ComplexExpression]) -> list[Step]:
+        seeds_of_w, seeds_of_i_w = self._both_seeds()
+        d_of_w = self._change_of(action, seeds_of_w, changed_by_w)
+        d_of_i_w = self._change_of(action, seeds_of_i_w, changed_by_i_w)
+
+        direct = []
+        crossed = {}
+        for j, w in enumerate(self._potential.psi):
+            direct.append((d_of_w[j] + d_of_i_w[j].over_i()) * 0.5 - w * self._mu[j])
+            crossed[self._crossed_tiles[j]] = (d_of_w[j] - d_of_i_w[j].over_i()) * 0.5
+
+        def make_loop(results: dict[Tiles, ComplexExpression]) -> list[Step]:
             return at.pointwise(results | crossed)
 
-        stores = (
-            Move(tiles, cell, "set") for tiles, cell in zip(crossed, self._crossed, strict=True)
-        )
-        return [*self._kinetic.along_y(loop, direct), *stores]
+        stores = [Move(tiles, self._crossed[j], "set") for j, tiles in enumerate(crossed)]
+        return [*self._kinetic.along_y(make_loop, direct), *stores]
+
+    def _change_of(self, action: Psi, seeds: Seeds, changed: Sequence[Convolved]) -> Psi:
+        pairs = zip(self._convolved, changed, strict=True)
+        convolved_seeds = [(kept.result, change.result) for kept, change in pairs]
+        parts = tangents(_real_parts(action), seeds + convolved_seeds)
+        reals = parts[::2]
+        imags = parts[1::2]
+        return [ComplexExpression(a, b) for a, b in zip(reals, imags, strict=True)]
 
 
-def _parts(psi: Psi) -> list[Any]:
-    return [part for wave in psi for part in (wave.real, wave.imag)]
+def _real_parts(psi: Psi) -> list[Any]:
+    """The real and the imaginary part of each component, in turn."""
+    return [value for part in psi for value in (part.real, part.imag)]

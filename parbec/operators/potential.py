@@ -1,36 +1,53 @@
-"""Everything that acts on psi point by point, and the pass over the y lines that evaluates it."""
+"""Everything that acts on psi point by point, and the pass over memory that evaluates it."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from parbec.compiler.moves import ArrayReference
 from parbec.compiler.program import Step
-from parbec.expressions.recording import ComplexExpression, RuntimeParameter
-from parbec.operators.convolution import Convolution
+from parbec.expressions.derivatives import is_zero
+from parbec.expressions.equality import are_alike
+from parbec.expressions.recording import ComplexExpression, Expression, RuntimeParameter, named
+from parbec.operators.contributions import (
+    Contribution,
+    LocalContribution,
+    MixingContribution,
+    NonLocalContribution,
+)
+from parbec.operators.convolution import Convolutions, Convolved
 from parbec.operators.sampling import SampledPoints, Sampler
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
 from parbec.parallel.sweeps import Routine, Sweep, in_one_pass, run
+from parbec.physics.equation import Equation, profiles_of
 from parbec.physics.grid import Axis
-from parbec.physics.model import Equation
-from parbec.physics.quantities import Profile
-from parbec.physics.terms.term import Density, Psi, Term
+from parbec.physics.terms.term import LocalTerm, MixingTerm, NonLocalTerm, Psi, Term
 
 Steps = Sequence[Step | Move]
-Source = Callable[[SampledPoints], Sequence[Any]]  # what is to be convolved
+
+# Gives one density for each component. It may give several such lists, to be convolved at once.
+DensitiesToConvolve = Callable[[SampledPoints], Sequence[Sequence[Any]]]
 
 
-class Stage(NamedTuple):
-    """Steps that evaluate the terms, at the time on `clock` or else on the potential's own."""
+class Evaluation(NamedTuple):
+    """Work that needs the terms' values."""
 
+    # Gives the steps, which find the results of the last convolution in `at.convolved`.
     work: Callable[[SampledPoints], Steps]
-    sources: Sequence[Source] | None = None  # by default, that of psi
+    # Each is convolved in turn, and sees the results of the one before. By default, psi's own.
+    convolving: Sequence[DensitiesToConvolve] | None = None
+    # The time. By default it is the potential's own clock.
     clock: RuntimeParameter | None = None
+    # Whether the non-local terms' potentials are needed one by one, or only their sum.
+    terms_apart: bool = False
 
 
 class Potential:
-    """Collective. The terms of `equation`, on tiles of lines `along` an axis that hold `psi`."""
+    """Collective. The terms of `equation`, or these `terms`, on the lines `along` one axis.
+
+    `psi` is the wave function in its `tiles`, as recorded expressions, and `densities` its squares.
+    """
 
     def __init__(
         self,
@@ -40,107 +57,225 @@ class Potential:
         along: Axis = Axis.Y,
         terms: Sequence[Term] | None = None,
     ) -> None:
-        self.equation, self.decomposition = equation, decomposition
-        self.terms, self.pencils = (
-            list(equation.terms if terms is None else terms),
-            decomposition.pencils[along],
-        )
-        profiles = [source for source in equation.quantities if isinstance(source, Profile)]
-        self._sampler = Sampler(profiles, decomposition, along, t)
-        count, self.clock = equation.components, RuntimeParameter(t)
+        self.equation = equation
+        self.decomposition = decomposition
+        self.terms = list(equation.terms if terms is None else terms)
+        self.pencils = decomposition.pencils[along]
+        self.clock = RuntimeParameter(t)
+        self._sampler = Sampler(profiles_of(self.terms), decomposition, along, t)
+
+        count = equation.components
         self.tiles = [self.pencils.tiles(j) for j in range(count)]
         self.spare_tiles = [self.pencils.tiles(count + j) for j in range(count)]
-        self.psi = list(map(ComplexExpression.within, self.tiles))
-        self.density = Density.of(self.psi)
-        self.convolution: Convolution | None = None
-        if term := equation.non_local:
-            tiles = [self.pencils.tiles(2 * count + n) for n in range(term.channels)]
-            self.convolution = Convolution(decomposition, term.kernels(decomposition.grid), tiles)
+        self.psi = [named(ComplexExpression.within(tiles), "psi") for tiles in self.tiles]
+        self.densities = [part.density for part in self.psi]
 
-    def total(self, at: SampledPoints, density: Density, component: int) -> Any:
-        return sum(term.potential(at, density, component) for term in self.terms)
+        self.convolutions: Convolutions | None = None
+        non_local = [term for term in self.terms if isinstance(term, NonLocalTerm)]
+        if non_local:
+            # The tiles with the numbers just after ours are left to `Linearised`.
+            self.convolutions = Convolutions(decomposition, non_local, count, first_tile=4 * count)
+
+    # The terms at one point.
+
+    def points(self, clock: RuntimeParameter | None = None) -> SampledPoints:
+        """A fresh set of points, for one compiled loop."""
+        frozen_at = self.equation.setting.frozen_at
+        if frozen_at is not None:
+            clock = RuntimeParameter(frozen_at)
+        return SampledPoints(self._sampler, self.clock if clock is None else clock)
+
+    def contribution(self, at: SampledPoints, term: Term) -> Contribution | None:
+        """One term's, for `psi`. It needs an evaluation with `terms_apart`.
+
+        A term that does not act point by point, or has no energy, has None.
+        """
+        if isinstance(term, LocalTerm):
+            return LocalContribution(term, self.densities, at)
+        if isinstance(term, MixingTerm):
+            return MixingContribution(term, self.psi, at)
+        if isinstance(term, NonLocalTerm):
+            own = [item for item in at.convolved if item.group.channels[0].term is term]
+            return NonLocalContribution(self._felt(own), self.densities)
+        return None
+
+    def potentials(
+        self, at: SampledPoints, densities: Sequence[Expression], decays: Sequence[Any] = ()
+    ) -> list[Any]:
+        """For each component, the sum of the local and the non-local terms' potentials.
+
+        With `decays` it is their mean while each density falls by exp(-decay). That raises
+        `NotAPowerError` if a local term has no formula for its mean.
+        """
+        totals = self._felt(at.convolved)
+        for term in self.terms:
+            if isinstance(term, LocalTerm):
+                local = LocalContribution(term, densities, at)
+                own = local.mean_potentials(decays) if decays else local.potentials
+                totals = [_sum(total, part) for total, part in zip(totals, own, strict=True)]
+        if have_one_value(totals):
+            totals = [totals[0]] * len(totals)  # so that it is worked out once
+        return [named(total, "potential") for total in totals]
 
     def action(self, at: SampledPoints, psi: Psi) -> Psi:
         """What the terms add to H psi at each point."""
-        density = Density.of(psi)
-        result = [wave * self.total(at, density, j) for j, wave in enumerate(psi)]
-        for action in filter(None, (term.action(at, psi) for term in self.terms)):
-            result = list(map(ComplexExpression.__add__, result, action))
+        potentials = self.potentials(at, [part.density for part in psi])
+        result = [part * potential for part, potential in zip(psi, potentials, strict=True)]
+        for term in self.terms:
+            if isinstance(term, MixingTerm):
+                mixing = MixingContribution(term, psi, at)
+                if mixing.acts:
+                    result = [a + b for a, b in zip(result, mixing.action, strict=True)]
         return result
 
-    def expectations(self, at: SampledPoints, term: Term) -> list[Any]:
-        """For each component, the term's part of Re(conj(psi) H psi)."""
-        parts = [
-            rho * term.potential(at, self.density, j) for j, rho in enumerate(self.density.start)
+    def excess(self, at: SampledPoints) -> Any:
+        """By how much the terms' part of conj(psi) H psi exceeds their energy density."""
+        total = NonLocalContribution(self._felt(at.convolved), self.densities).excess()
+        for term in self.terms:
+            if isinstance(term, LocalTerm | MixingTerm):
+                contribution = self.contribution(at, term)
+                assert contribution is not None
+                total = _sum(total, contribution.excess())
+        return total
+
+    def _felt(self, convolved: Sequence[Convolved]) -> list[Any]:
+        """For each component, the potential that these convolutions give."""
+        return [
+            sum(item.group.potential(item.result, j) for item in convolved)
+            for j in range(self.equation.components)
         ]
-        if action := term.action(at, self.psi):
-            return [part + a.overlap(b) for part, a, b in zip(parts, self.psi, action, strict=True)]
-        return parts
 
-    def seen(self, densities: Sequence[Any]) -> Sequence[Any]:
-        """What the non-local term convolves, given each component's density."""
-        return self.equation.non_local.densities(densities) if self.equation.non_local else []
+    # The pass over memory.
 
-    def moves(self, port: ArrayReference, mode: str = "take") -> list[Move]:
-        return [Move(tiles, port[j], mode) for j, tiles in enumerate(self.tiles)]
+    def moves(self, field: ArrayReference, mode: str = "take") -> list[Move]:
+        """The steps that load a field into `tiles`, or with the mode "set" store them there."""
+        return [Move(tiles, field[j], mode) for j, tiles in enumerate(self.tiles)]
 
     def routine(
-        self, port: ArrayReference, *stages: Stage, before: Sequence[Sweep] = (), leading: Steps = (),
-        trailing: Steps = (), after: Sequence[Sweep] = (), beside: Steps = (),
-    ) -> Routine:  # fmt: skip
-        """On each slab: the sweeps `before`; on each tile of psi the steps `leading`, the `stages`
-        and the steps `trailing`, which must store what has changed; then the sweeps `after`.
+        self,
+        field: ArrayReference,
+        *evaluations: Evaluation,
+        before: Sequence[Sweep] = (),
+        leading: Steps = (),
+        trailing: Steps = (),
+        after: Sequence[Sweep] = (),
+        beside: Steps = (),
+    ) -> Routine:
+        """The passes that do all this to each slab of `field`, while it is in cache:
 
-        A non-local term splits this pass, once for each time that it must convolve. Each part
-        loads psi, and what the moves `beside` bring.
+            the sweeps `before`
+            for each tile:  load psi and what the moves `beside` bring,
+                            then the steps `leading`, the `evaluations` and the steps `trailing`
+            the sweeps `after`
+
+        Those steps must store whatever they change. With local terms this is a single pass. A
+        convolution needs the density everywhere, so it cuts the pass in two: psi is stored before
+        it, and loaded again afterwards.
         """
-        convolution, term = self.convolution, self.equation.non_local
+        loads = [*self.moves(field), *beside]
+        sweeps = list(before)
+        steps = [*loads, *leading]
+        has_changed_psi = bool(leading)
         routine: Routine = []
-        moments: list[SampledPoints] = []
-        steps, changed = [*self.moves(port), *beside, *leading], bool(leading)
+        all_points = []
 
-        def moment(clock: RuntimeParameter | None) -> SampledPoints:
-            moments.append(
-                at := SampledPoints(self._sampler, self.clock if clock is None else clock)
-            )
-            if convolution:
-                at.convolved = convolution.results
-            return at
+        for evaluation in evaluations:
+            convolved: list[Convolved] = []
+            for densities_of in self._to_convolve(evaluation):
+                at = self.points(evaluation.clock)
+                at.convolved = convolved
+                all_points.append(at)
+                if has_changed_psi:
+                    steps += self.moves(field, "set")
+                cut = self._cut(at, densities_of(at), evaluation.terms_apart)
+                feeding = Sweep(self.pencils, [*steps, *cut.feed])
+                routine.append(in_one_pass([*sweeps, feeding, *cut.forward]))
+                routine.append(in_one_pass(cut.multiply))
 
-        for work, sources, clock in stages:
-            for source in sources or [lambda at: self.seen(self.density.start)]:
-                if not (convolution and term):
-                    break
-                at = moment(clock)
-                seen = (ComplexExpression(density, 0.0) for density in source(at))
-                densities = at.pointwise(dict(zip(convolution.tiles, seen, strict=True)))
-                kept = self.moves(port, "set") if changed else []
-                feeding = Sweep(self.pencils, [*steps, *kept, *densities, *convolution.feed])
-                across = convolution.across(term.weights(at))
-                forward = (sweep for one in across for sweep in one.forward)
-                routine.append(in_one_pass([*before, feeding, *forward]))
-                routine.append(in_one_pass([one.multiply for one in across]))
-                before = [sweep for one in across for sweep in one.backward]
-                steps, changed = [*convolution.fetch, *self.moves(port), *beside], False
-            steps, changed = [*steps, *work(moment(clock))], True
+                sweeps = cut.backward
+                steps = [*cut.fetch, *loads]
+                convolved = cut.convolved
+                has_changed_psi = False
+
+            at = self.points(evaluation.clock)
+            at.convolved = convolved
+            all_points.append(at)
+            steps += evaluation.work(at)
+            has_changed_psi = True
+
         working = Sweep(self.pencils, [*steps, *trailing])
-        return [*routine, in_one_pass([*before, working, *after]), *(at.check for at in moments)]
+        routine.append(in_one_pass([*sweeps, working, *after]))
+        return routine + [at.check for at in all_points if at.needs_check]
+
+    def _to_convolve(self, evaluation: Evaluation) -> Sequence[DensitiesToConvolve]:
+        if self.convolutions is None:
+            return []
+        if evaluation.convolving is None:
+            return [lambda at: [self.densities]]
+        return evaluation.convolving
+
+    def _cut(
+        self, at: SampledPoints, sets: Sequence[Sequence[Any]], terms_apart: bool
+    ) -> "_Cut":
+        """All that it takes to convolve each of the `sets` of densities with every kernel."""
+        assert self.convolutions is not None
+        groups = self.convolutions.groups(terms_apart=terms_apart)
+        wanted = [(group, densities) for densities in sets for group in groups]
+        round_trips = self.convolutions.round_trips(len(wanted))
+
+        cut = _Cut([], [], [], [], [], [])
+        inputs = {}
+        for (group, densities), trip in zip(wanted, round_trips, strict=True):
+            inputs[trip.tiles] = ComplexExpression(group.density(densities), 0.0)
+            across = self.convolutions.across(trip, group.kernel(at.t))
+            cut.feed.extend(trip.feed)
+            cut.forward.extend(across.forward)
+            cut.multiply.append(across.multiply)
+            cut.backward.extend(across.backward)
+            cut.fetch.extend(trip.fetch)
+            cut.convolved.append(Convolved(group, trip.result))
+        return cut._replace(feed=[*at.pointwise(inputs), *cut.feed])
+
+    # Whole fields.
 
     def felt_by(self, field: Field) -> Field:
-        """Each component's potential, as the real part of a field."""
+        """Collective. Each component's potential, as the real part of a field."""
         result = field.zeros_like()
         target = ArrayReference(result.values)
 
-        def work(at: SampledPoints) -> Steps:
-            values = {
-                tiles: ComplexExpression(self.total(at, self.density, j), 0.0)
-                for j, tiles in enumerate(self.tiles)
-            }
-            return [*at.pointwise(values), *self.moves(target, "set")]
+        def store_potentials(at: SampledPoints) -> Steps:
+            potentials = self.potentials(at, self.densities)
+            values = [ComplexExpression(potential, 0.0) for potential in potentials]
+            loop = at.pointwise(dict(zip(self.tiles, values, strict=True)))
+            return [*loop, *self.moves(target, "set")]
 
-        run(self.routine(ArrayReference(field.values), Stage(work)))
+        run(self.routine(ArrayReference(field.values), Evaluation(store_potentials)))
         return result
 
     def bare(self) -> Field:
-        """That which an empty box has."""
+        """Collective. The potential in an empty box."""
         return self.felt_by(Field(self.decomposition, self.equation.components))
+
+
+class _Cut(NamedTuple):
+    """The parts of a convolution, in the order in which they run, and its results."""
+
+    feed: list[Step | Move]
+    forward: list[Sweep]
+    multiply: list[Sweep]
+    backward: list[Sweep]
+    fetch: list[Step | Move]
+    convolved: list[Convolved]
+
+
+def have_one_value(potentials: Sequence[Any]) -> bool:
+    """Whether all components are sure to feel the same potential."""
+    return all(are_alike(potentials[0], other) for other in potentials[1:])
+
+
+def _sum(first: Any, second: Any) -> Any:
+    if is_zero(first):
+        return second
+    if is_zero(second):
+        return first
+    return first + second

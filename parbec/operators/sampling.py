@@ -1,5 +1,13 @@
-"""The user's functions of space on a set of pencils: tabulated, compiled, or called in Python."""
+"""The values of the equation's coefficients on a set of lines.
 
+A coefficient that varies in space reaches the compiled loop in one of three ways:
+
+    constant in time         as a table, filled once
+    a formula with t         compiled into the loop itself
+    a callable with t        as a small table, which Python refills for each batch of lines
+"""
+
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -18,131 +26,137 @@ from parbec.expressions.recording import (
     by_line,
     by_point,
     derived,
+    named,
     require_real,
     tabulated,
 )
+from parbec.operators.convolution import Convolved
 from parbec.parallel.collective import agreed
 from parbec.parallel.decomposition import Decomposition
 from parbec.physics.grid import Axis
-from parbec.physics.quantities import Parameter, Profile
+from parbec.physics.quantities import Parameter, Profile, Quantity
+from parbec.physics.terms.matrices import Matrix
 
 
 class Sampler:
-    """Collective. A bad value may lie on one rank alone, in the middle of a sweep, where raising
-    would strand the others. So it is only noted, until `check` lets the ranks agree on it.
+    """Collective. The tables of these `profiles`, on this rank's lines `along` an axis.
+
+    A bad value may lie on one rank alone, in the middle of a sweep, where raising an error would
+    strand the others. So it is only noted, until `check` lets the ranks agree on it.
     """
 
     def __init__(
         self, profiles: Sequence[Profile], decomposition: Decomposition, along: Axis, t: float
     ) -> None:
-        self.pencils, self._comm = decomposition.pencils[along], decomposition.comm
-        self._along, self._profiles = along, profiles
-        self.coordinates = [
-            decomposition.grid.points(axis)
-            if axis == along
-            else decomposition.line_positions(along, axis)
-            for axis in Axis
-        ]
+        self.pencils = decomposition.pencils[along]
+        self._comm = decomposition.comm
+        self._along = along
+        self._tile_count = len(self.pencils.used) // self.pencils.width
+        self._moving = [profile for profile in profiles if not profile.is_constant]
         self._fault: InputError | None = None
+
+        # Along the lines these are the points' positions, and across them each line's position.
+        self.coordinates = []
+        for axis in Axis:
+            if axis == along:
+                self.coordinates.append(decomposition.grid.points(axis))
+            else:
+                self.coordinates.append(decomposition.line_positions(along, axis))
+
+        # A compiled formula reads the arrays that it names from tables of their own.
+        arrays = [array for profile in self._moving for array in profile.arrays.values()]
+        real_arrays = [array for array in arrays if not array.is_complex]
         self.tables: dict[Profile, Real] = {}
-        pencils = self.pencils
-        arrays = (a for p in profiles if not p.is_constant for a in p.arrays.values())
-        profiles = [*profiles, *dict.fromkeys(array for array in arrays if not array.is_complex)]
-        for profile in profiles:
-            count = (
-                len(pencils.used) // pencils.width if profile.is_constant else pencils.python_batch
-            )
-            self.tables[profile] = aligned_zeros((count, pencils.length, pencils.width))
-        self._evaluate_everywhere([p for p in profiles if p.is_constant or not p.signed], t)
-        self._raise_fault()
+        for profile in dict.fromkeys([*profiles, *real_arrays]):
+            tiles = self._tile_count if profile.is_constant else self.pencils.python_batch
+            self.tables[profile] = aligned_zeros((tiles, self.pencils.length, self.pencils.width))
+            # A negative rate is refused now, before it has cost any work.
+            if profile.is_constant or not profile.signed:
+                self._evaluate_everywhere(profile, t)
+        self._raise_any_fault()
 
     def fill(self, profile: Profile, t: float, first: int, count: int) -> None:
-        """The profile's table, for a batch of tiles."""
-        lanes = slice(first * self.pencils.width, (first + count) * self.pencils.width)
+        """Fills the profile's table for `count` tiles, from number `first` on."""
+        width = self.pencils.width
+        lines = slice(first * width, (first + count) * width)
         places = [
-            x[None] if axis == self._along else x[lanes, None]
-            for axis, x in enumerate(self.coordinates)
+            values[None] if axis == self._along else values[lines, None]
+            for axis, values in enumerate(self.coordinates)
         ]
         if self._along != Axis.Y and not profile.formula:
             # A callable may rely on x + y having the shape of its result, as it has on y lines.
-            places = [x.copy() for x in np.broadcast_arrays(*places)]
-        table = self.tables[profile][first if profile.is_constant else 0 :][:count]
+            places = [values.copy() for values in np.broadcast_arrays(*places)]
+
+        start = first if profile.is_constant else 0
         try:
-            table[...] = self.pencils.as_table(profile(places, t))
+            self.tables[profile][start : start + count] = self.pencils.as_table(profile(places, t))
         except InputError as error:
-            self._fault = self._fault or error
+            if self._fault is None:
+                self._fault = error
 
     def check(self, t: float, *, suspect: bool) -> None:
-        """Collective. Raises on every rank if a moving profile has given a bad value on any."""
-        if suspect:  # NumPy finds the name and the place
-            self._evaluate_everywhere([p for p in self._profiles if not p.is_constant], t)
-        self._raise_fault()
+        """Collective. Raises on every rank if a moving profile has given a bad value on any.
 
-    def _evaluate_everywhere(self, profiles: Sequence[Profile], t: float) -> None:
-        tiles, batch = len(self.pencils.used) // self.pencils.width, self.pencils.python_batch
-        for profile in profiles:
-            for first in range(0, tiles, batch):
-                self.fill(profile, t, first, min(batch, tiles - first))
+        Compiled code can only raise a `suspect`. NumPy then finds the key and the place.
+        """
+        if suspect:
+            for profile in self._moving:
+                self._evaluate_everywhere(profile, t)
+        self._raise_any_fault()
 
-    def _raise_fault(self) -> None:
-        fault, self._fault = self._fault, None
+    def _evaluate_everywhere(self, profile: Profile, t: float) -> None:
+        batch = self.pencils.python_batch
+        for first in range(0, self._tile_count, batch):
+            self.fill(profile, t, first, min(batch, self._tile_count - first))
+
+    def _raise_any_fault(self) -> None:
+        fault = self._fault
+        self._fault = None
         with agreed(self._comm):
-            if fault:
+            if fault is not None:
                 raise fault
 
 
 class SampledPoints:
-    """The sampler's points at the time on `clock`, as terms see them. It serves one loop."""
+    """The `at` that terms are given: the sampler's points, at the time on `clock`.
 
-    convolved: Sequence[Expression] = ()
+    It gathers what their values need, and so serves one compiled loop, which `pointwise` makes.
+    """
 
     def __init__(self, sampler: Sampler, clock: Expression) -> None:
-        self._sampler, self.t = sampler, clock
-        along = sampler.pencils.axis
-        self.x, self.y, self.z = (
-            (by_point if axis == along else by_line)(x)
-            for axis, x in enumerate(sampler.coordinates)
-        )
-        self._values: dict[Parameter | Profile, Expression] = {}
-        self._fillers: list[Step] = []
-        self._alarm: Any = 0
-        self._flags = np.zeros(0)  # by line; not zero where a compiled formula is bad
+        self._sampler = sampler
+        self.t = named(clock, "t")
+        self.x = self._coordinate(Axis.X, "x")
+        self.y = self._coordinate(Axis.Y, "y")
+        self.z = self._coordinate(Axis.Z, "z")
+        self.convolved: Sequence[Convolved] = ()
+        # Whether `check` must follow the loop. It depends on the model alone, and not on what this
+        # rank holds, so that a rank without lines takes that collective too.
+        self.needs_check = False
 
-    def value(self, quantity: Parameter | Profile) -> Any:
+        self._values: dict[Quantity | Matrix, Expression] = {}
+        self._fillers: list[Step] = []
+        self._alarms: list[Expression] = []  # each is 0 wherever its formula is sound
+        self._alarm_sums = np.zeros(len(sampler.pencils.used))  # one for each line
+
+    def _coordinate(self, axis: Axis, name: str) -> Expression:
+        values = self._sampler.coordinates[axis]
+        if axis == self._sampler.pencils.axis:
+            return named(by_point(values), name)
+        return named(by_line(values), name)
+
+    def value(self, quantity: Quantity | Matrix) -> Any:
+        """A coefficient: a number if it is constant, and else a recorded expression."""
         if isinstance(quantity, Parameter) and quantity.is_constant:
             return quantity(0)
         if quantity not in self._values:
-            self._values[quantity] = (
-                self._sampled(quantity)
-                if isinstance(quantity, Profile)
-                else derived(lambda t: quantity(float(t)), self.t)
-            )
-        return self._values[quantity]
-
-    def check(self) -> None:
-        """Collective. Call after the loop has run."""
-        if self._fillers or len(self._flags):
-            self._sampler.check(float(self.t.data), suspect=bool(self._flags.any()))
-
-    def _sampled(self, profile: Profile) -> Expression:
-        sampler = self._sampler
-        if profile.is_constant:
-            return tabulated(sampler.tables[profile])
-        if profile.formula and not any(array.is_complex for array in profile.arrays.values()):
-            try:
-                place = {"x": self.x, "y": self.y, "z": self.z, "t": self.t}
-                place |= {name: self.value(array) for name, array in profile.arrays.items()}
-                values: Any = require_real(as_expression(profile.recorded(place)))
-            except NotCompilableError:
-                pass
+            if isinstance(quantity, Profile):
+                value = self._sampled(quantity)
             else:
-                with np.errstate(invalid="ignore"):  # zero times what is not finite is NaN
-                    alarm = values * 0.0 + (0 if profile.signed else np.minimum(values, 0.0))
-                    self._alarm = self._alarm + alarm
-                return values
-        clock = self.t
-        self._fillers.append(lambda *batch: sampler.fill(profile, float(clock.data), *batch))
-        return Expression(Storage.BATCH, sampler.tables[profile])
+                value = derived(lambda t: quantity(float(t)), self.t)
+            name = quantity.key.removeprefix("model.")
+            self._values[quantity] = named(value, name)
+        return self._values[quantity]
 
     def pointwise(
         self,
@@ -151,13 +165,49 @@ class SampledPoints:
         line_sums: Sequence[tuple[Real, Any]] = (),
         point_sums: Sequence[tuple[Real, Any]] = (),
     ) -> list[Step]:
-        """The loop, with what its samples need."""
-        sampler = self._sampler
-        alarms = []
-        if isinstance(self._alarm, Expression):
-            self._flags = np.zeros(len(sampler.pencils.used))
-            alarms = [(self._flags, self._alarm)]
-        loop = pointwise(
-            sampler.pencils.tiles(), results, line_sums=[*line_sums, *alarms], point_sums=point_sums
-        )
+        """The compiled loop, after the steps that refill the callables' tables."""
+        line_sums = list(line_sums)
+        if self._alarms:
+            with np.errstate(invalid="ignore"):
+                line_sums.append((self._alarm_sums, sum(self._alarms)))
+        like = self._sampler.pencils.tiles()
+        loop = pointwise(like, results, line_sums=line_sums, point_sums=point_sums)
         return [*self._fillers, loop]
+
+    def check(self) -> None:
+        """Collective. Call it after the loop has run."""
+        self._sampler.check(float(self.t.data), suspect=bool(self._alarm_sums.any()))
+
+    def _sampled(self, profile: Profile) -> Expression:
+        table = self._sampler.tables[profile]
+        if profile.is_constant:
+            return tabulated(table)
+        self.needs_check = True
+        compiled = self._compiled(profile)
+        if compiled is not None:
+            return compiled
+        self._fillers.append(functools.partial(_refill, self._sampler, profile, self.t))
+        return Expression(Storage.BATCH, table)
+
+    def _compiled(self, profile: Profile) -> Expression | None:
+        """The profile's formula as a recorded expression, or None if NumPy must evaluate it."""
+        if not profile.formula or any(array.is_complex for array in profile.arrays.values()):
+            return None
+        place = {"x": self.x, "y": self.y, "z": self.z, "t": self.t}
+        for name, array in profile.arrays.items():
+            place[name] = self.value(array)
+        try:
+            values: Any = require_real(as_expression(profile.recorded(place)))
+        except NotCompilableError:
+            return None
+
+        with np.errstate(invalid="ignore"):
+            alarm = values * 0.0  # which is NaN unless the value is finite
+            if not profile.signed:
+                alarm = alarm + np.minimum(values, 0.0)
+        self._alarms.append(alarm)
+        return values
+
+
+def _refill(sampler: Sampler, profile: Profile, clock: Expression, first: int, count: int) -> None:
+    sampler.fill(profile, float(clock.data), first, count)

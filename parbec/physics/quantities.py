@@ -1,11 +1,12 @@
-"""Numbers, functions of time and functions of space, however the user wrote them."""
+"""The coefficients of the equation, however the user wrote them: as numbers, formulas or callables.
+
+A `Parameter` is the same everywhere, and may depend on time. A `Profile` may vary in space too.
+"""
 
 import functools
 import math
-import numbers
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -13,157 +14,151 @@ from parbec.arrays import Real
 from parbec.errors import InputError, shorten
 from parbec.formulas.formula import Formula
 from parbec.physics.callables import argument_names, takes_coordinates
+from parbec.physics.values import LARGEST, WithArrays, number
+from parbec.physics.values import complex_number, entries, is_list, not_negative, whole_number  # noqa: F401
 from parbec.units.display import shown
 
-# Three-point Gauss-Legendre on [0, 1]: sixth order, above that of any scheme.
+# Reads and checks a value, given with its key.
+Reader = Callable[[Any, str], Any]
+
+# The nodes and weights of the three-point Gauss-Legendre rule on [0, 1]. It is of sixth order,
+# which is above that of any scheme.
 _QUADRATURE = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
 
 
-def number(value: Any, key: str) -> float:
-    """A finite real number, from a number or a formula such as "1/640"."""
-    return float(_finite(value, key, numbers.Real))
-
-
-def complex_number(value: Any, key: str) -> complex:
-    return complex(_finite(value, key, numbers.Complex))
-
-
-def _finite(value: Any, key: str, kind: type) -> Any:
-    result = Formula(value, (), key)({}) if isinstance(value, str) else value
-    if isinstance(result, WithArrays):
-        raise InputError(f"{key} = {shorten(value)} names an array, but must not vary in space.")
-    if isinstance(result, np.ndarray) and result.ndim == 0:
-        result = result.item()
-    if isinstance(result, bool) or not isinstance(result, kind):
-        raise InputError(
-            f"{key} = {shorten(value)} must be a {'real ' * (kind is numbers.Real)}number."
-        )
-    if not abs(cast(float, result)) < 1e300:
-        raise InputError(f"{key} = {shorten(value)} is not finite.")
-    return result
-
-
-def not_negative(value: Any, key: str) -> float:
-    if (result := number(value, key)) < 0:
-        raise InputError(f"{key} = {shorten(value)} must not be negative.")
-    return result
-
-
-def whole_number(value: Any, key: str) -> int:
-    result = number(value, key)
-    if not result.is_integer():
-        raise InputError(f"{key} = {shorten(value)} must be a whole number.")
-    return int(result)
-
-
-def is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
-
-
-def entries(value: Any, count: int, key: str, meaning: str) -> list[Any]:
-    """`value` as a list, which must have `count` entries."""
-    if not is_list(value) or len(value) != count:
-        raise InputError(f"{key} = {shorten(value)} must be a list of {count}: {meaning}.")
-    return list(value)
-
-
 class Parameter:
-    """A number that may depend on time. `read` checks each value."""
+    """A number that may depend on time. Call it with a time to get its value.
 
-    def __init__(self, value: Any, key: str, read: Callable[[Any, str], Any] = number) -> None:
-        self.key, self._read = key, read
+    `read` checks each value. With `frozen_at`, the parameter keeps its value of that time.
+    """
+
+    def __init__(
+        self, value: Any, key: str, read: Reader = number, frozen_at: float | None = None
+    ) -> None:
+        self.key = key
         self.formula: Formula | None = None
+        self._read = read
         self._function: Callable[[float], Any] | None = None
+        self._value = 0.0
+
         if callable(value):
             self._function = value
         elif isinstance(value, str) and (formula := Formula(value, ("t",), key)).names:
-            self.formula, self._function = formula, lambda t: formula({"t": t})
+            self.formula = formula
+            self._function = lambda t: formula({"t": t})
         else:
-            self._value: float = read(value, key)
+            self._value = read(value, key)
+
+        if frozen_at is not None:
+            self._value = self(frozen_at)
+            self._function = None
+            self.formula = None
 
     @property
     def is_constant(self) -> bool:
         return self._function is None
 
+    @property
+    def is_zero(self) -> bool:
+        """Whether it is zero at all times."""
+        return self.is_constant and self._value == 0
+
     def __call__(self, t: float) -> float:
         if self._function is None:
             return self._value
         value = self._function(t)
-        if isinstance(value, float) and 0 <= value < 1e300:
+        # This runs at every substep, so the common case skips the checks, which it would pass.
+        if isinstance(value, float) and 0 <= value < LARGEST:
             return float(value)
-        return self._read(value, f"at t = {shown().time(t)}, {self.key}")
+        try:
+            return self._read(value, self.key)
+        except InputError as error:
+            raise error.replace(moment=shown().time(t)) from None
 
     def integral(self, start: float, duration: float) -> float:
+        """Over the time from `start` to `start` + `duration`."""
         if self._function is None:
             return self._value * duration
-        return duration * math.fsum(w * self(start + node * duration) for node, w in _QUADRATURE)
-
-
-@dataclass(frozen=True)
-class WithArrays:
-    """A formula that may name these functions of x, y and z."""
-
-    text: str
-    arrays: Mapping[str, "Profile"]
-
-    def __repr__(self) -> str:
-        return repr(self.text)
+        samples = (weight * self(start + node * duration) for node, weight in _QUADRATURE)
+        return duration * math.fsum(samples)
 
 
 class Profile:
-    """A function of the coordinates `axes` and perhaps of time: a number, formula or callable."""
+    """A function of the coordinates `axes`, such as "xy", and perhaps of time.
 
-    def __init__(self, value: Any, axes: Sequence[str], key: str) -> None:
+    Unless it is `signed`, a negative value is refused. With `frozen_at`, the profile keeps its
+    shape of that time.
+    """
+
+    def __init__(
+        self,
+        value: Any,
+        axes: Sequence[str],
+        key: str,
+        *,
+        signed: bool = True,
+        frozen_at: float | None = None,
+    ) -> None:
         self.key = key
-        self.signed = True  # whether it may be negative
-        self.is_complex = False  # whether it is known to be, and so fits no table
-        self._axes = axes
+        self.axes = axes
+        self.signed = signed
+        self.is_complex = False  # whether it is known to be, and so fits no table of real values
         self.formula: Formula | None = None
-        self.arrays: Mapping[str, Profile] = {}
-        self.unchecked: Callable[[Mapping[str, Any]], Any]
-        if isinstance(value, np.vectorize):
-            # It would take the type of all values from the first, and so round them if that is 0.
-            value = functools.wraps(value.pyfunc)(np.vectorize(value.pyfunc, otypes=[complex]))
+        self.arrays: Mapping[str, Profile] = {}  # those from files that its formula names
+        self._frozen_at = frozen_at
+
         if callable(value):
-            names = argument_names(value, axes, key)
-            self.unchecked = lambda given: value(*(given[name] for name in names))
-            self.is_constant = "t" not in names
+            self._function = _with_complex_results(value)
+            self._arguments = argument_names(self._function, axes, key)
+            uses_time = "t" in self._arguments
         else:
-            if not isinstance(value, WithArrays):
-                value = WithArrays(
-                    value if isinstance(value, str) else repr(number(value, key)), {}
-                )
-            self.formula = formula = Formula(value.text, (*axes, "t", *value.arrays), key)
-            self.arrays = {name: a for name, a in value.arrays.items() if name in formula.names}
-            self.unchecked = lambda given: formula(self.with_arrays(given))
-            self.is_constant = "t" not in formula.names
+            if not isinstance(value, str | WithArrays):
+                value = repr(number(value, key))
+            self.formula, self.arrays = formula_with_arrays(value, [*axes, "t"], key)
+            uses_time = "t" in self.formula.names
+        self.is_constant = frozen_at is not None or not uses_time
 
     @property
     def tables(self) -> int:
-        """How many real fields are stored for it."""
-        return 1 if self.is_constant else len(self.arrays)
+        """How many real fields are stored for it: itself if it is constant, or else its arrays."""
+        if self.is_constant:
+            return 1
+        return len(self.arrays)
 
     def with_arrays(self, place: Mapping[str, Any]) -> dict[str, Any]:
-        """All the values that its formula needs at these x, y and z."""
-        return {**place, **{name: array.unchecked(place) for name, array in self.arrays.items()}}
+        """`place`, which has x, y and z, and beside them the values of its arrays there."""
+        values = dict(place)
+        for name, array in self.arrays.items():
+            values[name] = array.unchecked(place)
+        return values
+
+    def unchecked(self, place: Mapping[str, Any]) -> Any:
+        """Whatever the formula or callable gives for the x, y, z and t in `place`."""
+        if self._frozen_at is not None:
+            place = {**place, "t": self._frozen_at}
+        if self.formula is not None:
+            return self.formula(self.with_arrays(place))
+        return self._function(*(place[name] for name in self._arguments))
 
     def recorded(self, place: Mapping[str, Any]) -> Any:
-        """Its formula, for the compiler. What is wrong must not be finite."""
-        assert self.formula
+        """Its formula of recorded expressions. Where a value is wrong, it must not be finite."""
+        assert self.formula is not None
         return self.formula(place)
 
     def __call__(self, coordinates: Sequence[Real], t: float, *, real: bool = True) -> Any:
-        """Finite values at `coordinates`, arrays for x, y and z that broadcast together."""
-        shape = np.broadcast_shapes(*(axis.shape for axis in coordinates))
-        values = np.asarray(self.unchecked(dict(zip("xyz", coordinates, strict=True), t=t)))
+        """Checked values at `coordinates`, which are arrays of x, y and z that broadcast."""
+        x, y, z = coordinates
+        shape = np.broadcast_shapes(x.shape, y.shape, z.shape)
+        values = np.asarray(self.unchecked({"x": x, "y": y, "z": z, "t": t}))
         if values.dtype.kind not in "biufc":
-            raise InputError(f"{self.key} must give numbers, not {shorten(values)}.")
+            raise InputError(f"must give numbers, not {shorten(values)}.", key=self.key)
         try:
-            spread = np.broadcast_to(values, shape)
+            everywhere = np.broadcast_to(values, shape)
         except ValueError:
             raise InputError(
-                f"{self.key} gave an array of shape {values.shape} for coordinates of shape "
-                f"{shape}. It must compute its result from its arguments."
+                f"gave an array of shape {values.shape} for coordinates of shape {shape}.",
+                key=self.key,
+                advice="It must compute its result from its arguments.",
             ) from None
 
         faults = {"is not finite": ~np.isfinite(values)}
@@ -171,20 +166,52 @@ class Profile:
             faults["must be real, but is complex"] = values.imag != 0
         if not self.signed:
             faults["must never be negative, but is"] = values.real < 0
-        for cause, where in faults.items():
-            if where.any():
-                first = tuple(np.argwhere(np.broadcast_to(where, shape))[0])
-                place = ", ".join(
-                    f"{name} = {shown().length(np.broadcast_to(axis, shape)[first])}"
-                    for name, axis in zip(self._axes, coordinates, strict=False)
-                )
-                raise InputError(f"{self.key} {cause} at {place}, t = {shown().time(t)}.")
-        return spread.real if real else spread
+        for cause, is_wrong in faults.items():
+            if is_wrong.any():
+                place = self._first_place(coordinates, np.broadcast_to(is_wrong, shape))
+                raise InputError(f"{cause} at {place}, t = {shown().time(t)}.", key=self.key)
+
+        if real:
+            return everywhere.real
+        return everywhere
+
+    def _first_place(self, coordinates: Sequence[Real], is_wrong: np.ndarray) -> str:
+        """Such as "x = 1, y = -2"."""
+        first = tuple(np.argwhere(is_wrong)[0])
+        parts = []
+        for name, along_axis in zip(self.axes, coordinates, strict=False):
+            position = np.broadcast_to(along_axis, is_wrong.shape)[first]
+            parts.append(f"{name} = {shown().length(position)}")
+        return ", ".join(parts)
+
+
+Quantity = Parameter | Profile
+
+
+def formula_with_arrays(
+    value: str | WithArrays, variables: Sequence[str], key: str
+) -> tuple[Formula, dict[str, Profile]]:
+    """The parsed formula, and those arrays that it really names."""
+    if isinstance(value, str):
+        return Formula(value, variables, key), {}
+    formula = Formula(value.text, [*variables, *value.arrays], key)
+    used = formula.names - set(variables)
+    return formula, {name: array for name, array in value.arrays.items() if name in used}
 
 
 def varies_in_space(value: Any, axes: Sequence[str], key: str) -> bool:
+    """Whether the user's value needs a `Profile`, or else a `Parameter` will do."""
     if isinstance(value, str):
-        return bool(Formula(value, (*axes, "t"), key).names - {"t"})
-    if not callable(value):
-        return isinstance(value, WithArrays)
-    return takes_coordinates(value, axes, key)
+        names = Formula(value, (*axes, "t"), key).names
+        return bool(names - {"t"})
+    if callable(value):
+        return takes_coordinates(value, axes, key)
+    return isinstance(value, WithArrays)
+
+
+def _with_complex_results(function: Callable[..., Any]) -> Callable[..., Any]:
+    """np.vectorize takes the type of all results from the first, and rounds them if that is 0."""
+    if not isinstance(function, np.vectorize):
+        return function
+    widened = np.vectorize(function.pyfunc, otypes=[complex])
+    return functools.wraps(function.pyfunc)(widened)

@@ -1,4 +1,17 @@
-"""The pointwise substep: potentials, interactions, the terms' own flows, loss and damping."""
+"""The pointwise substep: potentials, interactions, the terms' own flows, loss and damping.
+
+A potential V does not change the density, so it stays constant and psi just turns its phase by
+-V duration. A linear loss makes the density fall steadily, and V is then replaced by its mean.
+
+Mixing terms and nonlinear losses do not commute with that, nor with each other. Each has an exact
+flow of its own. These are applied in one order before the phase and in the opposite order after
+it, so that the scheme keeps its order:
+
+    flows A, B, C for the kick's lead  ->  phase  ->  flows C, B, A for the rest
+
+If all components feel one potential, then the innermost mixing flow does commute with the phase.
+Its two parts then merge into one, which is cheaper.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -7,119 +20,211 @@ from typing import Any
 import numpy as np
 
 from parbec.compiler.program import Step
-from parbec.expressions.recording import ComplexExpression, Expression, RuntimeParameter
-from parbec.operators.potential import Potential, Source, Stage
+from parbec.expressions.powers import NotAPowerError
+from parbec.expressions.recording import (
+    ComplexExpression,
+    Expression,
+    RuntimeParameter,
+    exprel,
+    named,
+)
+from parbec.operators.contributions import CoefficientsOnly, MixingContribution
+from parbec.operators.potential import DensitiesToConvolve, Evaluation, Potential, have_one_value
 from parbec.operators.sampling import SampledPoints
-from parbec.physics.terms.term import Density, Flow, Psi, Term
+from parbec.physics.terms.term import Flow, LinearLoss, MixingTerm, NonlinearLoss, Psi
 from parbec.stepping.schemes import Kick
 
 
 class KickAction:
-    """psi *= exp(-i rate duration (U - mu) - duration W), with U at the substep's mean density.
+    """Steps that apply whichever kick was last `set`. `evaluation` goes into a potential's routine.
 
-    This is exact for a real `rate`. With damping it is complex, and the mean density is that at
-    the midpoint, to second order.
-
-    The terms' own flows come before it for the kick's lead, and after it, in reverse, for the rest.
+    Damping multiplies H - `mu` by the complex `rate`, which is otherwise 1. The density then
+    changes too, and the potential is taken at the middle of the kick, which is of second order.
     """
 
     def __init__(
         self, potential: Potential, kick: Kick, rate: complex, mu: Sequence[RuntimeParameter]
     ) -> None:
-        self._potential, self._mu, self._is_damped = potential, mu, bool(rate.imag)
-        self._clock, self._duration, self._lead = map(RuntimeParameter, kick)
-        self._turning, self._growth = self._duration * rate.real, self._duration * rate.imag
+        self._potential = potential
+        self._mu = mu
+        self._is_damped = bool(rate.imag)
         self._rate = rate if self._is_damped else rate.real
         self._varies = potential.equation.kicks_vary
-        # Those that keep the density come last, next to the potential, with which they may commute.
-        self._terms = sorted(potential.terms, key=lambda term: bool(term.column))
-        self._is_blind = all(term.is_blind for term in self._terms) and not self._is_damped
-        self._decays_apart = any(term.needs_steady_density for term in self._terms)
-        # The midpoint depends on a non-local term, and that term on the midpoint.
-        sources: list[Source] = [*[self._first_densities] * self._is_damped, self._mean_densities]
-        self.stage = Stage(self._steps, sources, self._clock)
+
+        self._clock = RuntimeParameter(kick.t)
+        self._duration = named(RuntimeParameter(kick.duration), "duration")
+        self._lead = named(RuntimeParameter(kick.lead), "lead")
+        # An energy E multiplies psi by exp(-i turning E) exp(growth E).
+        self._turning = self._duration * rate.real
+        self._growth = self._duration * rate.imag
+
+        self._losses = [term for term in potential.terms if isinstance(term, LinearLoss)]
+        self._loses_apart = bool(self._losses) and not self._has_mean_potential()
+        self._merges_last_flow = self._last_flow_commutes()
+
+        # With damping, the density at the middle depends on the non-local potential, and that
+        # depends on the density. So the density at the start is convolved first.
+        convolving: list[DensitiesToConvolve] = [self._mean_densities]
+        if self._is_damped:
+            convolving.insert(0, self._first_densities)
+        self.evaluation = Evaluation(self._steps, convolving, self._clock)
+        self.stage = self.evaluation
 
     def set(self, kick: Kick) -> None:
+        # Setting a parameter makes NumPy work out all that follows from it, so only if needed.
         if self._varies:
             self._clock.set(kick.t)
-        for parameter, value in ((self._duration, kick.duration), (self._lead, kick.lead)):
-            if value != parameter.data:
-                parameter.set(value)
+        if kick.duration != self._duration.data:
+            self._duration.set(kick.duration)
+        if kick.lead != self._lead.data:
+            self._lead.set(kick.lead)
+
+    # What the terms allow. Each is found by recording them once more, on trial.
+
+    def _has_mean_potential(self) -> bool:
+        """Whether there is a formula for the mean. If not, the loss becomes a flow of its own."""
+        densities = self._potential.densities
+        try:
+            at = self._potential.points(self._clock)
+            self._potential.potentials(at, densities, decays=[1.0] * len(densities))
+        except NotAPowerError:
+            return False
+        return True
+
+    def _last_flow_commutes(self) -> bool:
+        if self._is_damped or self._losses:
+            return False
+        potential = self._potential
+        at = potential.points(self._clock)
+        if not self._mixing_flows(at):
+            return False
+        groups = potential.convolutions.groups(terms_apart=False) if potential.convolutions else []
+        sees_total_density = all(len(set(group.mix)) == 1 for group in groups)
+        return sees_total_density and have_one_value(potential.potentials(at, potential.densities))
+
+    # The kick itself.
 
     def _steps(self, at: SampledPoints) -> list[Step]:
         outer, merged = self._flows(at)
-        psi = self._led_in(outer)
-        density = self._density(at, psi)
-        factors = [self._factor(at, density, j) for j in range(1 if self._is_blind else len(psi))]
-        if merged:
+        psi = self._after_lead(outer)
+        factors = self._factors(at, [part.density for part in psi])
+        if merged is not None:
             psi = merged(psi, self._turning)
-        psi = [wave * factors[j % len(factors)] for j, wave in enumerate(psi)]
+        psi = [part * factor for part, factor in zip(psi, factors, strict=True)]
         for flow in reversed(outer):
             psi = flow(psi, self._rate * (self._duration - self._lead))
         return at.pointwise(dict(zip(self._potential.tiles, psi, strict=True)))
 
-    def _flows(self, at: SampledPoints) -> tuple[list[Flow], Flow | None]:
-        """From the outside in. The last is apart if it commutes with the potential."""
-        flows: list[Flow] = []
-        if self._decays_apart and (rates := self._decay_rates(at)):
-            flows.append(
-                lambda psi, t: [w * np.exp(-t * r) for w, r in zip(psi, rates, strict=True)]
-            )
-        commutes = False
-        for term in self._terms:
-            if own := term.flows(at):
-                is_exact = not self._is_damped or term.mixing(self._clock.data) is not None
-                flows += own if is_exact else [functools.partial(_midpoint_rule, term, at)]
-                commutes = self._is_blind and bool(term.column)
-        return (flows[:-1], flows[-1]) if commutes else (flows, None)
-
-    def _led_in(self, flows: list[Flow]) -> Psi:
+    def _after_lead(self, flows: list[Flow]) -> Psi:
         psi = self._potential.psi
         for flow in flows:
             psi = flow(psi, self._rate * self._lead)
         return psi
 
-    def _factor(self, at: SampledPoints, density: Density, component: int) -> ComplexExpression:
-        energy = self._energy(at, density, component)
-        factor = ComplexExpression.turned(-self._turning * energy)
-        if density.decay:
-            factor *= np.exp(-0.5 * density.decay[component])
-        return factor * np.exp(self._growth * energy) if self._is_damped else factor
+    def _factors(self, at: SampledPoints, densities: list[Expression]) -> list[ComplexExpression]:
+        """What multiplies each component, given the densities at the start."""
+        if self._is_damped:
+            energies = self._energies(at, self._middle_densities(at, densities))
+            return [self._phase(energy) * np.exp(self._growth * energy) for energy in energies]
 
-    def _energy(self, at: SampledPoints, density: Density, component: int) -> Any:
-        total = self._potential.total(at, density, component)
-        return total - self._mu[component] if self._is_damped else total
+        decays = self._decays(at)
+        potentials = self._potential.potentials(at, densities, decays)
+        if potentials[0] is potentials[-1] and have_one_value(potentials):
+            phases = [self._phase(potentials[0])] * len(potentials)
+        else:
+            phases = [self._phase(potential) for potential in potentials]
+        if not decays:
+            return phases
+        return [phase * np.exp(-0.5 * decay) for phase, decay in zip(phases, decays, strict=True)]
 
-    def _first_densities(self, at: SampledPoints) -> Sequence[Expression]:
-        return self._potential.seen(Density.of(self._led_in(self._flows(at)[0])).start)
+    def _phase(self, energy: Any) -> ComplexExpression:
+        return ComplexExpression.turned(named(-self._turning * energy, "phase"))
 
-    def _mean_densities(self, at: SampledPoints) -> Sequence[Expression]:
-        density = self._density(at, self._led_in(self._flows(at)[0]))
-        return self._potential.seen(list(map(density.mean, range(len(density.start)))))
+    # The terms' own flows.
+
+    def _flows(self, at: SampledPoints) -> tuple[list[Flow], Flow | None]:
+        """The flows from the outside in; and apart from them the last, if its parts merge."""
+        flows: list[Flow] = []
+        if self._loses_apart:
+            flows.append(functools.partial(_decayed, self._decay_rates(at)))
+        for term in self._potential.terms:
+            if isinstance(term, NonlinearLoss):
+                flows.append(functools.partial(term.flow, at=CoefficientsOnly(at)))
+        # These keep the total density, so they come next to the phase, with which they may commute.
+        flows += self._mixing_flows(at)
+        if self._merges_last_flow:
+            return flows[:-1], flows[-1]
+        return flows, None
+
+    def _mixing_flows(self, at: SampledPoints) -> list[Flow]:
+        flows: list[Flow] = []
+        for term in self._potential.terms:
+            if not isinstance(term, MixingTerm):
+                continue
+            own = term.flows(CoefficientsOnly(at))
+            if own and self._is_damped and term.uniform_matrix(self._clock.data) is None:
+                flows.append(functools.partial(_midpoint_rule, term, at))
+            else:
+                flows += own
+        return flows
+
+    # Linear loss.
 
     def _decay_rates(self, at: SampledPoints) -> list[Any]:
-        components = range(len(self._potential.psi))
-        rates = [sum(term.decay(at, j) for term in self._terms) for j in components]
-        return rates if isinstance(rates[0], Expression) else []
+        """For each component, the rate at which its amplitude falls."""
+        coefficients = CoefficientsOnly(at)
+        return [
+            sum(term.decay_rate(coefficients, j) for term in self._losses)
+            for j in range(len(self._potential.psi))
+        ]
 
-    def _density(self, at: SampledPoints, psi: Psi) -> Density:
-        density = Density.of(psi)
-        if not self._decays_apart:
-            density.decay = [2 * self._turning * rate for rate in self._decay_rates(at)]
+    def _decays(self, at: SampledPoints) -> list[Any]:
+        """Each density falls by exp(-decay) during the phase. Empty if none falls."""
+        if not self._losses or self._loses_apart:
+            return []
+        return [named(2 * self._turning * rate, "decay") for rate in self._decay_rates(at)]
+
+    # Damping.
+
+    def _energies(self, at: SampledPoints, densities: list[Expression]) -> list[Any]:
+        potentials = self._potential.potentials(at, densities)
+        return [potential - mu for potential, mu in zip(potentials, self._mu, strict=True)]
+
+    def _middle_densities(self, at: SampledPoints, densities: list[Expression]) -> list[Any]:
+        """A density grows twice as fast as an amplitude, and here for half of the time."""
+        pairs = zip(densities, self._energies(at, densities), strict=True)
+        return [rho * np.exp(self._growth * energy) for rho, energy in pairs]
+
+    # What the non-local terms convolve.
+
+    def _first_densities(self, at: SampledPoints) -> list[list[Expression]]:
+        outer, _ = self._flows(at)
+        return [[part.density for part in self._after_lead(outer)]]
+
+    def _mean_densities(self, at: SampledPoints) -> list[list[Expression]]:
+        (densities,) = self._first_densities(at)
         if self._is_damped:
-            gains = [np.exp(self._growth * self._energy(at, density, j)) for j in range(len(psi))]
-            density = Density([rho * gain for rho, gain in zip(density.start, gains, strict=True)])
-        return density
+            return [self._middle_densities(at, densities)]
+        decays = self._decays(at)
+        if decays:
+            return [[rho * exprel(-decay) for rho, decay in zip(densities, decays, strict=True)]]
+        return [densities]
 
 
-def _midpoint_rule(term: Term, at: SampledPoints, psi: Psi, duration: Expression) -> Psi:
-    """For a flow that is exact only in real time. No scheme with damping has a higher order."""
+def _decayed(rates: list[Any], psi: Psi, duration: Any) -> Psi:
+    return [part * np.exp(-duration * rate) for part, rate in zip(psi, rates, strict=True)]
+
+
+def _midpoint_rule(term: MixingTerm, at: SampledPoints, psi: Psi, duration: Expression) -> Psi:
+    """A damped step for a term whose flow is exact only in real time.
+
+    It is of second order, and no scheme that allows damping has a higher one.
+    """
 
     def moved(slope_at: Psi, share: float) -> Psi:
-        factor, action = (
-            ComplexExpression.of(-1j * share * duration),
-            term.action(at, slope_at) or [],
-        )
-        return [wave + change * factor for wave, change in zip(psi, action, strict=True)]
+        factor = ComplexExpression.of(-1j * share * duration)
+        action = MixingContribution(term, slope_at, at).action
+        return [part + image * factor for part, image in zip(psi, action, strict=True)]
 
-    return moved(moved(psi, 0.5), 1)
+    middle = moved(psi, 0.5)
+    return moved(middle, 1)

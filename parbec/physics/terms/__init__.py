@@ -1,22 +1,43 @@
-"""The terms of the equation beside the kinetic and rotation terms, one in each file."""
+"""The terms of the equation beside the kinetic and rotation terms, one in each file.
 
-from parbec.physics.terms.contact import Contact
-from parbec.physics.terms.coupling import Coupling
-from parbec.physics.terms.dipolar import Dipolar
-from parbec.physics.terms.external import External
-from parbec.physics.terms.lhy import LeeHuangYang
-from parbec.physics.terms.loss import Loss
-from parbec.physics.terms.spin import Spin
-from parbec.physics.terms.spin_orbit import SpinOrbit
+term.py has the kinds of term, and is the file to read first; lhy.py is a short example. A term
+knows its own key, units, conversion from [atoms] and column. To add one, write its file and add
+one line to the list below. The case file's keys and the arguments of `Model` follow from it.
+"""
+
+import importlib
+
 from parbec.physics.terms.term import Term
-from parbec.physics.terms.three_body_loss import ThreeBodyLoss
-from parbec.physics.terms.trap import Trap
-from parbec.physics.terms.zeeman import Zeeman
 
-# In the order of their columns in observables.csv, so add to the end.
-TERMS: tuple[type[Term], ...] = (
-    *(Trap, External, Contact, Coupling, LeeHuangYang, Dipolar, Loss),
-    *(Zeeman, Spin, SpinOrbit, ThreeBodyLoss),
-)
+# Each as "file.Class". Their energies are columns of observables.csv in this order, which a
+# resumed run must keep. So add to the end.
+_LISTED = [
+    "trap.Trap",
+    "external.External",
+    "contact.Contact",
+    "coupling.Coupling",
+    "lhy.LeeHuangYang",
+    "dipolar.Dipolar",
+    "loss.Loss",
+    "zeeman.Zeeman",
+    "spin.SpinInteraction",
+    "spin_orbit.SpinOrbit",
+    "three_body_loss.ThreeBodyLoss",
+    "energy_density.EnergyDensity",
+    "interaction_kernel.InteractionKernel",
+    "users.UsersTerm",
+    "two_body_loss.TwoBodyLoss",
+    "gain.Gain",
+]
 
+# What a message offers to a user whose cloud collapses.
 CURE_FOR_COLLAPSE = "model.lhy"
+
+
+def _imported(entry: str) -> type[Term]:
+    file, _, name = entry.partition(".")
+    module = importlib.import_module(f"{__name__}.{file}")
+    return getattr(module, name)
+
+
+TERMS: tuple[type[Term], ...] = tuple(_imported(entry) for entry in _LISTED)

@@ -1,24 +1,25 @@
 """The user's own potential."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
+from parbec.expressions.recording import Expression
 from parbec.physics.terms.setting import Setting
-from parbec.physics.terms.term import Density, Points, Term
+from parbec.physics.terms.term import LocalTerm, Points
 from parbec.units.scales import ENERGY
 
 
-class External(Term):
-    key = column = "potential"
+class External(LocalTerm):
+    """Any potential V(x, y, z, t): one for all components, or one for each."""
+
+    name = "potential"
     units: ClassVar = {"": ENERGY}
 
     def __init__(self, value: Any, setting: Setting) -> None:
-        self._setting = setting
-        self.sources = self.landscape = setting.profiles(value, "model.potential")
-        self.is_blind = len({*self.landscape}) == 1
+        self._potentials = setting.profiles(value, "model.potential")
 
-    def value_at(self, t: float) -> Any:
-        values = [self._setting.frozen(profile, t) for profile in self.landscape]
-        return values[0] if self.is_blind else values
-
-    def potential(self, at: Points, density: Density, component: int) -> Any:
-        return at.value(self.landscape[component])
+    def energy_density(self, densities: Sequence[Expression], at: Points) -> Any:
+        energy = 0
+        for potential, rho in zip(self._potentials, densities, strict=True):
+            energy += at.value(potential) * rho
+        return energy

@@ -1,161 +1,195 @@
 """Hermitian matrices in the components, whose entries may vary in space and time."""
 
-import functools
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from parbec.arrays import Complex, Real
-from parbec.errors import InputError, shorten
-from parbec.physics.quantities import (
-    Parameter,
-    Profile,
-    complex_number,
-    entries,
-    number,
-    varies_in_space,
-)
-from parbec.physics.terms.setting import Quantity, Setting
+from parbec.errors import InputError
+from parbec.physics.quantities import Parameter, Profile, Quantity, varies_in_space
+from parbec.physics.terms.setting import Setting
+from parbec.physics.values import complex_number, entries, number
 from parbec.units.display import shown
 
+# By how much an entry and its mirror image may differ, relative to their size.
 _ROUND_OFF = 1e-13
+
+# Raises the error that an entry differs from its mirror image. It takes the sentence's last words.
+Refusal = Callable[[str], NoReturn]
 
 
 class Entry(NamedTuple):
-    """A part that is sure to be zero is None."""
+    """The two parts of a matrix entry. A part that is sure to be zero is None."""
 
     real: Quantity | None
     imag: Quantity | None = None
 
+    @property
+    def is_zero(self) -> bool:
+        return self.real is None and self.imag is None
+
 
 class Matrix:
-    """`upper` has the entries [j, k] with j <= k. Each is compared with its mirror image whenever
-    it is used, since t = 0 may lie outside the run.
+    """A Hermitian matrix from the user, or with `is_real` a symmetric one.
+
+    Only the `upper` entries [j, k], with j <= k, are kept. One that varies is compared with its
+    mirror image whenever it is used. Checking it once would not do, since it may go wrong later.
     """
 
     def __init__(self, value: Any, key: str, setting: Setting, *, is_real: bool = False) -> None:
         if not setting.names:
-            raise InputError(f"{key} = {shorten(value)} needs model.components.")
-        count, self._setting, self._key, self._is_real = setting.components, setting, key, is_real
+            raise InputError("needs model.components.", key=key, value=value)
+        count = setting.components
         rows = entries(value, count, key, "one row for each component")
         rows = [entries(row, count, f"a row of {key}", "a square matrix") for row in rows]
-        self._demand = "symmetric" if is_real else "Hermitian (symmetric, if it is real)"
+
+        self.key = key
+        self._setting = setting
+        self._is_real = is_real
+        self.quantities: list[Quantity] = []
         self.upper: dict[tuple[int, int], Entry] = {}
-        self.sources: list[Quantity] = []
-        self.pattern = np.zeros((count, count), bool)  # where it may not be zero
+        self.pattern = np.zeros((count, count), bool)  # True where it may not be zero
         for j, k in itertools.combinations_with_replacement(range(count), 2):
-            pair, is_complex = (rows[j][k], rows[k][j]), j != k and not is_real
-            varies = any(varies_in_space(item, setting.axes, key) for item in pair)
-            build = self._varying if varies else self._uniform
-            fault = f"{key} must be {self._demand}, but at its entry [{j}][{k}] it is not"
-            self.upper[j, k] = entry = build(pair[: 1 + (j != k)], is_complex, fault)
-            self.pattern[j, k] = self.pattern[k, j] = any(entry)
-        self.is_uniform = all(isinstance(source, Parameter) for source in self.sources)
+            entry = self._entry(rows, j, k)
+            self.upper[j, k] = entry
+            self.pattern[j, k] = self.pattern[k, j] = not entry.is_zero
+        self.is_uniform = all(isinstance(item, Parameter) for item in self.quantities)
+        self.is_constant = all(item.is_constant for item in self.quantities)
 
-    def _uniform(self, pair: Sequence[Any], is_complex: bool, fault: str) -> Entry:
+    def __call__(self, t: float, point: Sequence[Real] = ()) -> Complex:
+        """The whole matrix. An entry that varies in space is taken at the one `point`."""
+
+        def value_of(part: Quantity | None) -> float:
+            if part is None:
+                return 0.0
+            if isinstance(part, Profile):
+                return part(point, t).item()
+            return part(t)
+
+        matrix = np.zeros(self.pattern.shape, complex)
+        for (j, k), entry in self.upper.items():
+            matrix[j, k] = complex(value_of(entry.real), value_of(entry.imag))
+            matrix[k, j] = matrix[j, k].conjugate()
+        return matrix
+
+    def _entry(self, rows: list[list[Any]], j: int, k: int) -> Entry:
+        def refuse(when: str) -> NoReturn:
+            demand = "symmetric" if self._is_real else "Hermitian (symmetric, if it is real)"
+            reason = f"must be {demand}, but at its entry [{j}][{k}] it is not{when}."
+            raise InputError(reason, key=self.key)
+
+        # On the diagonal, an entry is its own mirror image.
+        given = [rows[j][k]] if j == k else [rows[j][k], rows[k][j]]
+        may_be_complex = j != k and not self._is_real
+        if any(varies_in_space(item, self._setting.axes, self.key) for item in given):
+            return self._varying_entry(given, may_be_complex, refuse)
+        return self._uniform_entry(given, may_be_complex, refuse)
+
+    def _uniform_entry(self, given: list[Any], may_be_complex: bool, refuse: Refusal) -> Entry:
+        key = self.key
         read = number if self._is_real else complex_number
-        both = [Parameter(item, self._key, read) for item in pair]
-        self.sources += both
-        is_constant = all(item.is_constant for item in both)
+        parameters = [self._setting.parameter(item, key, read) for item in given]
+        self.quantities += parameters
+        own = parameters[0]
+        mirror = parameters[-1]
+        is_constant = own.is_constant and mirror.is_constant
 
-        @functools.lru_cache(1)
         def checked(t: float) -> complex:
-            value, mirrored = both[0](t), both[-1](t).conjugate()
-            if abs(value - mirrored) > _ROUND_OFF * abs(value):
-                raise InputError(fault + f" at t = {shown().time(t)}" * (not is_constant) + ".")
+            value = own(t)
+            mirrored = value if mirror is own else mirror(t)
+            if abs(value - mirrored.conjugate()) > _ROUND_OFF * abs(value):
+                refuse("" if is_constant else f" at t = {shown().time(t)}")
             return value
 
         if is_constant:
-            parts = checked(0).real, checked(0).imag
-            return Entry(*(Parameter(part, self._key) if part else None for part in parts))
-        imag = Parameter(lambda t: checked(t).imag, self._key) if is_complex else None
-        return Entry(Parameter(lambda t: checked(t).real, self._key), imag)
+            value = checked(0)
+            real = Parameter(value.real, key) if value.real else None
+            imag = Parameter(value.imag, key) if value.imag else None
+            return Entry(real, imag)
+        real = Parameter(lambda t: checked(t).real, key)
+        imag = Parameter(lambda t: checked(t).imag, key) if may_be_complex else None
+        return Entry(real, imag)
 
-    def _varying(self, pair: Sequence[Any], is_complex: bool, fault: str) -> Entry:
-        both = [Profile(item, self._setting.axes, self._key) for item in pair]
-        if len(both) == 1:
-            self.sources += both
-            return Entry(both[0])
-        functions = (np.real, np.imag) if is_complex and any(map(_may_be_complex, both)) else [None]
-        parts = [_Part(both[0], both[1], function, fault) for function in functions]
-        self.sources += parts
+    def _varying_entry(self, given: list[Any], may_be_complex: bool, refuse: Refusal) -> Entry:
+        profiles = [self._setting.profile(item, self.key) for item in given]
+        parts: list[Profile]
+        if len(profiles) == 1:
+            parts = profiles
+        elif may_be_complex and any(_may_be_complex(profile) for profile in profiles):
+            own, mirror = profiles
+            parts = [_Part(own, mirror, np.real, refuse), _Part(own, mirror, np.imag, refuse)]
+        else:
+            own, mirror = profiles
+            parts = [_Part(own, mirror, None, refuse)]
+        self.quantities += parts
         return Entry(*parts)
-
-    def at(self, t: float, point: Sequence[Real] = ()) -> Complex:
-        """An entry that varies in space is taken at `point`."""
-        matrix = np.zeros(self.pattern.shape, complex)
-        for (j, k), entry in self.upper.items():
-            real, imag = (
-                part(point, t).item() if isinstance(part, Profile) else part(t) if part else 0.0
-                for part in entry
-            )
-            matrix[j, k], matrix[k, j] = complex(real, imag), complex(real, -imag)
-        return matrix
-
-    def frozen(self, t: float) -> list[list[Any]]:
-        rows: list[list[Any]] = np.zeros(self.pattern.shape).tolist()
-        for (j, k), entry in self.upper.items():
-            real, imag = (self._setting.frozen(part, t) if part else 0.0 for part in entry)
-            rows[j][k], rows[k][j] = (_joined(real, imag, unit) for unit in (1j, -1j))
-        return rows
-
-
-def _joined(real: Any, imag: Any, unit: complex) -> Any:
-    if callable(imag):
-        return functools.wraps(real)(lambda *place: real(*place) + unit * imag(*place))
-    return real + unit * imag if imag else real
 
 
 def _may_be_complex(profile: Profile) -> bool:
-    return not profile.formula or "j" in profile.formula.text or bool(profile.arrays)
+    if profile.formula is None or profile.arrays:
+        return True
+    return "j" in profile.formula.text
 
 
 class _Part(Profile):
-    """A `part` of an entry that varies in space; or without one, all of a real entry."""
+    """The real or imaginary part of an entry that varies in space, checked against its mirror.
+
+    `take` is np.real or np.imag. For an entry that must be real as a whole it is None.
+    """
 
     def __init__(
-        self, own: Profile, mirror: Profile, part: Callable[[Any], Any] | None, fault: str
+        self, own: Profile, mirror: Profile, take: Callable[[Any], Any] | None, refuse: Refusal
     ) -> None:
-        vars(self).update(vars(own))
-        self._own, self._mirror, self._fault = own, mirror, fault
-        self._part, self._is_whole = part or np.positive, part is None
+        super().__init__(0, own.axes, own.key)
+        self._own = own
+        self._mirror = mirror
+        self._refuse = refuse
+        self._is_whole = take is None
+        self._take = np.positive if take is None else take
         self.is_constant = own.is_constant and mirror.is_constant
-        self.formula = mirror.formula and own.formula
         self.arrays = {**own.arrays, **mirror.arrays}
+        # It can be compiled only if both are formulas.
+        self.formula = own.formula if mirror.formula else None
+
+    def unchecked(self, place: Mapping[str, Any]) -> Any:
+        return self._own.unchecked(place)
 
     def recorded(self, place: Mapping[str, Any]) -> Any:
-        own, mirror = self._own, self._mirror
-        values = self._part(own.recorded(place))
-        if (
-            self._is_whole
-            and own.formula
-            and mirror.formula
-            and own.formula.text == mirror.formula.text
-        ):
+        values = self._take(self._own.recorded(place))
+        assert self._own.formula and self._mirror.formula
+        if self._is_whole and self._own.formula.text == self._mirror.formula.text:
             return values
-        gap = np.abs(values - self._part(np.conj(mirror.recorded(place))))
-        return np.where(gap <= _ROUND_OFF * (1 + np.abs(values)), values, np.nan)
+        mirrored = self._take(np.conj(self._mirror.recorded(place)))
+        agree = np.abs(values - mirrored) <= _ROUND_OFF * (1 + np.abs(values))
+        return np.where(agree, values, np.nan)
 
     def __call__(self, coordinates: Sequence[Real], t: float, *, real: bool = True) -> Any:
-        own, mirror = (
-            one(coordinates, t, real=self._is_whole) for one in (self._own, self._mirror)
-        )
+        own = self._own(coordinates, t, real=self._is_whole)
+        mirror = self._mirror(coordinates, t, real=self._is_whole)
         if (np.abs(own - mirror.conj()) > _ROUND_OFF * (1 + np.abs(own))).any():
-            raise InputError(f"{self._fault} everywhere at t = {shown().time(t)}.")
-        return self._part(own)
+            self._refuse(f" everywhere at t = {shown().time(t)}")
+        return self._take(own)
 
 
 def joined(pattern: np.ndarray) -> np.ndarray:
-    """Entry [j, k] says whether `pattern` links components j and k, directly or not."""
-    return np.linalg.matrix_power(np.eye(len(pattern)) + (pattern != 0), len(pattern)) > 0
+    """Entry [j, k] says whether `pattern` links the components j and k, directly or not.
+
+    The n-th power of a matrix of links counts the paths of n links between two components.
+    """
+    count = len(pattern)
+    links = np.eye(count) + (pattern != 0)
+    return np.linalg.matrix_power(links, count) > 0
 
 
 def change_under(matrix: Complex, duration: complex) -> Complex:
     """exp(-i matrix duration) - 1, for any stack of Hermitian matrices.
 
-    Added as a change, its rounding errors do not drift the norm.
+    The exponential itself would have the same rounding error at every step, which would drift the
+    norm. The change is small, and so is its error.
     """
-    rates, modes = np.linalg.eigh(matrix)
-    return (modes * np.expm1(-1j * duration * rates)[..., None, :]) @ modes.conj().swapaxes(-1, -2)
+    energies, vectors = np.linalg.eigh(matrix)
+    changes = np.expm1(-1j * duration * energies)
+    adjoint = vectors.conj().swapaxes(-1, -2)
+    return (vectors * changes[..., None, :]) @ adjoint

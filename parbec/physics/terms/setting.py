@@ -1,27 +1,29 @@
-"""What a term needs to know of its model in order to read its own value."""
+"""What a term needs to know of its model, and the ways in which it can read its own value."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 
 from parbec.arrays import Real
-from parbec.errors import InputError, shorten, suggestion
-from parbec.physics.quantities import Parameter, Profile, entries, is_list, number, varies_in_space
+from parbec.errors import InputError
+from parbec.physics.quantities import Parameter, Profile, Quantity, Reader, varies_in_space
+from parbec.physics.values import entries, is_list, is_zero, not_negative, number
 
 T = TypeVar("T")
-
-Quantity = Parameter | Profile
 
 
 @dataclass(frozen=True)
 class Setting:
+    """Each method takes the user's `value`, and its dotted `key` for messages."""
+
     dimensions: int
-    names: tuple[str, ...] | None
+    names: tuple[str, ...] | None  # of the components, unless there is just one without a name
     masses: Real
     magnetic_numbers: Real | None = None  # of a spinor's components
+    frozen_at: float | None = None  # the time whose values all coefficients keep, if any
 
     @property
     def axes(self) -> str:
@@ -29,72 +31,55 @@ class Setting:
 
     @property
     def components(self) -> int:
-        return len(self.names or "1")
+        return len(self.masses)
 
-    def profiles(self, value: Any, key: str) -> list[Profile]:
-        """One profile for each component, or none at all."""
-        if value is None or is_zero(value):
-            return []
-        if isinstance(value, np.ndarray) or (is_list(value) and not self.names):
-            raise InputError(f"{key} must be a formula or a callable; lists need model.components.")
-        return self.for_each(value, key, lambda item, name: Profile(item, self.axes, name))
+    def parameter(self, value: Any, key: str, read: Reader = number) -> Parameter:
+        """A coefficient that may depend on time, but not on the place."""
+        return Parameter(value, key, read, self.frozen_at)
 
-    def quantity(self, value: Any, key: str, read: Callable[[Any, str], Any] = number) -> Quantity:
-        """One that needs no table unless it varies in space."""
+    def profile(self, value: Any, key: str, *, signed: bool = True) -> Profile:
+        """A function of the place, and perhaps of time."""
+        return Profile(value, self.axes, key, signed=signed, frozen_at=self.frozen_at)
+
+    def quantity(self, value: Any, key: str, *, signed: bool = True) -> Quantity:
+        """A coefficient that may vary in space and time. It needs no table if it is uniform."""
         if varies_in_space(value, self.axes, key):
-            return Profile(value, self.axes, key)
-        return Parameter(value, key, read)
+            return self.profile(value, key, signed=signed)
+        return self.parameter(value, key, number if signed else not_negative)
 
     def for_each(self, value: Any, key: str, read: Callable[[Any, str], T]) -> list[T]:
-        """From a list, or from one value that all components share."""
+        """What `read` gives for each component: from a list, or from one value that all share."""
         if not is_list(value):
             return [read(value, key)] * self.components
         if not self.names:
-            raise InputError(f"{key} = {shorten(value)} is a list, which needs model.components.")
+            raise InputError("is a list, which needs model.components.", key=key, value=value)
         values = entries(value, self.components, key, "one for each component")
         return [read(item, f"{key}[{index}]") for index, item in enumerate(values)]
 
-    def frozen(self, quantity: Quantity, t: float) -> Any:
-        """As a model takes it."""
-        if isinstance(quantity, Parameter):
-            return quantity(t)
-        zero = np.zeros(1)
-        return (
-            lambda x: quantity((x, zero, zero), t),
-            lambda x, y: quantity((x, y, zero), t),
-            lambda x, y, z: quantity((x, y, z), t),
-        )[self.dimensions - 1]
+    def profiles(self, value: Any, key: str, *, signed: bool = True) -> list[Profile]:
+        """A profile for each component, or none at all if the value is missing or 0."""
+        if value is None or is_zero(value):
+            return []
+        if isinstance(value, np.ndarray) or (is_list(value) and not self.names):
+            reason = "must be a formula or a callable; lists need model.components."
+            raise InputError(reason, key=key)
+        return self.for_each(value, key, lambda item, at: self.profile(item, at, signed=signed))
 
-
-def table_of(value: Any, key: str, defaults: Mapping[str, Any], example: str) -> dict[str, Any]:
-    """A term's table, with its defaults. Those that are `...` must be given."""
-    if not isinstance(value, Mapping):
-        raise InputError(f"{key} = {shorten(value)} must be a table, as in {example}.")
-    for name in value.keys() - defaults.keys():
-        raise InputError(f"{key}.{name} is not a known key. {suggestion(name, defaults)}")
-    table = {**defaults, **{name: item for name, item in value.items() if item is not None}}
-    for name in (name for name, item in table.items() if item is ...):
-        raise InputError(f"{key} must give {'a ' * (len(name) > 1)}{name}, as in {example}.")
-    return table
-
-
-def stored_fields(quantities: Iterable[Quantity]) -> float:
-    """Their memory, in units of one component."""
-    return sum(item.tables for item in {*quantities} if isinstance(item, Profile)) / 2
+    def rates(self, value: Any, key: str) -> list[Quantity]:
+        """For each component, a coefficient that is never negative."""
+        return self.for_each(value, key, lambda item, at: self.quantity(item, at, signed=False))
 
 
 def component_names(value: Any) -> tuple[str, ...] | None:
+    """The checked value of model.components."""
     if value is None:
         return None
     names = tuple(value) if is_list(value) else ()
-    plain = all(isinstance(name, str) and re.fullmatch(r"[\w+\-]+", name) for name in names)
-    if not names or not plain or len(set(names)) < len(names):
+    are_plain = all(isinstance(name, str) and re.fullmatch(r"[\w+\-]+", name) for name in names)
+    if not names or not are_plain or len(set(names)) < len(names):
         raise InputError(
-            f"model.components = {shorten(value)} must list different names, "
-            "made of letters, digits, _, + and -."
+            "must list different names, made of letters, digits, _, + and -.",
+            key="model.components",
+            value=value,
         )
     return names
-
-
-def is_zero(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and value == 0

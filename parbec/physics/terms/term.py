@@ -1,157 +1,313 @@
-"""What a term may provide. Each overrides the little that applies to it."""
+"""The kinds of term. A new term picks its kind, and writes the one or two methods that it lacks.
+
+    Kind            Is for                                     States
+    LocalTerm       an energy of the densities at one point    energy_density
+    NonLocalTerm    a two-body potential of finite range       kernel
+    MixingTerm      what moves atoms between components        energy_density and flows
+    MomentumTerm    a matrix times the momentum                velocities
+    LinearLoss      a loss or gain at a given rate             decay_rate
+    NonlinearLoss   a loss that grows with the density         flow
+
+Everything else follows from those: the term's part of H psi, its chemical potential, its
+linearisation for the modes, and its columns. operators/contributions.py works that out.
+
+The methods are not called with arrays, and not at every step. They are called with recorded
+expressions when a solver is set up, and what they do to those is compiled. So they may use
+arithmetic and NumPy's functions, but `np.where` and `np.maximum` in place of `if` and `max`.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from parbec.arrays import Complex, Real
-from parbec.expressions.recording import ComplexExpression, Expression, exprel
+from parbec.expressions.recording import ComplexExpression, Expression
 from parbec.physics.grid import Axis, Grid
-from parbec.physics.quantities import Profile
-from parbec.physics.terms.setting import Quantity, Setting, is_zero
+from parbec.physics.quantities import Parameter, Profile, Quantity
+from parbec.physics.terms.atoms import AtomKey, Atoms, FormulaUnits
+from parbec.physics.terms.matrices import Matrix
+from parbec.physics.terms.setting import Setting
+from parbec.physics.values import is_zero
 from parbec.units.scales import Dimension
 
+# The wave function at a point: one complex expression for each component.
 Psi = list[ComplexExpression]
-Flow = Callable[[Psi, Any], Psi]  # the exact solution after a duration
-Kernel = Callable[[Real, Real, Real], Real]  # of a row of kx and columns of ky and kz
 
-TINY = 1e-300  # under a root that is divided by
+# Takes psi and a duration, and gives the exact solution after that time.
+Flow = Callable[[Psi, Any], Psi]
 
+# A Fourier transform, as a function of arrays kx, ky and kz that broadcast together.
+Kernel = Callable[[Real, Real, Real], Real]
 
-class Points(Protocol):
-    """Where and when terms are evaluated. A term is recorded once, so it must ask for `value`s."""
-
-    x: Expression
-    y: Expression
-    z: Expression
-    t: Expression
-    convolved: Sequence[Expression]  # the non-local term's `densities`, through its kernel
-
-    def value(self, quantity: Quantity) -> Any: ...
+# Added under a root that is divided by, so that the root is never 0.
+TINY = 1e-300
 
 
-@dataclass
-class Density:
-    """Each component's density. During a substep it falls by exp(-`decay`)."""
+class Coefficients(Protocol):
+    """Gives a term the values of its coefficients."""
 
-    start: Sequence[Expression]
-    decay: Sequence[Expression] = ()
-
-    @classmethod
-    def of(cls, psi: Psi) -> "Density":
-        return cls([wave.density for wave in psi])
-
-    def mean(self, component: int, power: float = 1) -> Expression:
-        """density**power, averaged over the substep."""
-        values = self.start[component] ** power
-        return values * exprel(-power * self.decay[component]) if self.decay else values
+    def value(self, quantity: Quantity | Matrix) -> Any:
+        """The value here and now of what the term has read from its key."""
 
 
-class Term(ABC):
-    """Adds to H psi a `potential` times psi, -i times a `decay`, any other `action` at each point,
-    or `velocities` times the momentum.
+class Points(Coefficients, Protocol):
+    """Where and when a local term is evaluated. An axis that the grid lacks is 0."""
 
-    That is proportional to psi times density**`degree`, so its energy density is
-    Re(conj(psi) H psi)/(degree + 1).
+    @property
+    def x(self) -> Any: ...
+    @property
+    def y(self) -> Any: ...
+    @property
+    def z(self) -> Any: ...
+    @property
+    def t(self) -> Any: ...
+
+
+class Term(ABC):  # noqa: B024 (each kind below has the abstract methods)
+    """What all kinds share: a name, a key, and how that key is read.
+
+    A listed term is made as `TheTerm(value, setting)`, where `value` is what the user gave for its
+    key. It reads that with the methods of `setting`, and keeps the results as attributes.
     """
 
-    key: ClassVar[str]  # in Model and in a case's [model]
-    column: ClassVar[str | None]  # of its energy; a term without one acts only in real time
-    degree: ClassVar[float] = 0
-    subkeys: ClassVar[Mapping[str, Any]] = {}  # with defaults, or ..., if its value is a table
-    units: ClassVar[Mapping[str, Dimension]] = {}  # of its subkeys; "" is the value itself
-    saturates: ClassVar[bool] = False  # whether it halts any collapse
-    further_columns: ClassVar[Sequence[str]] = ()  # the integrals of its `integrands`
+    # Its energy is the column NAME_energy.
+    name: str
+    # In a case's [model], and the argument of `Model`. By default it is the name.
+    key: str
 
-    sources: Sequence[Quantity] = ()  # whatever may depend on time, or needs a table
-    landscape: Sequence[Profile] = ()  # by component, a potential that may pin the cloud
-    velocities: Mapping[Axis, Complex] = {}  # matrices in the components
-    joins: np.ndarray | None = None  # [j, k] is set if it moves atoms between those components
-    keeps_magnetisation = False  # though it joins components
-    is_blind = False  # whether its potential ignores which components the atoms are in
-    needs_steady_density = False  # whether `Density.mean` cannot give its mean during a decay
-    spinors: Sequence[Sequence[complex]] = ()  # the phases that may be its ground state
-    fields = 0.0  # its memory beside its sources', in units of one component
-    cost = 0.0  # roughly, in plain steps
+    # The rest is optional.
 
-    @abstractmethod
-    def __init__(self, value: Any, setting: Setting) -> None:
-        """Reads and checks its key."""
+    # If its value is a table: the keys, with their defaults.
+    subkeys: ClassVar[Mapping[str, Any]] = {}
+    # The dimension of its value, under "", or of its subkeys. Others are pure numbers.
+    units: ClassVar[Mapping[str, Dimension]] = {}
+    # The keys that it adds to [atoms], for `from_atoms`.
+    atom_keys: ClassVar[Mapping[str, AtomKey]] = {}
+    # For the estimates of `check`: its time in plain steps, and its work arrays in fields.
+    cost = 0.0
+    fields = 0.0
+    # Entry [j, k] is True if it moves atoms between the components j and k.
+    joins: np.ndarray | None = None
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls) and not hasattr(cls, "key"):
+            cls.key = cls.name
 
     @classmethod
-    def is_given(cls, value: Any) -> bool:
-        return value is not None and not is_zero(value)
+    def read(cls, value: Any, setting: Setting) -> "Sequence[Term]":
+        """The terms that its key stands for: one, or none if the value is missing or 0."""
+        if value is None or is_zero(value):
+            return []
+        make: Callable[..., Term] = cls
+        return [make(value, setting)]
+
+    @classmethod
+    def from_atoms(cls, atoms: Atoms) -> dict[str, Any]:
+        """The keys of [model] that follow from [atoms], with their dimensionless values."""
+        return {}
+
+    @classmethod
+    def cautions(cls, atoms: Atoms) -> list[str]:
+        """Warnings that these atoms lie outside the range in which the term holds."""
+        return []
+
+    @classmethod
+    def formula_units(cls, dimensions: int, names: Sequence[str] | None) -> FormulaUnits | None:
+        """In place of `units`, if its value is a formula with variables of its own."""
+        return None
+
+    @property
+    def label(self) -> str:
+        """What a message calls it."""
+        return f"model.{self.key}"
+
+    @property
+    def quantities(self) -> list[Quantity]:
+        """Its coefficients: all that it has read with its setting, and kept as attributes."""
+        return list(dict.fromkeys(_quantities_in(vars(self).values())))
 
     @property
     def moves_atoms(self) -> bool:
-        """From one component to another."""
-        return self.joins is not None and bool(np.triu(self.joins, 1).any())
+        """Whether it moves atoms from one component to another."""
+        if self.joins is None:
+            return False
+        return bool(np.triu(self.joins, 1).any())
+
+    def fingerprint(self, grid: Grid, t: float) -> float | None:
+        """A sample of the user's Python code in it, by which a resumed run notices a change.
+
+        Its `quantities` are sampled anyway, so most terms need none.
+        """
+        return None
+
+
+def _quantities_in(values: Iterable[Any]) -> Iterator[Quantity]:
+    for value in values:
+        if isinstance(value, Parameter | Profile):
+            yield value
+        elif isinstance(value, Matrix):
+            yield from value.quantities
+        elif isinstance(value, Mapping):
+            yield from _quantities_in(value.values())
+        elif isinstance(value, list | tuple):
+            yield from _quantities_in(value)
+
+
+class LocalTerm(Term):
+    """A term whose energy at each point depends on the densities at that point.
+
+    Give it a `name`, write its `energy_density`, and pass an instance in `Model(terms=[...])`.
+    parbec adds the derivative to H, and reports the energy as the column NAME_energy.
+
+        class Saturable(parbec.LocalTerm):
+            name = "saturable"
+
+            def energy_density(self, densities, at):
+                return 3 * np.log(1 + densities[0]) * np.cos(at.x)
+
+        model = parbec.Model(beta=10, terms=[Saturable()])
+    """
 
     @abstractmethod
-    def value_at(self, t: float) -> Any:
-        """Its key's value, frozen at `t`."""
+    def energy_density(self, densities: Sequence[Expression], at: Points) -> Any:
+        """The energy for each unit of volume, written with arithmetic and NumPy's functions.
 
-    def potential(self, at: Points, density: Density, component: int) -> Any:
-        return 0
+        Parameters
+        ----------
+        densities
+            |psi|^2 for each component. Their sum has the integral 1.
+        at
+            The place `at.x`, `at.y` and `at.z`, and the time `at.t`.
+        """
 
-    def decay(self, at: Points, component: int) -> Any:
-        """The rate at which the amplitude falls."""
-        return 0
 
-    def action(self, at: Points, psi: Psi) -> Psi | None:
-        return None
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """One part of a non-local energy, which is (strength/2) times the integral of n (U * n).
 
-    def flows(self, at: Points) -> Sequence[Flow]:
-        """Those of the parts that make up its `action`. They need not commute."""
-        return ()
+    U * n is the convolution with the `kernel`, and n is the sum of the components' densities, each
+    with its weight in `mix`.
+    """
 
-    def mixing(self, t: float) -> Complex | None:
-        """The matrix of an `action` that is linear and uniform. Its flow takes complex times."""
-        return None
-
-    def integrands(self, psi: Psi) -> Sequence[Expression]:
-        return ()
-
-    def attracts(self) -> bool:
-        """Whether it may pull the cloud together at t = 0."""
-        return False
-
-    def collapse(self, populations: Real) -> str | None:
-        """Why it alone rules out a ground state, where that needs no computation."""
-        return None
+    mix: tuple[float, ...]
+    kernel: Kernel
+    strength: Callable[[float], float]  # of the time
 
 
 class NonLocalTerm(Term):
-    """A term that sees densities through a kernel, which reaches as far as its `cutoff`."""
+    """A two-body potential between all atoms, given by its Fourier transform U.
 
-    cutoff: Real | None  # a radius, or a length for each axis
-    channels: int  # how many densities it convolves
+    It adds Phi = ifft(U fft(rho)) to H and rho Phi/2 to the energy, where rho is the total density.
+    """
+
+    # A factor of U. For one that depends on time, set this to a `setting.parameter`.
+    strength = Parameter(1.0, "strength")
+    cost = 0.7
+    fields = 0.9
+
+    def kernel(self, kx: Real, ky: Real, kz: Real) -> Real:
+        """U, of plain arrays that broadcast together. It must be real and even, and finite at 0."""
+        raise NotImplementedError(f"{type(self).__name__} must define kernel(self, kx, ky, kz).")
+
+    def channels(self, grid: Grid, components: int, stretch: Real | None = None) -> list[Channel]:
+        """Its parts. Only a term that tells the components apart needs to write this itself.
+
+        In a time of flight the box has grown by the factor `stretch` along each of its axes.
+        """
+        factors = np.ones(3)
+        if stretch is not None:
+            factors[: grid.dimensions] = stretch[: grid.dimensions]
+
+        def kernel(kx: Real, ky: Real, kz: Real) -> Real:
+            return self.kernel(kx / factors[0], ky / factors[1], kz / factors[2])
+
+        return [Channel((1.0,) * components, kernel, self.strength)]
+
+    def attracts(self) -> bool:
+        """Whether it may pull the cloud together at t = 0: whether U is negative anywhere."""
+        k = np.geomspace(1e-2, 1e2, 400)
+        zero = np.zeros(1)
+        with np.errstate(all="ignore"):
+            along_axes = [
+                self.kernel(k, zero, zero),
+                self.kernel(zero, k, zero),
+                self.kernel(zero, zero, k),
+            ]
+        return any(np.any(self.strength(0) * np.real(values) < 0) for values in along_axes)
+
+
+class LongRangeTerm(NonLocalTerm):
+    """A non-local term that reaches so far that the box must keep the periodic images away."""
+
+    # Where its potential is cut off: a radius, a length for each axis, or None for the default.
+    cutoff: Real | None
 
     @abstractmethod
     def long_axis(self, t: float) -> Real:
-        """Along which it draws a droplet out."""
-
-    @abstractmethod
-    def densities(self, own: Sequence[Any]) -> Sequence[Any]:
-        """One for each channel, and linear in those of the components."""
-
-    @abstractmethod
-    def kernels(self, grid: Grid, stretch: Sequence[float] | None = None) -> Sequence[Kernel]:
-        """The transforms that `weights` combine. In a stretched box they reach half way across."""
-
-    @abstractmethod
-    def weights(self, at: Points) -> Sequence[Any]: ...
+        """The direction along which it draws a droplet out."""
 
     @abstractmethod
     def least_sides(self, widths: Real, cutoff: Real | None) -> Real:
-        """Of a box in which a cloud of these widths does not feel its periodic images."""
+        """The smallest box in which a cloud of these widths does not feel its images."""
 
     @abstractmethod
     def warning(self, widths: Real, grid: Grid, endless: list[Axis]) -> str | None:
-        """Its guard."""
+        """What to tell the user if this box is too small for a cloud of these widths."""
 
 
-LongRangeTerm = NonLocalTerm
+class MixingTerm(Term):
+    """A term at each point that depends on the phases of the components, not just their densities.
+
+    Set `joins` if it moves atoms between them.
+    """
+
+    # Whether it conserves the integral of Fz, though it moves atoms.
+    keeps_magnetisation = False
+    # Spinors that may be its ground state, for the search to try.
+    phases: Sequence[Sequence[complex]] = ()
+
+    @abstractmethod
+    def energy_density(self, psi: Psi, at: Coefficients) -> Any:
+        """The energy for each unit of volume."""
+
+    @abstractmethod
+    def flows(self, at: Coefficients) -> Sequence[Flow]:
+        """The exact solutions under each of its parts alone. They need not commute."""
+
+    def uniform_matrix(self, t: float) -> Complex | None:
+        """M, if it adds M psi to H psi with the same M everywhere.
+
+        Its flows must then take complex durations too.
+        """
+        return None
+
+
+class MomentumTerm(Term):
+    """Adds (Mx px + My py + Mz pz) psi to H psi, with constant matrices in the components."""
+
+    velocities: Mapping[Axis, Complex]
+
+
+class DissipativeTerm(Term):
+    """A term that changes the norm. It has no energy, and acts only in real time."""
+
+
+class LinearLoss(DissipativeTerm):
+    """Adds -i W to H, with a rate W that does not depend on the density."""
+
+    @abstractmethod
+    def decay_rate(self, at: Coefficients, component: int) -> Any:
+        """W: the rate at which the amplitude falls. It is negative for a gain."""
+
+
+class NonlinearLoss(DissipativeTerm):
+    """A loss whose rate depends on the density."""
+
+    cost = 0.3
+
+    @abstractmethod
+    def flow(self, psi: Psi, duration: Any, at: Coefficients) -> Psi:
+        """psi after this loss alone has acted for `duration`, exactly."""

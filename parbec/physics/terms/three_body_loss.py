@@ -1,38 +1,38 @@
-"""-i K rho^2/2: atoms leave in threes, at the rate K rho^3, where rho is their component's."""
+"""A loss of atoms in threes, by recombination."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from parbec.physics.quantities import Profile, not_negative
+from parbec.physics.terms.atoms import AtomKey, Atoms
 from parbec.physics.terms.setting import Setting
-from parbec.physics.terms.term import Flow, Points, Psi, Term
+from parbec.physics.terms.term import Coefficients, NonlinearLoss, Psi
+from parbec.units.scales import Dimension
 
 
-class ThreeBodyLoss(Term):
-    key, column = "three_body_loss", None
-    is_blind = True
-    cost = 0.3
+class ThreeBodyLoss(NonlinearLoss):
+    """Adds -i K rho^2/2 to H, so that each component's own density falls at the rate K rho^3."""
+
+    name = "three_body_loss"
+    atom_keys: ClassVar = {
+        "three_body_loss": AtomKey(Dimension(length=6, time=-1), "6e-30 cm^6/s", may_change=False)
+    }
 
     def __init__(self, value: Any, setting: Setting) -> None:
-        self.sources = setting.for_each(
-            value,
-            "model.three_body_loss",
-            lambda rate, key: setting.quantity(rate, key, not_negative),
-        )
-        for rate in self.sources:
-            if isinstance(rate, Profile):
-                rate.signed = False
+        self._rates = setting.rates(value, "model.three_body_loss")
 
-    def value_at(self, t: float) -> None:
-        return None
+    def flow(self, psi: Psi, duration: Any, at: Coefficients) -> Psi:
+        # d rho/dt = -K rho^3 has the solution rho/sqrt(1 + 2 K rho^2 t).
+        result = []
+        for part, rate in zip(psi, self._rates, strict=True):
+            dilution = np.sqrt(1 + 2 * duration * at.value(rate) * part.density**2)
+            result.append(part * (1 / np.sqrt(dilution)))
+        return result
 
-    def flows(self, at: Points) -> Sequence[Flow]:
-        def flow(psi: Psi, duration: Any) -> Psi:
-            return [
-                wave * (1 / np.sqrt(np.sqrt(1 + 2 * duration * at.value(rate) * wave.density**2)))
-                for wave, rate in zip(psi, self.sources, strict=True)
-            ]
-
-        return [flow]
+    @classmethod
+    def from_atoms(cls, atoms: Atoms) -> dict[str, Any]:
+        """K = N^2 K3, where the density n of atoms falls at the rate K3 n^3."""
+        if atoms.given("three_body_loss") is None:
+            return {}
+        factors = atoms.number**2 * atoms.frozen_integral(power=3)
+        return {"three_body_loss": atoms.scaled_for_each(factors, "three_body_loss")}

@@ -1,62 +1,98 @@
-"""A spinor's Zeeman energy, q m^2 - p m."""
+"""The energy of a spinor's components in a magnetic field, q m^2 - p m."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from parbec.arrays import Complex
-from parbec.expressions.recording import ComplexExpression
-from parbec.physics.quantities import Parameter
-from parbec.physics.terms.setting import Setting, is_zero
-from parbec.physics.terms.spin import Spin, spin_table
-from parbec.physics.terms.term import Density, Flow, Points, Psi, Term
+from parbec.expressions.recording import ComplexExpression, Expression
+from parbec.physics.quantities import Parameter, Quantity
+from parbec.physics.spinors import SPIN_KEYS, spin_table
+from parbec.physics.terms.setting import Setting
+from parbec.physics.terms.term import Coefficients, Flow, LocalTerm, MixingTerm, Points, Psi, Term
+from parbec.units.scales import ENERGY
 
 
-class Zeeman(Term):
-    """While it is uniform it is no potential, so that all components share one phase in a kick."""
+class Zeeman(LocalTerm):
+    """The linear shift p and the quadratic shift q, as a potential for each component."""
 
-    key, column = "spin", "zeeman"
-    subkeys = Spin.subkeys
+    name = "zeeman"
+    key = "spin"
+    subkeys: ClassVar = dict.fromkeys(SPIN_KEYS)
+    units: ClassVar = {"p": ENERGY, "q": ENERGY}
 
-    def __init__(self, value: Any, setting: Setting) -> None:
+    def __init__(self, p: Quantity, q: Quantity, magnetic_numbers: list[float]) -> None:
+        self._p = p
+        self._q = q
+        self._magnetic_numbers = magnetic_numbers
+
+    @classmethod
+    def read(cls, value: Any, setting: Setting) -> Sequence[Term]:
+        if setting.magnetic_numbers is None:
+            return []
         table = spin_table(value)
-        self._numbers = np.asarray(setting.magnetic_numbers).tolist()
-        self.sources = [setting.quantity(table[name], f"model.spin.{name}") for name in "pq"]
-        self.is_blind = all(isinstance(source, Parameter) for source in self.sources)
-        self._acts = self.is_blind and not all(is_zero(table[name]) for name in "pq")
-        self._whole = Spin(value, setting)
-
-    def value_at(self, t: float) -> Any:
-        return self._whole.value_at(t)
-
-    def _energies(self, p: Any, q: Any) -> list[Any]:
-        return [m * m * q - m * p if m else 0 for m in self._numbers]
-
-    def potential(self, at: Points, density: Density, component: int) -> Any:
-        return 0 if self.is_blind else self._energies(*map(at.value, self.sources))[component]
-
-    def mixing(self, t: float) -> Complex | None:
-        p, q = self.sources
+        p = setting.quantity(table["p"], "model.spin.p")
+        q = setting.quantity(table["q"], "model.spin.q")
+        magnetic_numbers = setting.magnetic_numbers.tolist()
         if isinstance(p, Parameter) and isinstance(q, Parameter):
-            return np.diag(self._energies(p(t), q(t))).astype(complex)
-        return None
+            return [UniformZeeman(p, q, magnetic_numbers)]
+        return [cls(p, q, magnetic_numbers)]
 
-    def action(self, at: Points, psi: Psi) -> Psi | None:
-        if not self._acts:
-            return None
-        return list(
-            map(ComplexExpression.__mul__, psi, self._energies(*map(at.value, self.sources)))
-        )
+    def energy_density(self, densities: Sequence[Expression], at: Points) -> Any:
+        return _energy(at.value(self._p), at.value(self._q), self._magnetic_numbers, densities)
 
-    def flows(self, at: Points) -> Sequence[Flow]:
-        def flow(psi: Psi, duration: Any) -> Psi:
-            parts = zip(
-                psi, self._energies(*map(at.value, self.sources)), self._numbers, strict=True
-            )
-            return [
-                wave + wave * ComplexExpression.of(np.expm1(-1j * energy * duration)) if m else wave
-                for wave, energy, m in parts
-            ]
 
-        return [flow] if self._acts else []
+class UniformZeeman(MixingTerm):
+    """The same in a uniform field, where it is cheaper as a flow of its own than as a potential.
+
+    Its phases are then worked out once for all points. And the components keep one common
+    potential, so that a step needs one sine and cosine at each point, not one for each component.
+    """
+
+    name = "zeeman"
+    key = "spin"
+
+    def __init__(self, p: Parameter, q: Parameter, magnetic_numbers: list[float]) -> None:
+        self._p = p
+        self._q = q
+        self._magnetic_numbers = magnetic_numbers
+        self._is_off = p.is_zero and q.is_zero
+
+    def energy_density(self, psi: Psi, at: Coefficients) -> Any:
+        if self._is_off:
+            return 0
+        densities = [part.density for part in psi]
+        return _energy(at.value(self._p), at.value(self._q), self._magnetic_numbers, densities)
+
+    def uniform_matrix(self, t: float) -> Complex:
+        shifts = [_shift(self._p(t), self._q(t), m) for m in self._magnetic_numbers]
+        return np.diag(shifts).astype(complex)
+
+    def flows(self, at: Coefficients) -> Sequence[Flow]:
+        if self._is_off:
+            return []
+
+        def turn_phases(psi: Psi, duration: Any) -> Psi:
+            result = list(psi)
+            for j, m in enumerate(self._magnetic_numbers):
+                if m != 0:
+                    shift = _shift(at.value(self._p), at.value(self._q), m)
+                    # Adding the small change keeps the norm better than multiplying by the phase.
+                    change = ComplexExpression.of(np.expm1(-1j * shift * duration))
+                    result[j] = psi[j] + psi[j] * change
+            return result
+
+        return [turn_phases]
+
+
+def _shift(p: Any, q: Any, m: float) -> Any:
+    return m * m * q - m * p
+
+
+def _energy(p: Any, q: Any, magnetic_numbers: list[float], densities: Sequence[Any]) -> Any:
+    energy = 0
+    for m, rho in zip(magnetic_numbers, densities, strict=True):
+        if m != 0:
+            energy += _shift(p, q, m) * rho
+    return energy
