@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from parbec.measurement.observables import Observables
     from parbec.physics.grid import Grid
     from parbec.physics.model import Model
+    from parbec.physics.terms.term import LocalTerm
     from parbec.running.launch import run_case
     from parbec.simulation.callbacks import Frame, Stop
     from parbec.simulation.simulation import Simulation
@@ -30,6 +31,7 @@ __all__ = [
     "Frame",
     "Grid",
     "InputError",
+    "LocalTerm",
     "Model",
     "Modes",
     "Observables",
@@ -52,6 +54,7 @@ _MODULE_OF = {
     "ConvergenceError": "parbec.api.ground",
     "Frame": "parbec.simulation.callbacks",
     "Grid": "parbec.physics.grid",
+    "LocalTerm": "parbec.physics.terms.term",
     "Model": "parbec.physics.model",
     "Modes": "parbec.api.modes",
     "Observables": "parbec.measurement.observables",

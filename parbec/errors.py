@@ -47,6 +47,8 @@ class InputError(ParbecError, ValueError):
         The way out, in whole sentences.
     origin
         Where the input came from, such as the name of the case file.
+    moment
+        The time at which a value that depends on time was at fault, as the user should read it.
     """
 
     # What stands between "key = value" and the reason.
@@ -60,6 +62,7 @@ class InputError(ParbecError, ValueError):
         value: object = Missing.VALUE,
         advice: str | None = None,
         origin: str | None = None,
+        moment: str | None = None,
     ) -> None:
         super().__init__(reason)
         self.reason = reason
@@ -67,6 +70,7 @@ class InputError(ParbecError, ValueError):
         self.value = value
         self.advice = advice
         self.origin = origin
+        self.moment = moment
 
     @property
     def has_value(self) -> bool:
@@ -88,6 +92,8 @@ class InputError(ParbecError, ValueError):
         text = str(self.reason)
         if subject:
             text = " = ".join(subject) + self.joint + text
+        if self.moment:
+            text = f"at t = {self.moment}, {text}"
         if self.advice:
             text = f"{text} {self.advice}"
         if self.origin:

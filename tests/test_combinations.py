@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import parbec
-from parbec.physics.model import Equation
+from parbec.physics.equation import Equation
 from parbec.physics.terms import TERMS
 from parbec.running.expansion import free_equation
 from parbec.stepping.schemes import SCHEMES, choose_scheme

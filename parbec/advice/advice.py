@@ -21,8 +21,8 @@ from parbec.advice.start import ground_pilot, initial_pilot
 from parbec.arrays import Real
 from parbec.cases.case import Case
 from parbec.errors import InputError
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid
-from parbec.physics.model import Equation
 from parbec.stationary.envelope import refuse_impossible
 from parbec.stationary.populations import Shares
 from parbec.stepping.drives import Drive

@@ -17,8 +17,9 @@ from parbec.advice.pilot import Pilot, potential_floor
 from parbec.arrays import Real
 from parbec.operators.hamiltonian import Hamiltonian
 from parbec.operators.potential import Potential
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid
-from parbec.physics.model import Equation, Model
+from parbec.physics.model import Model
 
 # The cloud's body and its fringe are where the density exceeds these shares of its peak.
 _BODY = 0.03

@@ -13,7 +13,7 @@ import numpy as np
 from parbec.advice.needs import Needs
 from parbec.arrays import Complex, Real
 from parbec.guards.survey import GOLDEN_RATIO, irrational_fractions, values_at
-from parbec.physics.model import Equation
+from parbec.physics.equation import Equation
 from parbec.physics.quantities import Profile
 
 # By the number of dimensions: the samples along a line, and the lines along each axis.

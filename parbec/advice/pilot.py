@@ -27,8 +27,8 @@ from parbec.operators.potential import Potential
 from parbec.operators.resample import resample
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid, axes_of
-from parbec.physics.model import Equation
 
 MOST_POINTS = 2**17
 _ROUNDS = 14

@@ -20,8 +20,8 @@ from parbec.advice.pilot import Pilot, bulk_widths, moved, on_one_rank
 from parbec.arrays import Real
 from parbec.guards.guards import ENERGY_DRIFT, energy_drift
 from parbec.measurement.observables import Measurement
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid
-from parbec.physics.model import Equation
 from parbec.stepping.schemes import SCHEMES
 from parbec.stepping.stepper import Stepper
 from parbec.units.display import shown

@@ -14,7 +14,8 @@ from parbec.cases.starting import disturb, stated_state
 from parbec.operators.potential import Potential
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
-from parbec.physics.model import Equation, Model
+from parbec.physics.equation import Equation
+from parbec.physics.model import Model
 from parbec.stationary.envelope import envelope_problem, find_envelope, refuse_collapsed
 from parbec.stationary.guesses import Cloud, Guess, Guesses
 from parbec.stationary.minimisers import conjugate_gradient, minimise

@@ -19,7 +19,7 @@ from parbec.measurement.flow import Spectrum, kinetic_energy_spectrum
 from parbec.parallel.collective import Comm, communicator, on_root
 from parbec.parallel.field import Field
 from parbec.physics.grid import Grid
-from parbec.physics.quantities import number
+from parbec.physics.values import number
 from parbec.simulation.state import State
 from parbec.simulation.warning import warn
 from parbec.units.display import Display

@@ -14,9 +14,11 @@ from parbec.io.storing import Labels
 from parbec.parallel.collective import Comm
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid
-from parbec.physics.model import Equation, Model
-from parbec.physics.quantities import Profile, number
+from parbec.physics.model import Model
+from parbec.physics.quantities import Profile
+from parbec.physics.values import number
 from parbec.simulation.state import Ranks, State, prepare
 from parbec.simulation.warning import warn
 from parbec.stationary.populations import (

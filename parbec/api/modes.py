@@ -13,8 +13,9 @@ from parbec.parallel.collective import agreed
 from parbec.parallel.layout import Layout
 from parbec.parallel.memory import require_bytes
 from parbec.parallel.stack import Stack
-from parbec.physics.model import Equation, Model
-from parbec.physics.quantities import number, whole_number
+from parbec.physics.equation import Equation
+from parbec.physics.model import Model
+from parbec.physics.values import number, whole_number
 from parbec.simulation.state import State
 from parbec.simulation.warning import warn
 

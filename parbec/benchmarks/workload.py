@@ -5,7 +5,8 @@ import numpy as np
 from parbec.initial.states import gaussian
 from parbec.operators.potential import Potential
 from parbec.parallel.decomposition import Decomposition
-from parbec.physics.model import Equation, Model
+from parbec.physics.equation import Equation
+from parbec.physics.model import Model
 from parbec.stepping.propagator import Propagator
 from parbec.stepping.schemes import choose_scheme
 

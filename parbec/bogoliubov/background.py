@@ -21,7 +21,7 @@ from parbec.operators.linearised import Linearised
 from parbec.operators.potential import Potential
 from parbec.parallel.field import Field
 from parbec.parallel.stack import Stack
-from parbec.physics.model import Equation
+from parbec.physics.equation import Equation
 from parbec.stationary.populations import Shares
 from parbec.stationary.preconditioner import for_conjugate_gradient
 from parbec.stationary.problem import Point, Problem

@@ -10,8 +10,8 @@ from parbec.operators.resample import resample
 from parbec.parallel.field import Field
 from parbec.parallel.process_grid import quick_size
 from parbec.parallel.stack import Stack
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid
-from parbec.physics.model import Equation
 from parbec.stationary.coarse import aligned_grid, spread_like
 
 # The smaller grid leaves out this share of the state's norm, in space and in wavenumber. It then

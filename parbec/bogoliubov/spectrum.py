@@ -14,7 +14,7 @@ from parbec.bogoliubov.ritz import Ritz, are_zero, row_counts
 from parbec.parallel.collective import on_root
 from parbec.parallel.field import Field
 from parbec.parallel.stack import Stack
-from parbec.physics.model import Equation
+from parbec.physics.equation import Equation
 from parbec.units.display import shown
 
 # The columns that describe one mode each, and that every modes.csv and modes.h5 has.

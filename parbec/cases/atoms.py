@@ -10,7 +10,8 @@ from parbec.cases.rewriting import Formulas
 from parbec.cases.schema import AtomsSection
 from parbec.cases.tables import find, leaves
 from parbec.errors import InputError, shorten
-from parbec.physics.quantities import Parameter, number
+from parbec.physics.quantities import Parameter
+from parbec.physics.values import number
 from parbec.units.scales import FREQUENCY, HBAR, MASS, Dimension, Scales
 from parbec.units.species import mass_of
 

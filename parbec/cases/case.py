@@ -18,9 +18,11 @@ from parbec.errors import InputError
 from parbec.formulas.formula import Formula
 from parbec.initial.states import checked_populations
 from parbec.io.storing import Labels
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid
-from parbec.physics.model import Equation, Model, conservative
-from parbec.physics.quantities import Profile, WithArrays
+from parbec.physics.model import Model, conservative
+from parbec.physics.quantities import Profile
+from parbec.physics.values import WithArrays
 from parbec.stationary.populations import Shares
 from parbec.stationary.solver import Settings
 from parbec.units.display import messages_in

@@ -15,7 +15,7 @@ from parbec.cases.tables import leaves, mapped
 from parbec.errors import InputError, shorten
 from parbec.formulas.formula import Formula
 from parbec.formulas.operations import CONSTANTS
-from parbec.physics.quantities import number
+from parbec.physics.values import number
 from parbec.units.scales import FREQUENCY, LENGTH, Dimension
 
 # For each spin: c0, c1 and c2 as sums of the scattering lengths of the total spins 0, 2 and 4.

@@ -11,9 +11,9 @@ from parbec.cases.schema import AtomsSection, EarlierAtomsSection, all_keys, val
 from parbec.cases.tables import find, flattened, leaves, mapped, put
 from parbec.errors import InputError, shorten
 from parbec.formulas.formula import Formula
-from parbec.physics.quantities import complex_number
+from parbec.physics.spinors import magnetic_numbers
 from parbec.physics.terms import TERMS
-from parbec.physics.terms.spin import magnetic_numbers
+from parbec.physics.values import complex_number
 from parbec.units.scales import FREQUENCY, LENGTH, NUMBER, TIME, Dimension, Scales
 
 _IN_MODEL = {"omega": FREQUENCY} | {

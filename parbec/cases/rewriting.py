@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from parbec.errors import FormulaError, InputError, shorten
 from parbec.formulas.formula import MAX_LENGTH, Formula, plainly_spelt
-from parbec.physics.quantities import number
+from parbec.physics.values import number
 from parbec.units.dimensions import Analysis
 from parbec.units.factors import FactorFinder, fixed_number
 from parbec.units.quantity import Factors, Part, Quantity, fits

@@ -14,9 +14,9 @@ from pydantic import (
 )
 
 from parbec.errors import InputError, shorten, suggestion
-from parbec.physics.quantities import number, whole_number
 from parbec.physics.terms import TERMS
 from parbec.physics.terms.term import Term
+from parbec.physics.values import number, whole_number
 from parbec.stationary.solver import Settings
 
 _HERE = "\0"  # stands for the key, which pydantic only tells afterwards

@@ -10,7 +10,7 @@ import numpy as np
 
 from parbec.errors import InputError, shorten
 from parbec.formulas.formula import Formula
-from parbec.physics.quantities import number
+from parbec.physics.values import number
 from parbec.units.factors import FactorFinder
 
 _KEY = "a value of the scan"

@@ -19,8 +19,8 @@ from parbec.measurement.observables import Measurement
 from parbec.measurement.spread import fills
 from parbec.operators.potential import Potential
 from parbec.parallel.field import Field
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis, Grid
-from parbec.physics.model import Equation
 from parbec.physics.terms.term import Density, Flow, Points, Psi, Term
 from parbec.stepping.drifts import apply_drift
 from parbec.stepping.passes import Passes, YPass

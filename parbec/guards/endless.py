@@ -15,8 +15,8 @@ from parbec.errors import InputError
 from parbec.guards.survey import values_at
 from parbec.measurement.observables import Measurement
 from parbec.measurement.spread import edge_density, fills, marginal
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis, Grid
-from parbec.physics.model import Equation
 from parbec.physics.quantities import Profile
 
 # A cloud reaches the edge if the density there is this share of its peak.

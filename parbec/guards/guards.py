@@ -13,8 +13,8 @@ from parbec.guards.endless import EDGE_DENSITY, filled_axes, fills_lattice, is_e
 from parbec.guards.resolution import ResolutionGuard
 from parbec.measurement.observables import Measurement
 from parbec.measurement.spread import bulk, edge_density, spectral_tail
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis, Grid, axes_of
-from parbec.physics.model import Equation
 from parbec.units.display import shown
 
 SPECTRAL_TAIL = 1e-6  # the share of the norm that may lie in the shortest waves

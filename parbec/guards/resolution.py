@@ -13,8 +13,8 @@ from parbec.arrays import Real
 from parbec.guards.survey import Survey, is_random, jump_near, most_different_time, survey
 from parbec.measurement.observables import Measurement
 from parbec.measurement.spread import is_spread
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid, axes_of
-from parbec.physics.model import Equation
 from parbec.physics.quantities import Profile
 from parbec.units.display import shown
 

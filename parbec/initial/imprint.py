@@ -18,7 +18,7 @@ import numpy as np
 from parbec.arrays import Complex, Real
 from parbec.errors import InputError, shorten
 from parbec.physics.grid import Axis, Grid
-from parbec.physics.quantities import number, whole_number
+from parbec.physics.values import number, whole_number
 
 # Roots are slow, but a product over many vortices overflows. So one root serves this many.
 _VORTICES_PER_ROOT = 8

@@ -6,7 +6,7 @@ import numpy as np
 
 from parbec.arrays import Real
 from parbec.errors import InputError
-from parbec.physics.quantities import entries, number
+from parbec.physics.values import entries, number
 
 # By how much a sum of populations may be off, so that users can round them to six digits.
 ROUNDING = 1e-6

@@ -15,8 +15,8 @@ from parbec.operators.potential import Potential
 from parbec.parallel.collective import agreed, total
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field, local_lines
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis
-from parbec.physics.model import Equation
 from parbec.physics.quantities import Profile
 
 # The gas runs on across an edge of the box if its density there is above this share of the mean.

@@ -26,7 +26,7 @@ from parbec.parallel.collective import Comm, on_root
 from parbec.parallel.field import Field
 from parbec.parallel.process_grid import as_slice, three_sizes
 from parbec.physics.grid import Grid
-from parbec.physics.terms.spin import is_spinor, spin_vector
+from parbec.physics.spinors import is_spinor, spin_vector
 
 _STORED_TYPE = np.float32  # single precision is all that a picture needs
 _EMPTY = 1e-12  # of the peak density; below it the velocity is round-off over round-off

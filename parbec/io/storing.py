@@ -24,8 +24,8 @@ from parbec.io.hdf5 import Piece, allocate, staged_file, write_pieces
 from parbec.parallel.collective import Comm
 from parbec.parallel.field import Field
 from parbec.parallel.stack import Stack
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid
-from parbec.physics.model import Equation
 from parbec.units.scales import Scales
 from parbec.version import __version__
 

@@ -1,10 +1,10 @@
-"""The expectation of the terms that are linear in the momentum."""
+"""The energy of the terms that are linear in the momentum, such as spin-orbit coupling."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from parbec.arrays import Real
+from parbec.arrays import Complex, Real
 from parbec.compiler.moves import ArrayReference
 from parbec.compiler.pointwise import pointwise
 from parbec.expressions.matrices import product
@@ -13,41 +13,49 @@ from parbec.operators.fourier import wavenumber
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
 from parbec.parallel.sweeps import Routine, Sweep, in_one_pass, run
-from parbec.physics.terms.term import Term
+from parbec.physics.grid import Axis
+from parbec.physics.terms.term import MomentumTerm, Term
 
 
 class Currents:
-    def __init__(self, field: Field, port: ArrayReference, terms: Sequence[Term]) -> None:
-        decomposition = field.decomposition
-        self._shape = field.components, len(terms)
-        self._sums: list[tuple[int, Real]] = []
+    """Sums conj(psi) M k psi over the spectrum, for each axis along which a term has a matrix M."""
+
+    def __init__(self, field: Field, psi: ArrayReference, terms: Sequence[Term]) -> None:
+        self._decomposition = field.decomposition
+        self._psi = psi
+        self._components = field.components
+        self._term_count = len(terms)
         self._routine: Routine = []
+        # The number of a term in the list, with its sums along one axis as [component, line].
+        self._sums: list[tuple[int, Real]] = []
+
         for number, term in enumerate(terms):
-            for axis, matrix in term.velocities.items():
-                pencils = decomposition.pencils[axis]
-                tiles = [pencils.tiles(j) for j in range(field.components)]
-                spectra, k = (
-                    list(map(ComplexExpression.within, tiles)),
-                    wavenumber(decomposition, axis),
-                )
-                images = product(
-                    [[ComplexExpression.of(m) if m else None for m in row] for row in matrix],
-                    spectra,
-                )
-                parts = [
-                    a.overlap(b) * (k / pencils.length)
-                    for a, b in zip(spectra, images, strict=True)
-                ]
-                self._sums.append((number, sums := np.zeros((len(tiles), len(pencils.used)))))
-                loads = [Move(one, cell) for one, cell in zip(tiles, port, strict=True)]
-                transforms = [step for one in tiles for step in pencils.transform.forward(one)]
-                summing = pointwise(tiles[0], {}, line_sums=list(zip(sums, parts, strict=True)))
-                self._routine.append(in_one_pass([Sweep(pencils, [*loads, *transforms, summing])]))
+            if isinstance(term, MomentumTerm):
+                for axis, matrix in term.velocities.items():
+                    self._add(number, axis, matrix)
+
+    def _add(self, number: int, axis: Axis, matrix: Complex) -> None:
+        pencils = self._decomposition.pencils[axis]
+        tiles = [pencils.tiles(j) for j in range(self._components)]
+        spectra = [ComplexExpression.within(one) for one in tiles]
+        rows = [[ComplexExpression.of(entry) if entry else None for entry in row] for row in matrix]
+        images = product(rows, spectra)
+
+        # The transform is not normalised, so Parseval's theorem brings a factor 1/length.
+        weight = wavenumber(self._decomposition, axis) / pencils.length
+        sums = np.zeros((self._components, len(pencils.used)))
+        line_sums = [(sums[j], spectra[j].overlap(images[j]) * weight) for j in range(len(tiles))]
+
+        loads = [Move(one, self._psi[j]) for j, one in enumerate(tiles)]
+        transforms = [step for one in tiles for step in pencils.transform.forward(one)]
+        summing = pointwise(tiles[0], {}, line_sums=line_sums)
+        self._routine.append(in_one_pass([Sweep(pencils, [*loads, *transforms, summing])]))
+        self._sums.append((number, sums))
 
     def local_sums(self) -> Real:
-        """Collective. This rank's share, [component, term], before the cell's volume."""
+        """Collective. This rank's share as [term, component], without the volume of a cell."""
         run(self._routine)
-        result = np.zeros(self._shape)
+        result = np.zeros((self._term_count, self._components))
         for number, sums in self._sums:
-            result[:, number] += sums.sum(axis=1)
+            result[number] += sums.sum(axis=1)
         return result

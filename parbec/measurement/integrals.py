@@ -10,22 +10,32 @@ from parbec.physics.quantities import Profile
 
 
 def column_names(integrals: Mapping[str, Profile], components: tuple[str, ...] | None) -> list[str]:
-    suffixes = ["", *(f"_{component}" for component in components or ())]
-    return [name + suffix for suffix in suffixes for name in integrals]
+    """All the totals first, and then all the integrals of each named component in turn."""
+    names = list(integrals)
+    for component in components or ():
+        names += [f"{name}_{component}" for name in integrals]
+    return names
 
 
 def weighted_integrals(
     psi: Field, t: float, integrals: Mapping[str, Profile], components: tuple[str, ...] | None
 ) -> dict[str, float]:
-    """Collective. Each in total, and then for each named component."""
+    """Collective. The value of each of the `column_names`."""
     if not integrals:
         return {}
-    lines, sums = local_lines(psi.decomposition), np.zeros((psi.components, len(integrals)))
+    lines = local_lines(psi.decomposition)
+    sums = np.zeros((psi.components, len(integrals)))
     with agreed(psi.comm):
+        # A block of lines at a time, so that the functions' values need little memory.
         for block in lines.blocks:
-            density = psi.lines[:, block].real ** 2 + psi.lines[:, block].imag ** 2
-            for column, profile in zip(sums.T, integrals.values(), strict=True):
-                column += np.einsum("cij,ij->c", density, profile(lines.coordinates(block), t))
+            values = psi.lines[:, block]
+            densities = values.real**2 + values.imag**2
+            for number, profile in enumerate(integrals.values()):
+                weights = profile(lines.coordinates(block), t)
+                sums[:, number] += np.einsum("cij,ij->c", densities, weights)
     sums = psi.grid.cell_volume * total(psi.comm, sums)
-    values = np.concatenate([sums.sum(axis=0), *(sums if components else ())])
-    return dict(zip(column_names(integrals, components), values.tolist(), strict=True))
+
+    results = sums.sum(axis=0).tolist()
+    if components:
+        results += sums.ravel().tolist()
+    return dict(zip(column_names(integrals, components), results, strict=True))

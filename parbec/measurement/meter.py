@@ -1,4 +1,15 @@
-"""Takes the sums behind a row of observables, by distributed reductions."""
+"""Takes the sums behind a row of observables, by distributed reductions.
+
+By Parseval's theorem, the kinetic energy along one axis needs a transform along that axis alone.
+The same spectra give Lz, since y is constant on a line along x, and x on a line along y. So a
+measurement is one forward transform along each axis, in two passes over memory:
+
+    along x          the spectrum along x
+    along y and z    everything at each point, and the spectra along y and z
+
+A damped run measures after every step. It saves passes by adding the sums along x to a sweep of
+its own (`spectral_sums`), and by letting the second pass do some of its work (`finish`).
+"""
 
 import numpy as np
 
@@ -8,10 +19,11 @@ from parbec.compiler.pointwise import pointwise
 from parbec.compiler.program import Step, Tiles
 from parbec.expressions.recording import ComplexExpression, RuntimeParameter
 from parbec.measurement.currents import Currents
-from parbec.measurement.observables import Measurement, measurement_of
+from parbec.measurement.local_sums import LocalSums
+from parbec.measurement.observables import Integrals, Measurement, measurement_of
 from parbec.operators.dispersion import Factors
 from parbec.operators.fourier import frame_velocity, wavenumber
-from parbec.operators.potential import Potential, Stage
+from parbec.operators.potential import Evaluation, Potential, Steps
 from parbec.operators.sampling import SampledPoints
 from parbec.parallel.collective import total
 from parbec.parallel.field import Field
@@ -21,173 +33,232 @@ from parbec.physics.grid import Axis
 
 
 def measure(field: Field, potential: Potential, t: float) -> Measurement:
-    """Collective. For a single use."""
+    """Collective. For a single use; a `Meter` keeps its compiled passes for the next time."""
     return Meter(field, potential).measure(t)
 
 
 class Meter:
-    """Every method is collective. It takes one forward transform along each axis, in two passes."""
+    """Measures `field` under the terms of `potential`. Every method is collective."""
 
     def __init__(self, field: Field, potential: Potential) -> None:
-        self._field, self._potential, self._port = field, potential, ArrayReference(field.values)
-        self._decomposition = decomposition = field.decomposition
-        self._terms = [term for term in potential.terms if term.column]
-        count, home = field.components, decomposition.y_pencils
-        self._term_sums = np.zeros((count, len(self._terms), len(home.used)))
-        self._columns = [name for term in self._terms for name in term.further_columns]
-        self._column_sums = np.zeros((len(self._columns), len(home.used)))
-        self._currents = Currents(field, self._port, self._terms)
-        self._line_norms, self._along_y = (
-            np.zeros((count, len(home.used))),
-            np.zeros((count, home.length, home.width)),
-        )
-        pencils = decomposition.pencils.items()
-        self._power = {
-            axis: np.zeros((count, lines.length, lines.width)) for axis, lines in pencils
-        }
-        self._momenta = {axis: np.zeros((count, len(lines.used))) for axis, lines in pencils}
-        self._across = {
-            axis: [
-                Sweep(
-                    lines,
-                    [
-                        Move(lines.tiles(), self._port[j]),
-                        *self.spectral_sums(axis, j, lines.tiles()),
-                    ],
-                )
-                for j in range(count)
-            ]
-            for axis, lines in pencils
-            if axis != Axis.Y
-        }
+        self._field = field
+        self._psi = ArrayReference(field.values)
+        self._potential = potential
+        self._decomposition = field.decomposition
+        self._components = field.components
+        self._local = LocalSums(potential)
+        self._currents = Currents(field, self._psi, self._local.terms)
+
+        # The density, summed along each y line, and across those lines for each y.
+        count = field.components
+        y_lines = field.decomposition.y_pencils
+        self._line_norms = np.zeros((count, len(y_lines.used)))
+        self._density_along_y = np.zeros((count, y_lines.length, y_lines.width))
+
+        # For each axis: the power at each wavenumber, and each line's momentum and frame velocity.
+        self._power = {}
+        self._momenta = {}
+        self._velocities = {}
+        for axis, lines in field.decomposition.pencils.items():
+            self._power[axis] = np.zeros((count, lines.length, lines.width))
+            self._momenta[axis] = np.zeros((count, len(lines.used)))
+            self._velocities[axis] = frame_velocity(field.decomposition, axis)
+
+        self._along_x = self._spectral_sweeps(Axis.X)
         self._factors = [RuntimeParameter(1 + 0j) for _ in range(count)]
-        self._routines: dict[tuple[bool, int], Routine] = {}
-        self._velocities = {axis: frame_velocity(decomposition, axis) for axis, _ in pencils}
+        # The second pass, in each of the forms that `finish` has been asked for.
+        self._second_passes: dict[tuple[bool, int], Routine] = {}
 
     def attach(self, field: Field) -> None:
         """From now on measure this field, which is like the first."""
-        self._field = field  # which the port does not keep alive
-        self._port.attach(field.values)
-
-    def spectral_sums(self, axis: Axis, component: int, tiles: Tiles) -> list[Step]:
-        """Steps that any sweep may end with, once it has no more use for `tiles`."""
-        power, k = ComplexExpression.within(tiles).density, wavenumber(self._decomposition, axis)
-        sums = pointwise(
-            tiles,
-            {},
-            line_sums=[(self._momenta[axis][component], power * k)],
-            point_sums=[(self._power[axis][component], power)],
-        )
-        return [*self._decomposition.pencils[axis].transform.forward(tiles), sums]
+        self._field = field  # since the reference alone does not keep its values alive
+        self._psi.attach(field.values)
 
     def measure(self, t: float) -> Measurement:
         self.sum_along_x()
         return self.finish(t)
 
+    # The first pass.
+
     def sum_along_x(self) -> None:
-        in_one_pass(self._across[Axis.X])()
+        in_one_pass(self._along_x)()
+
+    def spectral_sums(self, axis: Axis, component: int, tiles: Tiles) -> list[Step]:
+        """Steps that any sweep may end with, once it has no more use for `tiles`."""
+        power = ComplexExpression.within(tiles).density
+        k = wavenumber(self._decomposition, axis)
+        summing = pointwise(
+            tiles,
+            {},
+            line_sums=[(self._momenta[axis][component], power * k)],
+            point_sums=[(self._power[axis][component], power)],
+        )
+        transform = self._decomposition.pencils[axis].transform
+        return [*transform.forward(tiles), summing]
 
     def norms_along_x(self) -> Real:
-        """From a sweep that has taken the `spectral_sums` along x."""
-        cell = self._decomposition.grid.cell_volume / self._decomposition.shape[Axis.X]
-        return total(self._decomposition.comm, cell * self._power[Axis.X].sum(axis=(1, 2)))
+        """Each component's norm, once the sums along x have been taken."""
+        weight = self._decomposition.grid.cell_volume / self._decomposition.shape[Axis.X]
+        return total(self._decomposition.comm, weight * self._power[Axis.X].sum(axis=(1, 2)))
+
+    def _spectral_sweeps(self, axis: Axis) -> list[Sweep]:
+        if axis not in self._decomposition.pencils:
+            return []
+        pencils = self._decomposition.pencils[axis]
+        tiles = pencils.tiles()
+        sweeps = []
+        for j in range(self._components):
+            steps = [Move(tiles, self._psi[j]), *self.spectral_sums(axis, j, tiles)]
+            sweeps.append(Sweep(pencils, steps))
+        return sweeps
+
+    # The second pass.
 
     def finish(
         self, t: float, factors: Complex | None = None, then: Factors | None = None
     ) -> Measurement:
-        """After such a sweep. The same pass first multiplies each component by its factor.
+        """The rest of a measurement, once the sums along x have been taken.
 
-        Where every term is local, it can `then` multiply the spectrum along z, which it has anyway.
+        Parameters
+        ----------
+        factors
+            Each component is multiplied by its factor first, and stays so.
+        then
+            After it is measured, the spectrum along z is multiplied by this. It needs `factors`,
+            and terms that are all local.
         """
         self._potential.clock.set(t)
+        rescales = factors is not None
         if factors is not None:
-            for parameter, factor in zip(self._factors, factors, strict=True):
-                parameter.set(factor)
-            self._power[Axis.X] *= np.abs(factors[:, None, None]) ** 2
-            self._momenta[Axis.X] *= np.abs(factors[:, None]) ** 2
+            self._set_factors(factors)
+        form = (rescales, id(then))
         try:
-            if (form := (factors is not None, id(then))) not in self._routines:
-                self._routines[form] = self._routine(factors is not None, then)
-            run(self._routines[form])
-            return self._assembled(t)
+            if form not in self._second_passes:
+                self._second_passes[form] = self._second_pass(rescales, then)
+            run(self._second_passes[form])
+            integrals = self._integrals()
         finally:
-            for sums in (self._along_y, *self._power.values()):
-                sums.fill(0)
+            # The compiled loops add to these, while they overwrite the sums along lines.
+            self._density_along_y.fill(0)
+            for power in self._power.values():
+                power.fill(0)
+        return measurement_of(self._potential.equation, self._decomposition.grid, t, integrals)
 
-    def _routine(self, scaling: bool, then: Factors | None) -> Routine:
-        potential, factors = self._potential, list(map(ComplexExpression.of, self._factors))
-        scaled = {
-            tiles: ComplexExpression.within(tiles) * f
-            for tiles, f in zip(potential.tiles, factors, strict=True)
-        }
-        leading = [pointwise(potential.tiles[0], scaled)] if scaling else []
-        stores = potential.moves(self._port, "set") if scaling and not then else []
-        after = self._across.get(Axis.Z, [])
-        if then:  # the sweep along z then stores the factors too
-            pencils = self._decomposition.pencils[Axis.Z]
-            tiles, after = pencils.tiles(), []
-            for j, (cell, factor) in enumerate(zip(self._port, factors, strict=True)):
-                spectrum = ComplexExpression.within(tiles) * factor
-                sums = pointwise(
-                    tiles,
-                    {tiles: spectrum * then[j][0][0]},
-                    point_sums=[(self._power[Axis.Z][j], spectrum.density)],
-                )
-                steps: list[Step] = [
-                    *pencils.transform.forward(tiles),
-                    sums,
-                    *pencils.transform.backward(tiles),
-                ]
-                after.append(Sweep(pencils, [Move(tiles, cell), *steps, Move(tiles, cell, "set")]))
-        summing = Stage(lambda at: [*stores, *self._local_sums(at)])
-        return potential.routine(self._port, summing, leading=leading, after=after)
+    def _set_factors(self, factors: Complex) -> None:
+        for j, factor in enumerate(factors):
+            self._factors[j].set(factor)
+            # The sums along x were taken before psi had this factor.
+            self._power[Axis.X][j] *= abs(factor) ** 2
+            self._momenta[Axis.X][j] *= abs(factor) ** 2
 
-    def _local_sums(self, at: SampledPoints) -> list[Step]:
-        potential, density = self._potential, self._potential.density
-        line_sums = list(zip(self._line_norms, density.start, strict=True))
-        for term, sums in zip(self._terms, self._term_sums.swapaxes(0, 1), strict=True):
-            line_sums += zip(sums, potential.expectations(at, term), strict=True)
-        integrands = (part for term in self._terms for part in term.integrands(potential.psi))
-        line_sums += zip(self._column_sums, integrands, strict=True)
-        return [
-            *at.pointwise(
-                {},
-                line_sums=line_sums,
-                point_sums=list(zip(self._along_y, density.start, strict=True)),
+    def _second_pass(self, rescales: bool, then: Factors | None) -> Routine:
+        potential = self._potential
+        rescaling = []
+        if rescales:
+            products = {}
+            for tiles, factor in zip(potential.tiles, self._factors, strict=True):
+                products[tiles] = ComplexExpression.within(tiles) * ComplexExpression.of(factor)
+            rescaling = [pointwise(potential.tiles[0], products)]
+
+        storing = []
+        if then:
+            # These sweeps must store psi anyway, so they apply the factors once more themselves.
+            along_z = [self._filtering_along_z(j, then) for j in range(self._components)]
+        else:
+            along_z = self._spectral_sweeps(Axis.Z)
+            if rescales:
+                storing = potential.moves(self._psi, "set")
+
+        def along_y(at: SampledPoints) -> Steps:
+            return [*storing, *self._sums_along_y(at)]
+
+        evaluation = Evaluation(along_y, terms_apart=True)
+        return potential.routine(self._psi, evaluation, leading=rescaling, after=along_z)
+
+    def _sums_along_y(self, at: SampledPoints) -> list[Step]:
+        densities = self._potential.densities
+        line_norms = list(zip(self._line_norms, densities, strict=True))
+        steps = at.pointwise(
+            {},
+            line_sums=[*line_norms, *self._local.wanted(at)],
+            point_sums=list(zip(self._density_along_y, densities, strict=True)),
+        )
+        for j, tiles in enumerate(self._potential.tiles):
+            steps += self.spectral_sums(Axis.Y, j, tiles)
+        return steps
+
+    def _filtering_along_z(self, component: int, multipliers: Factors) -> Sweep:
+        pencils = self._decomposition.pencils[Axis.Z]
+        tiles = pencils.tiles()
+        spectrum = ComplexExpression.within(tiles) * ComplexExpression.of(self._factors[component])
+        ((multiplier,),) = multipliers[component]  # a matrix with one entry
+        steps: Steps = [
+            Move(tiles, self._psi[component]),
+            *pencils.transform.forward(tiles),
+            pointwise(
+                tiles,
+                {tiles: spectrum * multiplier},
+                point_sums=[(self._power[Axis.Z][component], spectrum.density)],
             ),
-            *(
-                step
-                for j, tiles in enumerate(self._potential.tiles)
-                for step in self.spectral_sums(Axis.Y, j, tiles)
-            ),
+            *pencils.transform.backward(tiles),
+            Move(tiles, self._psi[component], "set"),
         ]
+        return Sweep(pencils, steps)
 
-    def _assembled(self, t: float) -> Measurement:
-        decomposition, axes = self._decomposition, self._decomposition.axes
-        in_space, in_spectrum, lz = [], [], np.zeros(len(self._factors))
-        for axis in axes:
-            pencils, length = decomposition.pencils[axis], decomposition.shape[axis]
-            if axis == Axis.Y:
-                in_space.append(self._along_y.sum(axis=2))
-            else:
-                places = decomposition.y_pencils.indices[axis]
-                in_space.append(
-                    np.array([np.bincount(places, norms, length) for norms in self._line_norms])
-                )
-            in_spectrum.append(np.empty_like(in_space[-1]))
-            in_spectrum[-1][:, pencils.transform.order] = self._power[axis].sum(axis=2) / length
-            lz -= (self._momenta[axis] * self._velocities[axis]).sum(axis=1) / length
-        further = np.zeros((len(lz), len(self._columns)))
-        further[0] = self._column_sums.sum(axis=1)
-        expectations = self._term_sums.sum(axis=2) + self._currents.local_sums()
-        parts = [lz[:, None], expectations, further, *in_space, *in_spectrum]
-        sums = total(
-            self._decomposition.comm, np.hstack(parts) * self._decomposition.grid.cell_volume
+    # From this rank's sums to integrals over the whole box.
+
+    def _integrals(self) -> Integrals:
+        axes = self._decomposition.axes
+        currents = self._currents.local_sums()
+        own = [
+            self._angular_momenta(),
+            self._local.expectations() + currents,
+            self._local.energies() + currents,
+            *(self._spread_in_space(axis) for axis in axes),
+            *(self._spread_in_spectrum(axis) for axis in axes),
+            *self._local.of_observables(),
+        ]
+        summed = iter(self._summed_over_ranks(own))
+        return Integrals(
+            lz=next(summed),
+            terms=self._local.terms,
+            degrees=self._local.degrees(),
+            expectations=next(summed),
+            energies=next(summed),
+            in_space=[next(summed) for _ in axes],
+            in_spectrum=[next(summed) for _ in axes],
+            of_observables={observable: next(summed) for observable in self._local.observables},
         )
-        turning, terms, further, *marginals = np.split(
-            sums, np.cumsum([part.shape[1] for part in parts[:-1]]), 1
-        )
-        energies = dict(zip(self._terms, terms.T, strict=True))
-        equation, grid = self._potential.equation, self._decomposition.grid
-        columns = dict(zip(self._columns, further[0], strict=True))
-        return measurement_of(equation, grid, t, turning[:, 0], energies, columns, marginals)
+
+    def _angular_momenta(self) -> Real:
+        lz = np.zeros(self._components)
+        for axis, velocities in self._velocities.items():
+            lz -= (self._momenta[axis] * velocities).sum(axis=1) / self._decomposition.shape[axis]
+        return lz
+
+    def _spread_in_space(self, axis: Axis) -> Real:
+        """The density summed over the other axes, as [component, point]."""
+        if axis == Axis.Y:
+            return self._density_along_y.sum(axis=2)
+        places = self._decomposition.y_pencils.indices[axis]
+        length = self._decomposition.shape[axis]
+        return np.array([np.bincount(places, norms, length) for norms in self._line_norms])
+
+    def _spread_in_spectrum(self, axis: Axis) -> Real:
+        """Likewise for the power, with the wavenumbers in NumPy's order."""
+        length = self._decomposition.shape[axis]
+        order = self._decomposition.pencils[axis].transform.order
+        spread = np.empty((self._components, length))
+        spread[:, order] = self._power[axis].sum(axis=2) / length
+        return spread
+
+    def _summed_over_ranks(self, arrays: list[Real]) -> list[Real]:
+        """Each array's total, times the volume of a cell. They all travel in one message."""
+        packed = np.concatenate([array.ravel() for array in arrays])
+        packed = total(self._decomposition.comm, packed * self._decomposition.grid.cell_volume)
+        results = []
+        start = 0
+        for array in arrays:
+            results.append(packed[start : start + array.size].reshape(array.shape))
+            start += array.size
+        return results

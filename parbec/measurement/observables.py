@@ -1,16 +1,21 @@
-"""Norm, energies, angular momentum and moments."""
+"""A row of observables: the norm, the energies, the angular momentum and the moments."""
 
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from parbec.arrays import Real
+from parbec.errors import ParbecError
+from parbec.observables import OBSERVABLES
+from parbec.observables.observable import Observable
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid
-from parbec.physics.model import Equation
 from parbec.physics.terms import TERMS
-from parbec.physics.terms.term import Term
+from parbec.physics.terms.term import DissipativeTerm, Term
+
+# The energies that every row has, in the order of their columns. Other terms' follow.
+_FIRST_ENERGIES = ("kinetic", "trap", "potential", "interaction", "rotation")
 
 
 class Observables(Mapping[str, float]):
@@ -41,54 +46,106 @@ class Observables(Mapping[str, float]):
 
 
 @dataclass(frozen=True)
-class Measurement:
-    """Each quantity by component, and how the norm is spread along each axis and its k axis."""
+class Integrals:
+    """What a `Meter` has summed over the whole box."""
 
-    by_component: dict[str, Real]
-    in_space: list[Real]
-    in_spectrum: list[Real]
+    lz: Real  # for each component
+    terms: Sequence[Term]
+    degrees: Sequence[float | None]  # for each term; see `Contribution.degree`
+    expectations: Real  # each term's part of <psi, H psi>, as [term, component]
+    energies: Real  # likewise
+    in_space: list[Real]  # for each axis, the norm at each point along it, as [component, point]
+    in_spectrum: list[Real]  # likewise, at each wavenumber
+    of_observables: Mapping[Observable, Real]
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A row, with the details behind it that guards and solvers need."""
+
     observables: Observables
-    self_energy: float  # of all the terms that depend on the density
+    by_component: dict[str, Real]  # of each column that has a value for each component
+    in_space: list[Real]  # as in `Integrals`
+    in_spectrum: list[Real]
+    self_energy: float  # of all the terms whose potential depends on the density
+    self_potential: float  # their part of the chemical potential
+
+
+def measurement_of(equation: Equation, grid: Grid, t: float, integrals: Integrals) -> Measurement:
+    by_component = _by_component(equation, grid, t, integrals)
+    row = {"t": t}
+    for name, values in by_component.items():
+        row[name] = sum(values.tolist())
+    for observable, sums in integrals.of_observables.items():
+        row.update(_columns_of(observable, sums, row))
+    for j, component in enumerate(equation.names or ()):
+        for name, values in by_component.items():
+            row[f"{name}_{component}"] = values[j]
+
+    is_nonlinear = [degree != 1 for degree in integrals.degrees]
+    return Measurement(
+        observables=Observables(row),
+        by_component=by_component,
+        in_space=integrals.in_space,
+        in_spectrum=integrals.in_spectrum,
+        self_energy=float(integrals.energies[is_nonlinear].sum()),
+        self_potential=float(integrals.expectations[is_nonlinear].sum()),
+    )
+
+
+def _by_component(
+    equation: Equation, grid: Grid, t: float, integrals: Integrals
+) -> dict[str, Real]:
+    """The columns that are sums over the components, in their order."""
+    kinetic = np.zeros(equation.components)
+    for axis, power in enumerate(integrals.in_spectrum):
+        kinetic += power @ grid.wavenumbers(axis) ** 2 / (2 * equation.masses)
+    rotation = -equation.omega(t) * integrals.lz
+
+    energies = dict.fromkeys(_FIRST_ENERGIES, np.zeros(equation.components))
+    energies["kinetic"] = kinetic
+    energies["rotation"] = rotation
+    for term, energy in zip(integrals.terms, integrals.energies, strict=True):
+        energies[term.name] = energies.get(term.name, 0) + energy
+
+    columns = {
+        "norm": integrals.in_space[0].sum(axis=1),
+        "energy": sum(energies.values()),
+        "chemical_potential": kinetic + rotation + integrals.expectations.sum(axis=0),
+        "lz": integrals.lz,
+    }
+    for axis, norms in enumerate(integrals.in_space):
+        columns["xyz"[axis] + "2"] = norms @ grid.points(axis) ** 2
+    for name, energy in energies.items():
+        columns[f"{name}_energy"] = energy
+    for axis, norms in enumerate(integrals.in_space):
+        columns["centre_" + "xyz"[axis]] = norms @ grid.points(axis)
+    return columns
+
+
+def _columns_of(observable: Observable, sums: Real, row: Mapping[str, float]) -> dict[str, float]:
+    name = type(observable).__name__
+    values = observable.values(sums.tolist(), row)
+    if len(values) != len(observable.columns):
+        raise ParbecError(f"{name} gives {len(values)} values for {observable.columns!r}.")
+    for column in observable.columns:
+        if column in row:
+            raise ParbecError(f"{name} has the column {column}, which the row has already.")
+    return dict(zip(observable.columns, values, strict=True))
 
 
 def is_standard_column(name: str) -> bool:
-    energies = "|".join(["kinetic", "rotation", *(term.column for term in TERMS if term.column)])
-    names = f"t|norm|energy|chemical_potential|lz|[xyz]2|centre_[xyz]|({energies})_energy"
-    return bool(re.fullmatch(names, name)) or any(name in term.further_columns for term in TERMS)
+    """Whether parbec may write a total of this name, for some model without users' terms."""
+    energies = list(_FIRST_ENERGIES)
+    for term in TERMS:
+        # The class that stands for the user's own terms has no name.
+        if hasattr(term, "name") and not issubclass(term, DissipativeTerm):
+            energies.append(term.name)
 
-
-def measurement_of(
-    equation: Equation,
-    grid: Grid,
-    t: float,
-    lz: Real,
-    terms: Mapping[Term, Real],
-    further: Mapping[str, float],
-    marginals: list[Real],
-) -> Measurement:
-    """From each component's integrals: Lz, each term's part of <H>, and the marginals."""
-    axes, zero = range(grid.dimensions), np.zeros(len(lz))
-    in_space, in_spectrum = marginals[: len(axes)], marginals[len(axes) :]
-    kinetic = sum((in_spectrum[axis] @ grid.wavenumbers(axis) ** 2 / 2 for axis in axes), zero)
-    kinetic = kinetic / equation.masses
-    energies = dict.fromkeys(("kinetic", "trap", "potential", "interaction", "rotation"), zero)
-    energies.update(kinetic=kinetic, rotation=-equation.omega(t) * lz)
-    chemical_potential = sum([*energies.values(), *terms.values()], zero)
-    for term, sums in terms.items():
-        energies[str(term.column)] = energies.get(str(term.column), 0) + sums / (term.degree + 1)
-
-    by_component = {
-        "norm": in_space[0].sum(axis=1),
-        "energy": sum(energies.values(), zero),
-        "chemical_potential": chemical_potential,
-        "lz": lz,
-        **{f"{'xyz'[axis]}2": in_space[axis] @ grid.points(axis) ** 2 for axis in axes},
-        **{f"{name}_energy": energy for name, energy in energies.items()},
-        **{f"centre_{'xyz'[axis]}": in_space[axis] @ grid.points(axis) for axis in axes},
-    }
-    columns = {"t": t, **{name: sum(values.tolist()) for name, values in by_component.items()}}
-    columns.update(further)
-    for j, component in enumerate(equation.names or ()):
-        columns.update({f"{name}_{component}": values[j] for name, values in by_component.items()})
-    binding = sum((energies[str(term.column)].sum() for term in terms if term.degree), 0.0)
-    return Measurement(by_component, in_space, in_spectrum, Observables(columns), float(binding))
+    columns = {"t", "norm", "energy", "chemical_potential", "lz"}
+    columns.update(f"{axis}2" for axis in "xyz")
+    columns.update(f"centre_{axis}" for axis in "xyz")
+    columns.update(f"{energy}_energy" for energy in energies)
+    for observable in OBSERVABLES:
+        columns.update(observable.columns)
+    return name in columns

@@ -14,8 +14,8 @@ from parbec.operators.fourier import frame_velocity, wavenumber
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.pencils import Move
 from parbec.parallel.sweeps import Sweep
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis
-from parbec.physics.model import Equation
 from parbec.physics.terms.matrices import change_under, joined
 
 Factors = list[list[list[Any]]]  # a matrix for each group, with the 1/length of the transforms

@@ -85,7 +85,9 @@ class Hamiltonian:
         self._kinetic.target.attach(out.values)
         run(self._routine)
 
-        own_excess = psi.grid.cell_volume * self._excess.sum()
+        # The spare lines that fill up the last tile are empty, but an energy need not be 0 there.
+        used = self.potential.pencils.used.astype(bool)
+        own_excess = psi.grid.cell_volume * self._excess[used].sum()
         totals = total(psi.comm, [own_excess, *psi.local_dots(out)])
         excess = totals[0]
         expectations = totals[1:]

@@ -13,7 +13,7 @@ import numpy as np
 
 from parbec.arrays import Integer
 from parbec.errors import InputError
-from parbec.physics.quantities import entries, is_list, whole_number
+from parbec.physics.values import entries, is_list, whole_number
 
 _KEY = "parallel.process_grid"
 _ROUND_TRIP_BYTES = 32  # a complex number that goes to another rank and comes back

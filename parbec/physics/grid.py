@@ -10,7 +10,7 @@ import numpy as np
 
 from parbec.arrays import Real
 from parbec.errors import InputError
-from parbec.physics.quantities import entries, is_list, number, whole_number
+from parbec.physics.values import entries, is_list, number, whole_number
 from parbec.units.display import shown
 
 MAX_POINTS_PER_AXIS = 2**20

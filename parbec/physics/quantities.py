@@ -15,7 +15,6 @@ from parbec.errors import InputError, shorten
 from parbec.formulas.formula import Formula
 from parbec.physics.callables import argument_names, takes_coordinates
 from parbec.physics.values import LARGEST, WithArrays, number
-from parbec.physics.values import complex_number, entries, is_list, not_negative, whole_number  # noqa: F401
 from parbec.units.display import shown
 
 # Reads and checks a value, given with its key.

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from parbec.api.analysis import tracks_in
 from parbec.io.folder import RunFolder
 from parbec.measurement.observables import is_standard_column
-from parbec.physics.terms.spin import is_spinor
+from parbec.physics.spinors import is_spinor
 from parbec.plotting.panels import draw_tracks, plot_observables
 from parbec.plotting.sheets import Framing, colour_bar, sheet
 from parbec.plotting.views import View

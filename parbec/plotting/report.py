@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from parbec.io.density import Density
 from parbec.io.folder import RunFolder, read_columns
 from parbec.io.modes import holds_modes
-from parbec.physics.terms.spin import is_spinor
+from parbec.physics.spinors import is_spinor
 from parbec.plotting import histories, spectra
 from parbec.plotting.panels import plot_density, plot_phase, plot_spin, plot_vortices
 from parbec.plotting.sheets import Framing, colour_bar

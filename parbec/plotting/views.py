@@ -13,7 +13,7 @@ from parbec.io.files import as_path
 from parbec.io.snapshot import component_index
 from parbec.parallel.field import Reader
 from parbec.parallel.process_grid import three_sizes
-from parbec.physics.terms.spin import is_spinor, spin_vector
+from parbec.physics.spinors import is_spinor, spin_vector
 from parbec.plotting.measures import Measures
 
 Source = str | os.PathLike[str]

@@ -15,8 +15,8 @@ from parbec.errors import InputError, readable_size
 from parbec.io.files import exceeds_quota
 from parbec.parallel.memory import require_bytes
 from parbec.parallel.process_grid import choose_process_grid, largest_share, network_bytes
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid
-from parbec.physics.model import Equation
 from parbec.physics.quantities import Profile
 from parbec.stationary.envelope import refuse_impossible
 from parbec.stepping.schemes import SCHEMES

@@ -21,9 +21,11 @@ from parbec.parallel.collective import Comm, agreed, on_root
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.parallel.layout import Layout
+from parbec.physics.equation import Equation
 from parbec.physics.grid import describe
-from parbec.physics.model import Equation, Model, conservative
-from parbec.physics.quantities import Profile, number
+from parbec.physics.model import Model, conservative
+from parbec.physics.quantities import Profile
+from parbec.physics.values import number
 from parbec.preflight.plan import flight_plan, require_disk, require_memory
 from parbec.running.log import Log
 from parbec.units.display import messages_in, shown

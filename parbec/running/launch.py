@@ -14,7 +14,7 @@ from parbec.io.folder import RunFolder
 from parbec.io.lock import FolderLock
 from parbec.parallel.collective import Comm, agreed, communicator, on_root
 from parbec.parallel.layout import Layout
-from parbec.physics.quantities import is_list
+from parbec.physics.values import is_list
 from parbec.preflight.plan import Plan, make_plan, require_memory
 from parbec.running.columns import Observer
 from parbec.running.job import Job, Options

@@ -10,8 +10,9 @@ from parbec.errors import InputError, ParbecError, require_type
 from parbec.io.storing import Labels
 from parbec.measurement.observables import Observables
 from parbec.parallel.collective import Comm, total
-from parbec.physics.model import Equation, Model
-from parbec.physics.quantities import number
+from parbec.physics.equation import Equation
+from parbec.physics.model import Model
+from parbec.physics.values import number
 from parbec.simulation.callbacks import Attachment, Callback, Frame, Stop, require_takes_a_frame
 from parbec.simulation.live import LiveState, PeriodicGuard
 from parbec.simulation.state import State

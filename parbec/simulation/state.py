@@ -29,10 +29,12 @@ from parbec.parallel.collective import Comm, agreed, communicator, on_root
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.parallel.process_grid import as_slice, three_sizes
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid
-from parbec.physics.model import Equation, Model
-from parbec.physics.quantities import Profile, is_list, number, whole_number
+from parbec.physics.model import Model
+from parbec.physics.quantities import Profile
 from parbec.physics.terms.setting import component_names
+from parbec.physics.values import is_list, number, whole_number
 from parbec.simulation.warning import warn
 
 # A process grid: how many ranks share the x axis and, in 3D, how many share z.

@@ -7,8 +7,8 @@ import numpy as np
 from parbec.arrays import Real
 from parbec.measurement.observables import Measurement
 from parbec.measurement.spread import extent
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis, Grid
-from parbec.physics.model import Equation
 from parbec.stationary.phases import band_reach
 
 # The share of the norm that lies beyond the cloud's radius, on either side.

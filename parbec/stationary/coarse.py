@@ -10,8 +10,8 @@ from parbec.measurement.observables import Measurement
 from parbec.measurement.spread import bandwidth, extent
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.process_grid import quick_size
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis, Grid, axes_of
-from parbec.physics.model import Equation
 from parbec.stationary.cloud import Cloud
 
 # The shares of the envelope's norm that may lie beyond the coarse box, and beyond its wavenumbers.

@@ -13,7 +13,8 @@ from parbec.initial.states import gaussian
 from parbec.operators.potential import Potential
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
-from parbec.physics.model import Equation, Model
+from parbec.physics.equation import Equation
+from parbec.physics.model import Model
 from parbec.physics.terms.centrifugal import Centrifugal
 from parbec.stationary.existence import has_collapsed
 from parbec.stationary.existence import refuse_collapsed as refuse_collapsed

@@ -9,8 +9,8 @@ from parbec.measurement.observables import Measurement
 from parbec.measurement.spread import spectral_tail
 from parbec.parallel.collective import total
 from parbec.parallel.field import Field, local_lines
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis, Grid
-from parbec.physics.model import Equation
 from parbec.physics.terms import CURE_FOR_COLLAPSE
 from parbec.stationary.problem import Problem
 from parbec.units.display import shown

@@ -11,8 +11,8 @@ from parbec.initial.imprint import Vortex
 from parbec.initial.states import core_size, imprint, multiply
 from parbec.parallel.collective import total
 from parbec.parallel.field import Field
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis
-from parbec.physics.model import Equation
 from parbec.stationary.cloud import Cloud as Cloud
 from parbec.stationary.envelope import coupled_amplitudes
 from parbec.stationary.phases import PlaneWave, phases_of

@@ -25,8 +25,8 @@ from parbec.measurement.spread import fills
 from parbec.operators.fourier import filter_in_place, wavenumber
 from parbec.parallel.collective import total
 from parbec.parallel.field import Field
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis, Grid, axes_of
-from parbec.physics.model import Equation
 from parbec.stationary.cloud import Cloud
 from parbec.stationary.existence import has_collapsed, is_spiky
 from parbec.stationary.guesses import SLIGHT_DEFORMATION, deform

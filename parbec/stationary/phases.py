@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parbec.arrays import Complex, Real
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid
-from parbec.physics.model import Equation
 from parbec.stationary.populations import Shares, holds_spin_populations
 
 # The lowest band is sampled at no more wavenumbers than this on either side of 0, on each axis.

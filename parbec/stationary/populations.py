@@ -19,7 +19,7 @@ from parbec.arrays import Real
 from parbec.errors import InputError
 from parbec.initial.populations import ROUNDING
 from parbec.parallel.field import Field
-from parbec.physics.model import Equation
+from parbec.physics.equation import Equation
 
 _MAGNETISATION_KEY = "initial.magnetisation"
 

@@ -21,8 +21,8 @@ import numpy as np
 from parbec.arrays import Real
 from parbec.initial.states import multiply
 from parbec.parallel.field import Field
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis, axes_of
-from parbec.physics.model import Equation
 from parbec.stationary.cloud import Cloud
 from parbec.stationary.problem import Problem
 

@@ -11,8 +11,8 @@ from parbec.expressions.recording import ComplexExpression
 from parbec.initial.states import multiply, plane_sums
 from parbec.operators.fourier import filter_in_place, wavenumber
 from parbec.parallel.field import Field
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis, Grid, axes_of
-from parbec.physics.model import Equation
 from parbec.stationary.problem import Problem
 
 # A Gaussian overprices a droplet's surface, and would miss a marginal one. So this share of its

@@ -8,7 +8,8 @@ from parbec.errors import InputError, suggestion
 from parbec.operators.potential import Potential
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
-from parbec.physics.model import Equation, Model, conservative
+from parbec.physics.equation import Equation
+from parbec.physics.model import Model, conservative
 from parbec.stationary.cloud import Cloud
 from parbec.stationary.coarse import coarse_grid
 from parbec.stationary.envelope import envelope_problem, find_envelope, first_guess

@@ -19,8 +19,8 @@ from parbec.operators.dispersion import Dispersion, Factors
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.parallel.sweeps import Sweep, in_one_pass
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis
-from parbec.physics.model import Equation
 from parbec.stepping.schemes import Drift
 
 # Given a component's number and its tiles, further steps to run on them.

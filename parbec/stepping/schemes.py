@@ -21,8 +21,8 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from parbec.errors import InputError, suggestion
+from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis
-from parbec.physics.model import Equation
 
 # Weights are published with 15 digits or so. A mistyped one must not pass.
 _WEIGHT_TOLERANCE = 1e-12

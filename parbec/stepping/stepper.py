@@ -20,7 +20,7 @@ from parbec.errors import InputError
 from parbec.measurement.observables import Measurement
 from parbec.operators.potential import Potential
 from parbec.parallel.field import Field
-from parbec.physics.model import Equation
+from parbec.physics.equation import Equation
 from parbec.physics.quantities import Profile
 from parbec.stepping.drives import Drive
 from parbec.stepping.lookahead import CONTEXT, SHORTEST_PIECE, events_of

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from parbec import InputError
 from parbec.formulas.formula import MAX_LENGTH, Formula
-from parbec.physics.quantities import Profile, number
+from parbec.physics.quantities import Profile
+from parbec.physics.values import number
 
 X = 0.7
 

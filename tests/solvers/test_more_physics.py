@@ -6,7 +6,7 @@ import parbec
 from parbec.operators.hamiltonian import Hamiltonian
 from parbec.operators.potential import Potential
 from parbec.physics import terms
-from parbec.physics.model import Equation
+from parbec.physics.equation import Equation
 from tests import reference
 from tests.reference import SX, SY, SZ
 from tests.support import PLANE, VOLUME, evolved, lopsided, mesh, mixture, norm, observed

@@ -11,7 +11,8 @@ from parbec.errors import InputError
 from parbec.io.foreign.axes import Layout
 from parbec.io.foreign.contents import Request
 from parbec.physics.grid import Grid
-from parbec.units.scales import LENGTH, unit_named
+from parbec.units.names import unit_named
+from parbec.units.scales import LENGTH
 
 _SLACK = 0.02  # of a spacing; text keeps few digits
 

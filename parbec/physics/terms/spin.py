@@ -10,7 +10,6 @@ from parbec.expressions.matrices import product
 from parbec.expressions.recording import ComplexExpression
 from parbec.physics.quantities import Quantity
 from parbec.physics.spinors import SPIN_KEYS, ladder, spin_density, spin_table
-from parbec.physics.spinors import is_spinor, spin_vector  # noqa: F401
 from parbec.errors import InputError
 from parbec.physics.terms.setting import Setting
 from parbec.physics.terms.term import TINY, Coefficients, Flow, MixingTerm, Psi
