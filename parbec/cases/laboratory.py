@@ -1,171 +1,224 @@
 """Rewrites a case's laboratory quantities as the dimensionless numbers that the solver takes."""
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 from parbec.arrays import Real
-from parbec.cases.atoms import masses_of, scales_of
-from parbec.cases.interactions import Interactions
-from parbec.cases.rewriting import RAMPS, RESERVED, Formulas
-from parbec.cases.schema import AtomsSection, EarlierAtomsSection, all_keys, validate
+from parbec.cases import deriving
+from parbec.cases.atoms import AtomsReader, masses_of, scales_of
+from parbec.cases.key_dimensions import dimension_of, takes_formula
+from parbec.cases.rewriting import RAMPS, RESERVED, Formulas, Variable
+from parbec.cases.schema import AtomsSection, EarlierAtomsSection, Section
 from parbec.cases.tables import find, flattened, leaves, mapped, put
+from parbec.cases.validation import validate
 from parbec.errors import InputError, shorten
 from parbec.formulas.formula import Formula
-from parbec.physics.spinors import magnetic_numbers
+from parbec.physics.spinors import magnetic_numbers, names_of
 from parbec.physics.terms import TERMS
+from parbec.physics.terms.atoms import Atoms, FormulaUnits
+from parbec.physics.terms.setting import component_names
 from parbec.physics.values import complex_number
-from parbec.units.scales import FREQUENCY, LENGTH, NUMBER, TIME, Dimension, Scales
-
-_IN_MODEL = {"omega": FREQUENCY} | {
-    f"{term.key}.{part}".rstrip("."): kind for term in TERMS for part, kind in term.units.items()
-}
-_TEXTS = (
-    *("path", "dataset", "imaginary", "axes", "columns", "points", "kind", "components", "method"),
-    *("scheme", "checkpoint_every", "species", "mass", "reference_frequency", "axial_frequency"),
-    *("scattering_length", "dipolar_length", "radial_frequency"),
-)
-# Every key that takes a formula, with its dimension. None allows any.
-_DIMENSIONS: dict[str, Dimension | None] = {
-    **{
-        key: NUMBER
-        for key in all_keys()
-        if key.rpartition(".")[2] not in _TEXTS and key != "atoms.three_body_loss"
-    },
-    "model.mass": NUMBER,
-    **{f"{at}model.{key}": kind for at in ("", "initial.") for key, kind in _IN_MODEL.items()},
-    **{f"{at}.{key}": LENGTH for at in ("initial", "arrays.*") for key in ("box", "length_unit")},
-    **dict.fromkeys(("grid.box", "initial.vortices.x", "initial.vortices.y"), LENGTH),
-    **dict.fromkeys(("time.dt", "time.end", "output.observables_every"), TIME),
-    **dict.fromkeys(("output.snapshot_every", "output.snapshot_times"), TIME),
-    **dict.fromkeys(("initial.psi", "output.integrals.*"), None),
-}
+from parbec.units.scales import NUMBER, Scales
 
 
 class Conversion:
-    """`table` is `written` without units and constants, and with the keys `derived` from atoms."""
+    """A case's tables without units and constants.
+
+    Attributes
+    ----------
+    table
+        The dimensionless case.
+    scales
+        Its units of length and time, or None if it has no [atoms].
+    formulas
+        Rewrites any further formula in the same way.
+    atoms, earlier_atoms
+        What [atoms] says, and that with [initial.atoms] laid over it. They may be None.
+    derived
+        The dotted keys that the user did not give, but that follow from the atoms.
+    originals
+        For each dotted key: what its entries have become, and how each was written.
+    variables
+        For each key whose formula has variables of its own, such as rho: their names.
+    unused
+        The constants and arrays that no formula names.
+    """
 
     def __init__(self, written: dict[str, Any]) -> None:
-        self._constants, self._arrays = _named(written, "constants"), _named(written, "arrays")
-        for name in self._constants.keys() & self._arrays.keys():
-            raise InputError(f"{name} is the name of both a constant and an array.")
-        self._readers: list[Formulas] = []
+        self._constants = _named_entries(written, "constants")
+        self._arrays = _named_entries(written, "arrays")
+        shared_names = sorted(self._constants.keys() & self._arrays.keys())
+        if shared_names:
+            raise InputError(f"{shared_names[0]} is the name of both a constant and an array.")
+
+        self._all_formulas: list[Formulas] = []
         self.scales: Scales | None = None
-        self.interactions: Interactions | None = None
+        self.atoms: Atoms | None = None
+        self.earlier_atoms: Atoms | None = None
         self.derived: list[str] = []
         self.originals: dict[str, dict[Any, str]] = {}
-        if "atoms" in written:
-            # atoms.number is a pure number, so any scales will do for it.
-            rough = self._rewritten(written["atoms"], self._reader(Scales(1, 1)), "atoms")
-            atoms = validate(AtomsSection, rough, "atoms.")
-            masses = masses_of(atoms, self._reader(Scales(1, 1)))
-            self.scales = scales_of(atoms, float(masses[0]), written, self._reader)
-            self._masses = masses / masses[0]
-        self.formulas = self._reader(self.scales)
-        self.table: dict[str, Any] = self._rewritten(written, self.formulas)
-        if isinstance(shape := find(written, "grid.shape"), list) and 0 < len(shape) < 4:
-            self._add_interactions(len(shape))
-        for name in self._constants:
-            self.formulas.constant(name)
-        used = set().union(*(reader.used for reader in self._readers))
-        self.unused = [
-            f"{section}.{name}"
-            for section, names in (("constants", self._constants), ("arrays", self._arrays))
-            for name in names
-            if name not in used
-        ]
+        self.variables: dict[str, Collection[str]] = {}
 
-    def _reader(self, scales: Scales | None) -> Formulas:
-        self._readers.append(Formulas(self._constants, self._arrays, scales))
-        return self._readers[-1]
+        masses = self._set_scales(written) if "atoms" in written else None
+        self.formulas = self._formulas_in(self.scales)
+        self.table: dict[str, Any] = self._rewritten(written, self.formulas)
+
+        shape = find(written, "grid.shape")
+        if isinstance(shape, list) and len(shape) in (1, 2, 3):  # or else it is refused later
+            self._apply_atoms(masses, len(shape))
+            self._rewrite_formulas_with_variables(len(shape))
+        self.unused = self._unused_names()
+
+    def _formulas_in(self, scales: Scales | None) -> Formulas:
+        formulas = Formulas(self._constants, self._arrays, scales)
+        self._all_formulas.append(formulas)
+        return formulas
+
+    def _set_scales(self, written: dict[str, Any]) -> Real:
+        """Returns the masses in units of the first."""
+        # Only atoms.number is rewritten here. It is a pure number, so any scales will do.
+        rough = self._formulas_in(Scales(1, 1))
+        given = _checked(AtomsSection, self._rewritten(written["atoms"], rough, "atoms"), "atoms")
+        masses = masses_of(given, rough)
+        self.scales = scales_of(given, float(masses[0]), written, self._formulas_in)
+        return masses / masses[0]
+
+    def _unused_names(self) -> list[str]:
+        for name in self._constants:
+            self.formulas.constant(name)  # so that a fault shows even in one that is not used
+        used = {name for formulas in self._all_formulas for name in formulas.used}
+        constants = [f"constants.{name}" for name in self._constants if name not in used]
+        arrays = [f"arrays.{name}" for name in self._arrays if name not in used]
+        return constants + arrays
+
+    # Units and constants.
 
     def _rewritten(self, table: Any, formulas: Formulas, section: str = "") -> Any:
-        with_unit, without = set(), {}
+        # A list in which only some entries have a unit is nearly always a slip.
+        keys_with_unit = set()
+        bare_values = {}
 
         def rewrite(value: Any, key: str) -> Any:
-            pattern = re.sub(r"^(arrays|output\.integrals)\.[^.]+", r"\1.*", key)
-            if pattern not in _DIMENSIONS:
+            if not takes_formula(key):
                 return value
-            wanted, has_unit, result = _DIMENSIONS[pattern], False, value
-            if isinstance(value, str):
-                result, _, has_unit, _ = formulas.rewritten(value, wanted, key)
-                if result != value and not Formula(result, [*"xyzt", *self._arrays], key).names:
-                    is_text = key == "initial.psi" or complex_number(result, key).imag
-                    result = result if is_text else complex_number(result, key).real
-                if result != value:
-                    self.originals.setdefault(key, {})[result] = value
-            group = re.sub(r"(?<=vortices)\.[xy]$", "", key)
+            result, has_unit = self._rewritten_value(value, key, formulas)
+            group = re.sub(r"(?<=vortices)\.[xy]$", "", key)  # their x and y go together
             if has_unit:
-                with_unit.add(group)
-            elif wanted not in (None, NUMBER) and result not in (0, "0", "0.0"):
-                without[group] = value
+                keys_with_unit.add(group)
+            elif dimension_of(key) not in (None, NUMBER) and result not in (0, "0", "0.0"):
+                bare_values[group] = value
             return result
 
         result = mapped(table, rewrite, section)
-        for key in sorted(with_unit & without.keys()):
-            is_ramp = re.search(r"\bt\b", str(without[key]).lower())
-            way_out = RAMPS if is_ramp else "Give it a unit too."
-            raise InputError(f"{key} mixes {shorten(without[key])} with values in units. {way_out}")
+        mixed_keys = sorted(keys_with_unit & bare_values.keys())
+        if mixed_keys:
+            raise _mixed_units(mixed_keys[0], bare_values[mixed_keys[0]])
         return result
 
-    def _add_interactions(self, dimensions: int) -> None:
-        table, earlier = self.table, find(self.table, "initial.atoms")
-        if "atoms" not in table:
-            if earlier is not None:
-                raise InputError(
-                    "[initial.atoms] holds what differs from [atoms], which is missing."
-                )
+    def _rewritten_value(self, value: Any, key: str, formulas: Formulas) -> tuple[Any, bool]:
+        """One entry, and whether it had a unit. A formula that is a real constant becomes that."""
+        if not isinstance(value, str):
+            return value, False
+        rewritten = formulas.rewritten(value, dimension_of(key), key)
+        if rewritten.text == value:
+            return value, rewritten.has_unit
+
+        result: str | float = rewritten.text
+        if not Formula(rewritten.text, [*"xyzt", *self._arrays], key).names:
+            constant = complex_number(rewritten.text, key)
+            # initial.psi stays a formula, since a plain 0 would mean that it is not given.
+            if key != "initial.psi" and constant.imag == 0:
+                result = constant.real
+        self.originals.setdefault(key, {})[result] = value
+        return result, rewritten.has_unit
+
+    # The keys that follow from the atoms.
+
+    def _apply_atoms(self, masses: Real | None, dimensions: int) -> None:
+        earlier_table = find(self.table, "initial.atoms")
+        if masses is None:
+            if earlier_table is not None:
+                reason = "holds what differs from [atoms], which is missing."
+                raise InputError(reason, key="[initial.atoms]")
             return
-        atoms = validate(AtomsSection, table["atoms"], "atoms.")
-        numbers = magnetic_numbers(find(table, "model.spin"))
-        shared = self.formulas, self._masses, dimensions, 0 if numbers is None else int(numbers[0])
-        self.interactions = first = Interactions(atoms, "atoms", *shared)
-        later, before = dict(first.coefficients()), {}
-        if earlier is not None:
-            changes = validate(EarlierAtomsSection, earlier, "initial.atoms.")
-            atoms = atoms.model_copy(update=changes.model_dump(exclude_none=True))
-            first = Interactions(atoms, "initial.atoms", *shared)
-            # What the earlier atoms do not give, such as c1 from a single length, is zero then.
-            values = dict.fromkeys(later, 0) | dict(first.coefficients())
-            before = {k: v for k, v in values.items() if v != later.get(k, 0)}
-            before.pop("three_body_loss", None)
-        # A table in initial.model replaces the whole of that in model.
-        for name in {key.partition(".")[0] for key in [*later, *before] if "." in key}:
-            own, common = find(table, f"initial.model.{name}"), find(table, f"model.{name}")
-            if own is None and not any(key.startswith(f"{name}.") for key in before):
-                continue
-            inherited = {k: v for k, v in later.items() if k.startswith(f"{name}.")}
-            if own is None and isinstance(common, dict):
-                inherited |= dict(flattened({name: common}))
-            for key, value in inherited.items():
-                if find(table, f"initial.model.{key}") is None:
-                    before.setdefault(key, value)
 
-        for at, coefficients in (("", later), ("initial.", before)):
-            for name, value in coefficients.items():
-                self._derive(f"{at}model.{name}", value, f"[{at}atoms]")
-        self._add_components(atoms, first.numbers)
+        reader = AtomsReader(self.table, self.formulas, masses, dimensions)
+        is_used = self._has_formula_with_variables()
+        given = _checked(AtomsSection, self.table["atoms"], "atoms")
+        self.atoms = reader.read(given, "atoms", is_number_used=is_used)
+        self.earlier_atoms = self.atoms
+        if earlier_table is not None:
+            changed = given | _checked(EarlierAtomsSection, earlier_table, "initial.atoms")
+            self.earlier_atoms = reader.read(changed, "initial.atoms", is_number_used=is_used)
 
-    def _add_components(self, atoms: AtomsSection, numbers: Real) -> None:
-        table, species = self.table, atoms.species
-        if len(self._masses) > 1:
-            self._derive("model.mass", self._masses.tolist(), "[atoms]")
-        is_named = find(table, "model.components") or find(table, "model.spin")
-        if isinstance(species, list) and not is_named and len({*species}) == len(species):
-            self._derive(
-                "model.components", [re.sub(r"\W", "", name) for name in species], "[atoms]"
+        later_keys = deriving.model_keys(self.atoms)
+        earlier_keys = deriving.earlier_model_keys(self.table, self.atoms, self.earlier_atoms)
+        self._derive(later_keys, "[atoms]")
+        self._derive(earlier_keys, "[initial.atoms]")
+        self._derive(deriving.component_keys(self.table, self.earlier_atoms, masses), "[atoms]")
+
+    def _derive(self, keys: dict[str, Any], source: str) -> None:
+        for key, value in keys.items():
+            if find(self.table, key) is not None:
+                raise InputError(f"a value is given both as {key} and in {source}. Remove one.")
+            put(self.table, key, value)
+            self.derived.append(key)
+
+    # Formulas with variables of their own. A density in a laboratory counts atoms, so these come
+    # last, once the number of atoms and the names of the components are known.
+
+    def _has_formula_with_variables(self) -> bool:
+        for term in TERMS:
+            is_given = any(
+                find(self.table, f"{section}.{term.key}") is not None
+                for section in ("model", "initial.model")
             )
-        is_file = (
-            find(table, "initial.path")
-            and str(find(table, "initial.kind") or "file").lower() == "file"
-        )
-        if len(numbers) > 1 and (not is_file or find(table, "initial.normalise")):
-            self._derive("initial.populations", (numbers / numbers.sum()).tolist(), "[atoms]")
+            if is_given and term.formula_units(dimensions=3, names=None):
+                return True
+        return False
 
-    def _derive(self, key: str, value: Any, source: str) -> None:
-        if find(self.table, key) is not None:
-            raise InputError(f"a value is given both as {key} and in {source}. Remove one.")
-        put(self.table, key, value)
-        self.derived.append(key)
+    def _rewrite_formulas_with_variables(self, dimensions: int) -> None:
+        names = _component_names(self.table)
+        for term in TERMS:
+            units = term.formula_units(dimensions, names)
+            if units is None:
+                continue
+            key = f"model.{term.key}"
+            earlier_key = f"initial.{key}"
+            self.variables[key] = units.variables
+            self.variables[earlier_key] = units.variables
+
+            text = find(self.table, key)
+            earlier_text = find(self.table, earlier_key)
+            if isinstance(earlier_text, str):
+                result = self._for_atoms(earlier_text, earlier_key, units, self.earlier_atoms)
+                put(self.table, earlier_key, result)
+            if isinstance(text, str):
+                result = self._for_atoms(text, key, units, self.atoms)
+                put(self.table, key, result)
+                # The same formula means other numbers for another number of atoms.
+                earlier_result = self._for_atoms(text, key, units, self.earlier_atoms)
+                if earlier_text is None and earlier_result != result:
+                    self._derive({earlier_key: earlier_result}, "[initial.atoms]")
+
+    def _for_atoms(self, text: str, key: str, units: FormulaUnits, atoms: Atoms | None) -> str:
+        count = atoms.number if atoms else 0.0
+        factor = count**units.variable_atoms_power if count > 0 else 1.0
+        variables = dict.fromkeys(units.variables, Variable(units.variable_dimension, factor))
+        rewritten = self.formulas.rewritten(text, units.dimension, key, variables)
+
+        result = rewritten.text
+        if rewritten.has_unit:
+            if not count > 0:
+                reason = "has units, and so needs a positive atoms.number."
+                raise InputError(reason, key=key, value=text)
+            result = f"{count**units.atoms_power!r} * ({result})"
+        if result != text:
+            self.originals.setdefault(key, {})[result] = text
+        return result
+
+    # The way back to the user's own words.
 
     def as_written(self, full: dict[str, Any], written: dict[str, Any]) -> dict[str, Any]:
         """`full`, which has the defaults too, with what was rewritten as the user gave it."""
@@ -174,19 +227,65 @@ class Conversion:
             if list(leaves(value)) != list(leaves(converted.get(key, value))):
                 put(full, key, value)
         for key in self.derived:
-            while find(written, outer := key.rpartition(".")[0]) is None and "." in outer:
-                key = outer  # a table that only the atoms brought in
-            (find(full, outer) or {}).pop(key.rpartition(".")[2], None)
+            section, _, name = key.rpartition(".")
+            # A table that only the atoms brought in goes as a whole.
+            while "." in section and find(written, section) is None:
+                section, _, name = section.rpartition(".")
+            table = find(full, section)
+            if table is not None:
+                table.pop(name, None)
         return full
 
+    def quoting_user(self, error: InputError) -> InputError:
+        """The same error, but with the value that the user wrote in place of the converted one."""
+        if error.key is None or not error.has_value:
+            return error
+        key = re.sub(r"\[.*", "", error.key)  # the entries of a list share its key
+        originals = self.originals.get(key, {})
 
-def _named(table: dict[str, Any], section: str) -> dict[str, Any]:
-    if not isinstance(entries := table.get(section, {}), dict):
-        raise InputError(f"{section} = {shorten(entries)} must be a section.")
+        def original(value: Any, key: str) -> Any:
+            text = getattr(value, "text", value)  # of a formula that names arrays
+            if isinstance(text, str | float):
+                return originals.get(text, value)
+            return value
+
+        return error.replace(value=mapped(error.value, original))
+
+
+def _checked(section: type[Section], table: Any, key: str) -> dict[str, Any]:
+    """The keys that are given in a section, once the schema has passed it."""
+    return validate(section, table, f"{key}.").model_dump(exclude_none=True)
+
+
+def _component_names(table: dict[str, Any]) -> tuple[str, ...] | None:
+    if not any(find(table, f"model.{key}") for key in ("spin", "components")):
+        return None
+    try:
+        numbers = magnetic_numbers(find(table, "model.spin"))
+        if numbers is not None:
+            return names_of(numbers)
+        return component_names(find(table, "model.components"))
+    except InputError:
+        return None  # the schema or the model reports this, and can say more about it
+
+
+def _mixed_units(key: str, bare_value: Any) -> InputError:
+    is_ramp = re.search(r"\bt\b", str(bare_value).lower())
+    advice = RAMPS if is_ramp else "Give it a unit too."
+    return InputError(f"mixes {shorten(bare_value)} with values in units.", key=key, advice=advice)
+
+
+def _named_entries(table: dict[str, Any], section: str) -> dict[str, Any]:
+    """[constants] or [arrays], whose names a formula must be able to use."""
+    entries = table.get(section, {})
+    if not isinstance(entries, dict):
+        raise InputError("must be a section.", key=section, value=entries)
     for name in entries:
         if name in RESERVED or not re.fullmatch("[a-z][a-z0-9_]*", name):
             raise InputError(
-                f"{section} cannot have the name {shorten(name)}. Use letters, digits and _, and "
-                "no name that formulas already have; letter case does not tell names apart."
+                f"cannot have the name {shorten(name)}.",
+                key=section,
+                advice="Use letters, digits and _, and no name that formulas already have; letter "
+                "case does not tell names apart.",
             )
     return entries

@@ -2,30 +2,41 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, get_args, get_origin
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    StrictBool,
-    ValidationError,
-    create_model,
-)
+from pydantic import BaseModel, BeforeValidator, ConfigDict, StrictBool, create_model
 
-from parbec.errors import InputError, shorten, suggestion
+from parbec.errors import InputError, suggestion
 from parbec.physics.terms import TERMS
-from parbec.physics.terms.term import Term
+from parbec.physics.terms.term import DissipativeTerm, Term
 from parbec.physics.values import number, whole_number
 from parbec.stationary.solver import Settings
 
-_HERE = "\0"  # stands for the key, which pydantic only tells afterwards
 
-Number = Annotated[float, BeforeValidator(lambda value: number(value, _HERE))]
-Whole = Annotated[int, BeforeValidator(lambda value: whole_number(value, _HERE))]
-_plain = BeforeValidator(lambda word: re.sub(r"[\s_]+", "-", str(word).strip().lower()))
-Word = Annotated[str, _plain]
-Kind = Literal["gaussian", "thomas-fermi", "expression", "file", "ground-state"]
+def _plain_word(word: Any) -> str:
+    """So that "Thomas Fermi" and "thomas_fermi" both mean "thomas-fermi"."""
+    return re.sub(r"[\s_]+", "-", str(word).strip().lower())
+
+
+def _one_of(*choices: str) -> BeforeValidator:
+    def read(value: Any) -> str:
+        word = _plain_word(value)
+        if word not in choices:
+            raise InputError("is unknown.", value=word, advice=suggestion(word, choices))
+        return word
+
+    return BeforeValidator(read)
+
+
+# These are not told the key that they read. `validate` puts it into their errors.
+Number = Annotated[float, BeforeValidator(lambda value: number(value, key=""))]
+Whole = Annotated[int, BeforeValidator(lambda value: whole_number(value, key=""))]
+Word = Annotated[str, BeforeValidator(_plain_word)]
+Kind = Annotated[str, _one_of("gaussian", "thomas-fermi", "expression", "file", "ground-state")]
+Points = Annotated[str, _one_of("grid", "ends", "centres")]
+
+# How pydantic is told of a key: by its type and its default.
+Declaration = tuple[Any, Any]
 
 
 class Section(BaseModel):
@@ -37,25 +48,44 @@ class GridSection(Section):
     box: list[list[Number]]
 
 
-def _keys_of(term: type[Term]) -> tuple[Any, None]:
-    if not term.subkeys:
-        return Any, None
-    subkeys: dict[str, Any] = {name: (Any, default) for name, default in term.subkeys.items()}
-    return create_model(term.key, __base__=Section, **subkeys) | None, None
-
-
-def _section(name: str, terms: Iterable[type[Term]], **others: Any) -> Any:
-    keys: dict[str, Any] = {"beta": None, "omega": (Any, None)}  # these lead, as in the equation
-    keys |= {term.key: _keys_of(term) for term in terms} | others
+def _model_section(name: str, terms: Iterable[type[Term]], **others: Declaration) -> Any:
+    """A section with a key for each of the terms, and these `others`."""
+    # These two lead, as they do in the equation.
+    keys: dict[str, Any] = {"beta": (Any, None), "omega": (Any, None)}
+    for term in terms:
+        if term.subkeys:
+            subkeys: dict[str, Any] = {key: (Any, value) for key, value in term.subkeys.items()}
+            table = create_model(term.key, __base__=Section, **subkeys)
+            keys[term.key] = (table | None, None)
+        else:
+            keys[term.key] = (Any, None)
+    keys.update(others)
     return create_model(name, __base__=Section, **keys)
 
 
+def _atoms_section(name: str, *, earlier: bool, **others: Declaration) -> Any:
+    """[atoms], or if `earlier` then [initial.atoms], with the keys that the terms add to it."""
+    keys: dict[str, Any] = {"number": (Any, None)}
+    for term in TERMS:
+        for key, description in term.atom_keys.items():
+            if earlier and not description.may_change:
+                continue
+            is_switch = description.dimension is None
+            keys[key] = (StrictBool | None if is_switch else Any, None)
+    keys["axial_frequency"] = (Any, None)
+    keys["radial_frequency"] = (Any, None)
+    keys.update(others)
+    return create_model(name, __base__=Section, **keys)
+
+
+# These sections follow from the list of terms, so a type checker cannot know their keys.
 if TYPE_CHECKING:
-    QuenchSection = Section
     ModelSection = Section
+    EarlierModelSection = Section
+    AtomsSection = Section
+    EarlierAtomsSection = Section
 else:
-    QuenchSection = _section("QuenchSection", (term for term in TERMS if term.column))
-    ModelSection = _section(
+    ModelSection = _model_section(
         "ModelSection",
         TERMS,
         beta=(Any, 0),
@@ -64,6 +94,17 @@ else:
         damping=(Number | None, None),
         mass=(Any, None),
     )
+    EarlierModelSection = _model_section(
+        "EarlierModelSection", [term for term in TERMS if not issubclass(term, DissipativeTerm)]
+    )
+    AtomsSection = _atoms_section(
+        "AtomsSection",
+        earlier=False,
+        species=(str | list[str] | None, None),
+        mass=(Any, None),
+        reference_frequency=(Any, None),
+    )
+    EarlierAtomsSection = _atoms_section("EarlierAtomsSection", earlier=True)
 
 
 class VortexEntry(Section):
@@ -80,7 +121,7 @@ class FileSection(Section):
     columns: list[str] | None = None
     index: Whole | None = None
     box: list[list[Number]] | None = None
-    points: Annotated[Literal["grid", "ends", "centres"], _plain] | None = None
+    points: Points | None = None
     length_unit: Number | None = None
 
 
@@ -89,24 +130,8 @@ class ArraySection(FileSection):
     outside: Number | None = None
 
 
-class EarlierAtomsSection(Section):
-    number: Any = None
-    scattering_length: Any = None
-    dipolar_length: Any = None
-    lhy: StrictBool | None = None
-    axial_frequency: Any = None
-    radial_frequency: Any = None
-
-
-class AtomsSection(EarlierAtomsSection):
-    species: str | list[str] | None = None
-    mass: Any = None
-    three_body_loss: Any = None
-    reference_frequency: Any = None
-
-
 class InitialSection(FileSection):
-    kind: Annotated[Kind, _plain] = "gaussian"
+    kind: Kind = "gaussian"
     psi: Any = None
     normalise: StrictBool | None = None
     populations: list[Number] | None = None
@@ -117,7 +142,7 @@ class InitialSection(FileSection):
     noise: Number | None = None
     spin_noise: Number | None = None
     seed: Whole | None = None
-    model: QuenchSection | None = None
+    model: EarlierModelSection | None = None
     atoms: EarlierAtomsSection | None = None
 
 
@@ -163,47 +188,15 @@ def all_keys(section: type[Section] = Schema, prefix: str = "") -> Iterator[str]
     """Every section and key, dotted. A * stands for a name of the user's own."""
     for name, field in section.model_fields.items():
         yield prefix + name
-        kinds, inner = [field.annotation], f"{prefix}{name}."
-        for kind in kinds:
-            kinds.extend(get_args(kind))
-            inner += "*." * (get_origin(kind) is dict)
-            if isinstance(kind, type) and not get_args(kind) and issubclass(kind, Section):
-                yield from all_keys(kind, inner)
+        yield from _keys_within(field.annotation, f"{prefix}{name}.")
 
 
-def validate(section: type[Section], table: Any, prefix: str = "") -> Any:
-    """The checked section. A misspelt key is reported first, since it explains a missing one."""
-    try:
-        return section.model_validate(table)
-    except ValidationError as failure:
-        error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
-    names = (part for part in error["loc"] if isinstance(part, str))
-    key = prefix + ".".join(name for name in names if name != "str" and "[" not in name)
-    key, given = key.rstrip("."), shorten(error["input"])
-    messages = {
-        "missing": f"{key} is missing.",
-        "value_error": error["msg"].removeprefix("Value error, ").replace(_HERE, key),
-        "list_type": f"{key}: {given} must be a list in square brackets.",
-        "model_type": f"{key} = {given} must be a section or a table in braces.",
-        "dict_type": f"{key} = {given} must be a section or a table in braces.",
-        "bool_type": f"{key} = {given} must be true or false, without quotes.",
-        "string_type": f"{key}: {given} must be text in quotes.",
-    }
-    if error["type"] == "extra_forbidden":
-        raise InputError(_unknown(key))
-    if error["type"] == "literal_error":
-        choices = re.findall(r"'([\w-]+)'", error["msg"])
-        raise InputError(f"{key} = {given} is unknown. {suggestion(error['input'], choices)}")
-    raise InputError(messages.get(error["type"], f"{key} = {given}: {error['msg']}."))
-
-
-def _unknown(key: str) -> str:
-    section, _, name = key.rpartition(".")
-    section = re.sub(r"^arrays\..+", "arrays.*", section)
-    known = [other.rpartition(".") for other in all_keys()]
-    homes = [home for home, _, other in known if other == name and home]
-    if homes:
-        home = min(homes, key=lambda home: home.count("."))
-        return f"{key} is not a known key there. Did you mean {home}.{name}?"
-    siblings = [other for home, _, other in known if home == section]
-    return f"{key[:80]} is not a known key. {suggestion(name[:80], siblings)}"
+def _keys_within(annotation: Any, prefix: str) -> Iterator[str]:
+    """The keys of any section inside a type such as `dict[str, ArraySection] | None`."""
+    if get_origin(annotation) is dict:
+        prefix += "*."
+    for inner in get_args(annotation):
+        yield from _keys_within(inner, prefix)
+    is_plain_class = isinstance(annotation, type) and not get_args(annotation)
+    if is_plain_class and issubclass(annotation, Section):
+        yield from all_keys(annotation, prefix)

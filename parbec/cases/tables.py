@@ -7,8 +7,9 @@ the path to a value.
 
 import dataclasses
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -16,8 +17,9 @@ from parbec.cases.text import MAX_DEPTH
 from parbec.errors import InputError, shorten
 from parbec.physics.grid import Grid
 from parbec.physics.model import Model
+from parbec.physics.values import LostCode
 
-# What a case file holds in place of a Python callable, or of a user's term.
+# What a case file holds in place of a Python callable.
 CALLABLE = "<Python callable>"
 
 # The keys that list a user's own objects.
@@ -110,27 +112,24 @@ def from_python(value: Any, key: str = "", depth: int = 0) -> Any:
 
 def as_text(value: Any, key: str) -> Any:
     """A leaf as a case file can hold it. For use with `mapped`."""
-    if callable(value) or key in _KEYS_OF_TERMS:
+    if isinstance(value, LostCode) and value.term_name:
+        return f"<Python term {value.term_name}>"
+    if key in _KEYS_OF_TERMS and not isinstance(value, str):
+        return f"<Python term {getattr(value, 'name', 'without_a_name')}>"
+    if callable(value):
         return CALLABLE
     return value
 
 
 def from_text(value: Any, key: str) -> Any:
-    """The reverse of `as_text`, as far as there is one.
-
-    A place holder becomes a callable that only raises an error. The case can then be read, as a
-    plot of its run needs, but it cannot be run.
-    """
-
-    def missing(t: float) -> NoReturn:
-        raise InputError(
-            "was a Python callable, which a case file cannot hold.",
-            key=key,
-            advice="Use the script that made this run, or give the key a value with --set.",
-        )
-
-    if isinstance(value, str) and value == CALLABLE:
-        return missing
+    """The reverse of `as_text`, as far as there is one. Python code is lost."""
+    if not isinstance(value, str):
+        return value
+    if value == CALLABLE:
+        return LostCode(key)
+    term = re.fullmatch(r"<Python term (\w+)>", value)
+    if term and key in _KEYS_OF_TERMS:
+        return LostCode(key, term_name=term[1])
     return value
 
 

@@ -21,7 +21,7 @@ from parbec.operators.potential import Potential
 from parbec.parallel.field import Field
 from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis, Grid
-from parbec.physics.terms.term import Density, Flow, Points, Psi, Term
+from parbec.physics.terms.term import Flow, Points, Psi, Term
 from parbec.stepping.drifts import apply_drift
 from parbec.stepping.passes import Passes, YPass
 from parbec.stepping.schemes import BLANES_MOAN, Drift, Kick
@@ -41,7 +41,7 @@ class _Lens(Term):
     def value_at(self, t: float) -> None:
         return None
 
-    def potential(self, at: Points, density: Density, component: int) -> Any:
+    def potential(self, at: Points, density: Any, component: int) -> Any:
         parts = zip(self.strengths, (at.x, at.y, at.z), self._centre, strict=False)
         return sum(
             self._masses[component] * strength * (x - centre) ** 2 / 2
@@ -59,7 +59,7 @@ class _Diluted(Term):
     def value_at(self, t: float) -> None:
         return None
 
-    def potential(self, at: Points, density: Density, component: int) -> Any:
+    def potential(self, at: Points, density: Any, component: int) -> Any:
         return self._term.potential(at, density, component) * self._factor
 
     def action(self, at: Points, psi: Psi) -> Psi | None:

@@ -108,7 +108,7 @@ class Meter:
         tiles = pencils.tiles()
         sweeps = []
         for j in range(self._components):
-            steps = [Move(tiles, self._psi[j]), *self.spectral_sums(axis, j, tiles)]
+            steps: Steps = [Move(tiles, self._psi[j]), *self.spectral_sums(axis, j, tiles)]
             sweeps.append(Sweep(pencils, steps))
         return sweeps
 

@@ -68,7 +68,6 @@ class Measurement:
     in_space: list[Real]  # as in `Integrals`
     in_spectrum: list[Real]
     self_energy: float  # of all the terms whose potential depends on the density
-    self_potential: float  # their part of the chemical potential
 
 
 def measurement_of(equation: Equation, grid: Grid, t: float, integrals: Integrals) -> Measurement:
@@ -89,7 +88,6 @@ def measurement_of(equation: Equation, grid: Grid, t: float, integrals: Integral
         in_space=integrals.in_space,
         in_spectrum=integrals.in_spectrum,
         self_energy=float(integrals.energies[is_nonlinear].sum()),
-        self_potential=float(integrals.expectations[is_nonlinear].sum()),
     )
 
 

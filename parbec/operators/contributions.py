@@ -82,7 +82,7 @@ class LocalContribution(Contribution):
         return _weighted(self._true_densities, self.potentials)
 
     def mean_potentials(self, decays: Sequence[Any]) -> list[Any]:
-        """While each density falls by exp(-decay). Raises `NotAPowerError` if there is no formula."""
+        """While each density falls by exp(-decay). It may raise `NotAPowerError`."""
         return [mean_during_decay(v, self.densities, decays) for v in self.potentials]
 
 

@@ -221,7 +221,9 @@ def _symmetric_values(
     if rows.any():
         others[rows] = _checked_values(kernel, [other_kx, other_ky[rows], other_kz[rows]], term)
     if columns.any():
-        others[:, columns] = _checked_values(kernel, [other_kx[:, columns], other_ky, other_kz], term)
+        others[:, columns] = _checked_values(
+            kernel, [other_kx[:, columns], other_ky, other_kz], term
+        )
     return (values + others) / 2
 
 
@@ -229,7 +231,11 @@ def _checked_values(kernel: Kernel, k: list[Real], term: NonLocalTerm) -> Real:
     shape = np.broadcast_shapes(*(part.shape for part in k))
     with np.errstate(all="ignore"):
         values = np.asarray(kernel(*k))
-    if values.dtype.kind not in "biufc" or values.shape not in (shape, (), *(part.shape for part in k)):
+    if values.dtype.kind not in "biufc" or values.shape not in (
+        shape,
+        (),
+        *(part.shape for part in k),
+    ):
         raise InputError("must compute an array of numbers from its arguments.", key=term.label)
     values = np.broadcast_to(values, shape)
 

@@ -214,9 +214,7 @@ class Potential:
             return [lambda at: [self.densities]]
         return evaluation.convolving
 
-    def _cut(
-        self, at: SampledPoints, sets: Sequence[Sequence[Any]], terms_apart: bool
-    ) -> "_Cut":
+    def _cut(self, at: SampledPoints, sets: Sequence[Sequence[Any]], terms_apart: bool) -> "_Cut":
         """All that it takes to convolve each of the `sets` of densities with every kernel."""
         assert self.convolutions is not None
         groups = self.convolutions.groups(terms_apart=terms_apart)

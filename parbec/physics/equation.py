@@ -128,9 +128,14 @@ class Equation:
         return any(isinstance(quantity, Profile) for quantity in self.quantities)
 
     @property
+    def landscape(self) -> list[Profile]:
+        """The external potential of each component, or nothing if there is none."""
+        return [profile for term in self.terms_of(External) for profile in term.profiles]
+
+    @property
     def has_landscape(self) -> bool:
         """Whether a potential other than the harmonic trap may hold the cloud."""
-        return bool(self.terms_of(External)) or any(probe.uses_place for probe in self._probes)
+        return bool(self.landscape) or any(probe.uses_place for probe in self._probes)
 
     def is_round(self, t: float) -> bool:
         """Whether the terms are sure to leave the angle in the plane free."""
@@ -224,8 +229,8 @@ class Equation:
         if self.dimensions < 3:
             return True
         inverse_masses = np.diag(1 / self.masses)
-        along_z = [inverse_masses]
-        in_plane = [inverse_masses]
+        along_z: list[Real | Complex] = [inverse_masses]
+        in_plane: list[Real | Complex] = [inverse_masses]
         for axis, matrix in self.velocities.items():
             if axis == Axis.Z:
                 along_z.append(matrix)

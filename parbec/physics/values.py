@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -25,6 +25,26 @@ class WithArrays:
 
     def __repr__(self) -> str:
         return repr(self.text)
+
+
+class LostCode:
+    """Stands for a Python callable, or for a user's term, in a case that is read back from a run.
+
+    That case can then be looked at, as a plot of the run needs. But it cannot be run.
+    """
+
+    def __init__(self, key: str, term_name: str | None = None) -> None:
+        self.key = key
+        self.term_name = term_name
+
+    def __call__(self, t: Any) -> NoReturn:
+        if self.term_name is None:
+            reason = "was a Python callable, which a case file cannot hold."
+            advice = "Use the script that made this run, or give the key a value with --set."
+        else:
+            reason = f"had the Python term {self.term_name}, which a case file cannot hold."
+            advice = "Use the script that made this run."
+        raise InputError(reason, key=self.key, advice=advice)
 
 
 def number(value: Any, key: str) -> float:

@@ -152,7 +152,6 @@ def _sample_formulas(case: Case, evolving: bool) -> None:
     for equation, t in moments:
         for source in equation.quantities:
             source(coordinates, t) if isinstance(source, Profile) else source(t)
-        for term in equation.terms:
-            term.value_at(t)
+        equation.check_at(t)
         if equation is case.equation and abs(t + case.time.dt) <= abs(case.time.end):
             list(SCHEMES[case.time.scheme].substeps(t, case.time.dt, equation, 1))

@@ -215,13 +215,3 @@ def mixed_populations_warnings(equation: Equation, *, in_case_file: bool) -> lis
         f"the components: only the sum over those that mix is fixed. To start from them, "
         f"{way_out}, and likewise for any other coupling."
     ]
-
-
-def overridden_by_mixing(equation: Equation) -> str | None:
-    """Why a ground state cannot keep populations that the user gave, or None if it can."""
-    if key := equation.turns_spins():
-        return (
-            f"populations cannot be kept in a ground state under model.{key}, which moves atoms "
-            "between the components that it joins: only their sum is fixed."
-        )
-    return None

@@ -1,7 +1,7 @@
 """Dimensions, and the scales that make the Gross-Pitaevskii equation dimensionless."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 HBAR = 6.62607015e-34 / (2 * math.pi)  # J s, exact in the SI
 BOLTZMANN = 1.380649e-23  # J/K, exact in the SI
@@ -123,10 +123,3 @@ class Scales(NamedTuple):
             f"length {micrometres:.6g} um, time {milliseconds:.6g} ms, "
             f"angular frequency 2 pi x {hertz:.6g} Hz, energy {nanokelvins:.6g} nK"
         )
-
-
-def unit_named(name: str) -> Any:
-    """Has moved to parbec.units.names."""
-    from parbec.units import names
-
-    return names.unit_named(name)

@@ -60,6 +60,7 @@ class Atoms:
     values: Mapping[str, Any]  # of the terms' own keys
     written: Mapping[str, Any]  # the same, as the user wrote them
     model: Mapping[str, Any]  # the keys of [model] that the user gave beside them
+    earlier_model: Mapping[str, Any]  # and those of [initial.model]
     arrays: Collection[str]  # the names of those that a formula may use
 
     @property

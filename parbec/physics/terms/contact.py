@@ -20,7 +20,7 @@ from parbec.units.scales import BOHR_RADIUS, LENGTH
 _TOWNES_NORM = 5.85043
 
 # For each spin: beta, c1 and c2 as sums of the scattering lengths of the total spins 0, 2 and 4.
-_SPIN_CHANNELS = {
+_SPIN_CHANNELS: dict[int, dict[str, tuple[float, ...]]] = {
     1: {"beta": (1 / 3, 2 / 3), "spin.c1": (-1 / 3, 1 / 3)},
     2: {
         "beta": (0, 4 / 7, 3 / 7),
@@ -109,6 +109,8 @@ class Contact(LocalTerm):
     @classmethod
     def from_atoms(cls, atoms: Atoms) -> dict[str, Any]:
         lengths = atoms.given("scattering_length")
+        if lengths is None:
+            return {}
         factors = contact_factors(atoms)
         if atoms.spin and np.ptp(factors):
             raise InputError("a gas with model.spin has one species and one thickness.")
@@ -127,6 +129,8 @@ class Contact(LocalTerm):
 
     @classmethod
     def cautions(cls, atoms: Atoms) -> list[str]:
+        if atoms.given("scattering_length") is None:
+            return []
         written = np.array(atoms.written["scattering_length"], object).ravel()
         formulas = np.array(atoms.given("scattering_length"), object).ravel()
         for text, formula in zip(written, formulas, strict=True):

@@ -61,8 +61,6 @@ def density_names(components: Sequence[str] | None) -> dict[str, int]:
     A name in a formula has no signs, so those of "+1" and "-1" are rho_p1 and rho_m1. Formulas
     ignore letter case too. Components that would then share a name get none.
     """
-    names = [
-        "rho_" + name.lower().replace("+", "p").replace("-", "m") for name in components or ()
-    ]
+    names = ["rho_" + name.lower().replace("+", "p").replace("-", "m") for name in components or ()]
     uses = Counter(names)
     return {name: number for number, name in enumerate(names) if uses[name] == 1}

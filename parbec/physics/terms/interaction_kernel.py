@@ -13,7 +13,7 @@ from parbec.physics.grid import Grid
 from parbec.physics.terms.atoms import FormulaUnits
 from parbec.physics.terms.setting import Setting
 from parbec.physics.terms.term import NonLocalTerm
-from parbec.physics.values import WithArrays, number
+from parbec.physics.values import LostCode, WithArrays, number
 from parbec.units.scales import ENERGY, LENGTH, NUMBER
 
 _WAVENUMBERS = ("k", "kx", "ky", "kz")
@@ -31,7 +31,9 @@ class InteractionKernel(NonLocalTerm):
     def __init__(self, value: Any, setting: Setting) -> None:
         self._is_callable = callable(value)
         self._evaluate: Callable[[dict[str, Real]], Any]
-        if callable(value):
+        if isinstance(value, LostCode):
+            self._evaluate = value
+        elif callable(value):
             names = self._argument_names(value)
             self._evaluate = lambda given: value(*(given[name] for name in names))
         elif isinstance(value, WithArrays):
@@ -52,7 +54,9 @@ class InteractionKernel(NonLocalTerm):
             return None
         # Wavenumbers from the longest wave to the shortest, in a direction with no symmetry.
         share = np.geomspace(1e-3, 1, 64)
-        kx, ky, kz = (share * np.abs(grid.wavenumbers(axis)).max() / (1 + axis) for axis in range(3))
+        kx, ky, kz = (
+            share * np.abs(grid.wavenumbers(axis)).max() / (1 + axis) for axis in range(3)
+        )
         return float(np.mean(np.real(self.kernel(kx, ky, kz)) * (1 + share)))
 
     @classmethod

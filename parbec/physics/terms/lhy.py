@@ -78,26 +78,53 @@ class LeeHuangYang(LocalTerm):
 
     @classmethod
     def cautions(cls, atoms: Atoms) -> list[str]:
-        """Compares a mixture's formula with the whole one, at the densities' mean ratio.
+        if not atoms.given("lhy"):
+            return []
+        return _cautions_of_mixture(atoms) + _cautions_of_earlier_model(atoms)
 
-        For equal masses the whole energy sums s^(5/2) over the eigenvalues s of the matrix
-        sqrt(n_j) beta_jk sqrt(n_k). Ours has the trace alone, which is right if only one
-        eigenvalue is large.
-        """
-        if not atoms.given("lhy") or len(atoms.masses) == 1:
-            return []
-        lengths = [[at_start(a) for a in row] for row in atoms.given("scattering_length")]
-        roots = np.sqrt(atoms.numbers * np.ones(len(lengths)))
-        matrix = np.outer(roots, roots) * contact_factors(atoms) * lengths
-        stiffnesses = np.maximum(np.linalg.eigvalsh(matrix), 0)
-        ratio = np.trace(matrix) ** 2.5 / (stiffnesses**2.5).sum()
-        if 1 / _WORST_RATIO <= ratio <= _WORST_RATIO:
-            return []
-        return [
-            f"{atoms.section}.lhy holds for a mixture only near its collapse, where a_12^2 is "
-            f"about a_11 a_22. For these scattering lengths its energy is about {ratio:.3g} times "
-            "the true one. Leave it out, or write the whole formula as model.energy_density."
-        ]
+
+def _cautions_of_mixture(atoms: Atoms) -> list[str]:
+    """Compares a mixture's formula with the whole one, at the densities' mean ratio.
+
+    For equal masses the whole energy sums s^(5/2) over the eigenvalues s of the matrix
+    sqrt(n_j) beta_jk sqrt(n_k). Ours has the trace alone, which is right if only one eigenvalue
+    is large.
+    """
+    if len(atoms.masses) == 1:
+        return []
+    lengths = [[at_start(a) for a in row] for row in atoms.given("scattering_length")]
+    roots = np.sqrt(atoms.numbers * np.ones(len(lengths)))
+    matrix = np.outer(roots, roots) * contact_factors(atoms) * lengths
+    stiffnesses = np.maximum(np.linalg.eigvalsh(matrix), 0)
+    ratio = np.trace(matrix) ** 2.5 / (stiffnesses**2.5).sum()
+    if 1 / _WORST_RATIO <= ratio <= _WORST_RATIO:
+        return []
+    return [
+        f"{atoms.section}.lhy holds for a mixture only near its collapse, where a_12^2 is "
+        f"about a_11 a_22. For these scattering lengths its energy is about {ratio:.3g} times "
+        "the true one. Leave it out, or write the whole formula as model.energy_density."
+    ]
+
+
+def _cautions_of_earlier_model(atoms: Atoms) -> list[str]:
+    """The coefficient follows the lengths in [atoms], and not what [initial.model] overrides."""
+    earlier = atoms.earlier_model
+    if "lhy" in earlier:
+        return []
+    dipolar = earlier.get("dipolar")
+    if "beta" in earlier:
+        key = "beta"
+        length = "scattering_length"
+    elif isinstance(dipolar, Mapping) and "strength" in dipolar:
+        key = "dipolar.strength"
+        length = "dipolar_length"
+    else:
+        return []
+    return [
+        f"initial.model.{key} does not change the term that atoms.lhy adds, so the initial state "
+        f"has the quantum fluctuations of another gas. Give initial.atoms.{length} instead, or "
+        "give initial.model.lhy too."
+    ]
 
 
 def _dipolar_length(atoms: Atoms) -> str | None:

@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from parbec.errors import InputError
 from parbec.expressions.matrices import product
 from parbec.expressions.recording import ComplexExpression
 from parbec.physics.quantities import Quantity
 from parbec.physics.spinors import SPIN_KEYS, ladder, spin_density, spin_table
-from parbec.errors import InputError
 from parbec.physics.terms.setting import Setting
 from parbec.physics.terms.term import TINY, Coefficients, Flow, MixingTerm, Psi
 from parbec.physics.values import is_zero

@@ -66,7 +66,7 @@ class Points(Coefficients, Protocol):
     def t(self) -> Any: ...
 
 
-class Term(ABC):  # noqa: B024 (each kind below has the abstract methods)
+class Term(ABC):
     """What all kinds share: a name, a key, and how that key is read.
 
     A listed term is made as `TheTerm(value, setting)`, where `value` is what the user gave for its

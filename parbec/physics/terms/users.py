@@ -10,6 +10,7 @@ from parbec.physics.grid import Grid
 from parbec.physics.terms.probing import EnergyProbe, sampled_everywhere
 from parbec.physics.terms.setting import Setting
 from parbec.physics.terms.term import LocalTerm, Points, Term
+from parbec.physics.values import LostCode
 
 
 class UsersTerm(LocalTerm):
@@ -42,7 +43,13 @@ class UsersTerm(LocalTerm):
             return []
         if not isinstance(value, list | tuple):
             raise InputError("must be a list, as in terms=[MyTerm()].", key="model.terms")
-        return [cls(term, setting) for term in value]
+        terms: list[Term] = []
+        for entry in value:
+            if isinstance(entry, LostCode):
+                terms.append(LostTerm(entry, setting))
+            else:
+                terms.append(cls(entry, setting))
+        return terms
 
     @property
     def label(self) -> str:
@@ -55,12 +62,22 @@ class UsersTerm(LocalTerm):
         return sampled_everywhere(EnergyProbe(self, self._setting), grid, t)
 
 
+class LostTerm(LocalTerm):
+    """The same, in a case that is read back from its run. It raises an error once it is needed."""
+
+    key = "terms"
+
+    def __init__(self, lost: LostCode, setting: Setting) -> None:
+        self.name = lost.term_name or "lost"
+        self._strength = setting.parameter(lost, lost.key)
+
+    def energy_density(self, densities: Sequence[Expression], at: Points) -> Any:
+        return at.value(self._strength) * sum(densities) ** 2
+
+
 def _refuse(entry: Any) -> None:
     if isinstance(entry, type) and issubclass(entry, LocalTerm):
         advice = f"Pass an instance of it: {entry.__name__}()."
     else:
-        advice = (
-            "Such a term lives in a script, which must pass it again to go on with a run. A case "
-            "file or --set can give model.energy_density instead, with model.terms = []."
-        )
+        advice = "Such a term needs a script. A case file can give model.energy_density instead."
     raise InputError("must list instances of parbec.LocalTerm.", key="model.terms", advice=advice)
