@@ -64,7 +64,7 @@ def test_each_operator_is_the_derivative_of_its_energy(case):
 
 
 def test_the_terms_above_are_all_there_are():
-    columns = {"kinetic", "rotation", *(term.column for term in terms.TERMS if term.column)}
+    columns = {"kinetic", "rotation", *(term.name for term in terms.TERMS if term.column)}
     assert columns == {case.split()[0] for case in TERMS}
 
 

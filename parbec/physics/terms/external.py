@@ -16,10 +16,10 @@ class External(LocalTerm):
     units: ClassVar = {"": ENERGY}
 
     def __init__(self, value: Any, setting: Setting) -> None:
-        self._potentials = setting.profiles(value, "model.potential")
+        self.profiles = setting.profiles(value, "model.potential")
 
     def energy_density(self, densities: Sequence[Expression], at: Points) -> Any:
         energy = 0
-        for potential, rho in zip(self._potentials, densities, strict=True):
+        for potential, rho in zip(self.profiles, densities, strict=True):
             energy += at.value(potential) * rho
         return energy
