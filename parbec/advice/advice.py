@@ -23,7 +23,7 @@ from parbec.cases.case import Case
 from parbec.errors import InputError
 from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid
-from parbec.stationary.envelope import refuse_impossible
+from parbec.stationary.existence import refuse_impossible
 from parbec.stationary.populations import Shares
 from parbec.stepping.drives import Drive
 from parbec.stepping.lookahead import events_of

@@ -18,7 +18,8 @@ from parbec.cases.loading import load_case
 from parbec.cases.starting import open_initial_file, open_modes
 from parbec.io.foreign.array import ForeignArray
 from parbec.preflight.describing import description
-from parbec.preflight.plan import make_plan, require_disk, require_memory, usable_cores
+from parbec.preflight.limits import require_disk, require_memory, usable_cores
+from parbec.preflight.plan import make_plan
 from parbec.units.display import messages_in
 
 

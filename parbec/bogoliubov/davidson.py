@@ -91,6 +91,11 @@ class Request:
         """How many of the lowest modes are followed, the wanted ones included."""
         return self.count + max(4, self.count // 4)
 
+    @property
+    def stored_fields(self) -> int:
+        """The most fields that the result and the checkpoints of the search take on the disk."""
+        return 4 * (self.count + 2 * self.watched)
+
     def capacity(self, points: int) -> int:
         """How many fields the basis may hold."""
         cheap = min(_CHEAP_POINTS // points, _MOST_CHEAP_FIELDS)

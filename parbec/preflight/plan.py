@@ -1,157 +1,228 @@
-"""The checks that need no field: ranks, memory, disk, and formulas on a sample of points."""
+"""The plan of a job: how it is split over the ranks, and the memory, disk and traffic it takes.
+
+All of it is arithmetic on the case. Memory is counted in arrays, each of one complex number for
+every point of the grid, so a wave function takes one array for each component.
+"""
 
 import math
-import os
-import shutil
 from dataclasses import dataclass
-from pathlib import Path
-
-import numpy as np
+from typing import NamedTuple
 
 from parbec.bogoliubov.davidson import Request
 from parbec.cases.case import Case
 from parbec.cases.schedule import Schedule
-from parbec.errors import InputError, readable_size
-from parbec.io.files import exceeds_quota
-from parbec.parallel.memory import require_bytes
+from parbec.errors import InputError
+from parbec.parallel.memory import PROGRAM_BYTES
 from parbec.parallel.process_grid import choose_process_grid, largest_share, network_bytes
 from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid
-from parbec.physics.quantities import Profile
-from parbec.stationary.envelope import refuse_impossible
+from parbec.preflight.spot_check import spot_check
+from parbec.stationary.existence import refuse_impossible
 from parbec.stepping.schemes import SCHEMES
 
-_GROUND_STATE_FIELDS = 16
+_COMPLEX_BYTES = 16
+_REAL_BYTES = 8
+_ROW_BYTES = 400  # of observables.csv
+
+# How many wave functions are in memory at once. Time steps work in place, and need only one.
+_FIELDS_OF_A_GROUND_STATE = 16
+_FIELDS_WHILE_READING = 4  # a file is read, or interpolated, beside the field that it fills
+
+# A rank has buffers for at most this many points, and for a share of its own if it uses a network.
 _BUFFER_POINTS = 2**18
-_ROW_BYTES = 400
+_NETWORK_BUFFER_SHARE = 0.25
+
 _CHECKPOINT_COPIES = 3  # the last, the previous, and the one being written
 
 
 @dataclass(frozen=True)
 class Plan:
+    """What a job will take.
+
+    Attributes
+    ----------
+    process_grid
+        The numbers of parts into which x and z are cut.
+    ranks_per_node
+        How many ranks share a node's memory.
+    array_bytes_per_rank
+        The memory of the busiest rank's arrays.
+    network_bytes
+        What crosses between nodes in a step.
+    field_bytes
+        The size of one snapshot.
+    snapshots, rows
+        How many snapshots and rows of observables are written.
+    other_fields
+        The room that checkpoints and modes take on the disk, counted in snapshots.
+    """
+
     process_grid: tuple[int, int]
+    ranks_per_node: int
     array_bytes_per_rank: int
+    network_bytes: float
     field_bytes: int
     snapshots: int
     rows: int
-    ranks_per_node: int
-    network_bytes: float  # in a step
-    checkpoints: int = _CHECKPOINT_COPIES
+    other_fields: int
+
+    @property
+    def ranks(self) -> int:
+        return math.prod(self.process_grid)
+
+    @property
+    def bytes_per_rank(self) -> int:
+        """The memory of the busiest rank, with the program itself."""
+        return self.array_bytes_per_rank + PROGRAM_BYTES
 
     @property
     def output_bytes(self) -> int:
-        return (self.snapshots + self.checkpoints) * self.field_bytes + self.rows * _ROW_BYTES
+        """The most that the job's folder will hold."""
+        fields = self.snapshots + self.other_fields
+        return fields * self.field_bytes + self.rows * _ROW_BYTES
 
 
 def make_plan(
     case: Case, ranks: int, ranks_per_node: int, *, evolving: bool, modes: Request | None = None
 ) -> Plan:
-    """Refuses a case that cannot run on `ranks`, or whose formulas fail on a sample."""
-    process_grid = choose_process_grid(case.grid.shape, ranks, case.process_grid, ranks_per_node)
-    equation, solving = case.equation, case.needs_ground_state(evolving=evolving)
-    if solving:
-        refuse_impossible(case.initial_equation, case.populations)
-    elif case.shares.magnetisation is not None:
-        raise InputError(
-            'initial.magnetisation is for initial.kind = "ground-state". Any other state takes '
-            "initial.populations."
-        )
-    _sample_formulas(case, evolving)
+    """The plan of a job. Raises `InputError` for a case that cannot run, or not on these ranks.
 
-    is_local = equation.is_local
-    copies = 2 if is_local and process_grid[1] > 1 else 1  # as kicks also act on z-pencils
-    # A file is read, or interpolated, beside the field that it fills.
-    fields = _GROUND_STATE_FIELDS if solving else 4 if case.spec.initial.path else 1
-    stored = 0
-    if modes:
-        modes.require_valid(points := equation.components * math.prod(case.grid.shape))
-        fields, stored = fields + modes.fields(points), 4 * (modes.count + 2 * modes.watched)
-    arrays = fields * equation.components + copies * equation.fields
-    share = largest_share(case.grid.shape, process_grid)
-    buffers = min(share, _BUFFER_POINTS) + share / 4 * (ranks > ranks_per_node)
-    schedule = Schedule(case) if evolving else None
+    Parameters
+    ----------
+    evolving
+        Whether the job runs in real time. If not, it ends with the ground state or its modes.
+    modes
+        The modes that it is to find, if any.
+    """
+    process_grid = choose_process_grid(case.grid.shape, ranks, case.process_grid, ranks_per_node)
+    solving = case.needs_ground_state(evolving=evolving)
+    _require_possible_start(case, solving=solving)
+    spot_check(case, evolving=evolving)
+
+    unknowns = case.equation.components * math.prod(case.grid.shape)
+    fields_in_memory = _fields_for_start(case, solving=solving)
+    other_fields = _CHECKPOINT_COPIES
+    if modes is not None:
+        modes.require_valid(unknowns)
+        fields_in_memory += modes.fields(unknowns)
+        other_fields += modes.stored_fields
+
+    snapshots = 1
+    rows = 1
+    if evolving:
+        schedule = Schedule(case)
+        snapshots = schedule.snapshot_count()
+        rows = schedule.row_count()
+
     return Plan(
         process_grid,
-        array_bytes_per_rank=round(16 * (share * arrays + buffers)),
-        field_bytes=16 * equation.components * math.prod(case.grid.shape),
-        snapshots=schedule.snapshot_count() if schedule else 1,
-        rows=schedule.row_count() if schedule else 1,
-        ranks_per_node=ranks_per_node,
+        ranks_per_node,
+        array_bytes_per_rank=_array_bytes(case, fields_in_memory, process_grid, ranks_per_node),
         network_bytes=_network_bytes(case, process_grid, ranks_per_node),
-        checkpoints=_CHECKPOINT_COPIES + stored,
+        field_bytes=_COMPLEX_BYTES * unknowns,
+        snapshots=snapshots,
+        rows=rows,
+        other_fields=other_fields,
     )
 
 
 def flight_plan(grid: Grid, equation: Equation, ranks: int, ranks_per_node: int) -> Plan:
-    """For `expand`, which writes one density."""
+    """The plan of `expand`, which holds one wave function and writes one density."""
     process_grid = choose_process_grid(grid.shape, ranks, None, ranks_per_node)
     arrays = equation.components + equation.fields
-    memory = round(16 * arrays * largest_share(grid.shape, process_grid))
-    size = 8 * equation.components * math.prod(grid.shape)
-    return Plan(process_grid, memory, size, 1, 0, ranks_per_node, 0.0, checkpoints=0)
+    own_points = largest_share(grid.shape, process_grid)
+    return Plan(
+        process_grid,
+        ranks_per_node,
+        array_bytes_per_rank=round(_COMPLEX_BYTES * arrays * own_points),
+        network_bytes=0.0,
+        field_bytes=_REAL_BYTES * equation.components * math.prod(grid.shape),
+        snapshots=1,
+        rows=0,
+        other_fields=0,
+    )
+
+
+def _require_possible_start(case: Case, *, solving: bool) -> None:
+    if solving:
+        refuse_impossible(case.initial_equation, case.populations)
+    elif case.shares.magnetisation is not None:
+        raise InputError(
+            'is for initial.kind = "ground-state".',
+            key="initial.magnetisation",
+            advice="Any other state takes initial.populations.",
+        )
+
+
+def _fields_for_start(case: Case, *, solving: bool) -> int:
+    """How many wave functions it takes to make the initial state."""
+    if solving:
+        return _FIELDS_OF_A_GROUND_STATE
+    if case.spec.initial.path:
+        return _FIELDS_WHILE_READING
+    return 1
+
+
+def _array_bytes(
+    case: Case, fields: int, process_grid: tuple[int, int], ranks_per_node: int
+) -> int:
+    """The busiest rank's memory for so many wave functions, the terms' tables and its buffers."""
+    equation = case.equation
+    term_arrays = equation.fields
+    is_z_split = process_grid[1] > 1
+    if is_z_split and equation.is_local:
+        term_arrays *= 2  # kicks then act on the lines along z too, with tables of their own
+    arrays = fields * equation.components + term_arrays
+
+    own_points = largest_share(case.grid.shape, process_grid)
+    buffer_points: float = min(own_points, _BUFFER_POINTS)
+    if math.prod(process_grid) > ranks_per_node:
+        buffer_points += _NETWORK_BUFFER_SHARE * own_points
+    return round(_COMPLEX_BYTES * (arrays * own_points + buffer_points))
+
+
+class _Visits(NamedTuple):
+    """How often a component is carried to whole lines along x, or along z, and back."""
+
+    x: float
+    z: float
+
+
+def _visits_per_flow(equation: Equation) -> _Visits:
+    """The visits for each kinetic flow of a scheme, with its kick.
+
+    A flow visits x once. It visits z only every other time, since a drift along z can wait and
+    merge with the next (stepping/merging.py). Anything that forbids the wait, or that takes
+    transforms of its own, adds to that:
+
+    - A convolution moves half a spectrum, once along x and twice along z. Also the drifts along z
+      on the two sides of its kick need a visit between them.
+    - Drifts along z that do not commute with the others need a visit before the kick and another
+      after it.
+    - Damping measures the state after every step.
+    """
+    if not equation.is_local:
+        undamped = _Visits(x=1.5, z=2.0)
+        damped = _Visits(x=3.5, z=5.5)
+    elif not equation.z_commutes:
+        undamped = _Visits(x=1.0, z=2.0)
+        damped = _Visits(x=2.0, z=3.0)
+    else:
+        undamped = _Visits(x=1.0, z=0.5)
+        damped = _Visits(x=2.0, z=1.5)
+
+    if equation.damping:
+        return damped
+    return undamped
 
 
 def _network_bytes(case: Case, process_grid: tuple[int, int], ranks_per_node: int) -> float:
-    """Counted in the transposes that a step makes along each axis."""
-    equation, shape = case.equation, case.grid.shape
-    along_x, along_z = network_bytes(shape, process_grid, ranks_per_node)
-    x_visits, z_visits = (2.0, 1.5) if equation.damping else (1.0, 0.5)
-    if not equation.is_local:  # each convolution moves half a spectrum once along x, twice along z
-        x_visits, z_visits = (3.5, 5.5) if equation.damping else (1.5, 2.0)
-    elif not equation.z_commutes:
-        z_visits = 3.0 if equation.damping else 2.0
-    kicks = SCHEMES[case.spec.time.scheme].flow_count if case.spec.time else 1
-    return kicks * equation.components * (x_visits * along_x + z_visits * along_z)
+    """The bytes that cross between nodes in a step."""
+    bytes_along_x, bytes_along_z = network_bytes(case.grid.shape, process_grid, ranks_per_node)
+    visits = _visits_per_flow(case.equation)
+    bytes_per_flow = visits.x * bytes_along_x + visits.z * bytes_along_z
 
-
-def require_memory(plan: Plan, ranks_here: int) -> None:
-    """For `ranks_here` ranks on this machine."""
-    require_bytes(plan.array_bytes_per_rank, ranks_here)
-
-
-def require_disk(size: int, folder: Path, reusable_bytes: int = 0) -> None:
-    existing = next(
-        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
-    )
-    free = shutil.disk_usage(existing).free + reusable_bytes
-    if size > free:
-        raise InputError(
-            f"not enough disk space: the output needs {readable_size(size)} "
-            f"for its snapshots and checkpoints, but {existing} has "
-            f"{readable_size(free)} free. Raise output.snapshot_every, or choose another --output."
-        )
-    if exceeds_quota(existing, size - reusable_bytes):
-        raise InputError(
-            f"the output needs {readable_size(size)}, which exceeds your disk quota "
-            f"in {existing}. Raise output.snapshot_every, or choose another --output."
-        )
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _sample_formulas(case: Case, evolving: bool) -> None:
-    """On a few points of each axis, among them the one nearest 0, where 1/r goes wrong."""
-    samples = []
-    for axis in range(3):
-        points = case.grid.points(axis)
-        chosen = {*np.linspace(0, len(points) - 1, 12).astype(int), np.abs(points).argmin()}
-        samples.append(points[sorted(chosen)])
-    coordinates = np.meshgrid(*samples, indexing="ij", sparse=True)
-    for profile in case.psi:
-        profile(coordinates, 0.0, real=False)
-
-    for profile in case.integrals.values():
-        profile(coordinates, 0.0)
-
-    moments = [(case.initial_equation, 0.0)]
-    if evolving:
-        steady = case.equation.is_conservative
-        moments += [(case.equation, t) for t in np.linspace(0, case.time.end, 1 if steady else 41)]
-    for equation, t in moments:
-        for source in equation.quantities:
-            source(coordinates, t) if isinstance(source, Profile) else source(t)
-        equation.check_at(t)
-        if equation is case.equation and abs(t + case.time.dt) <= abs(case.time.end):
-            list(SCHEMES[case.time.scheme].substeps(t, case.time.dt, equation, 1))
+    flows = 1
+    if case.spec.time is not None:
+        flows = SCHEMES[case.time.scheme].flow_count
+    return flows * case.equation.components * bytes_per_flow

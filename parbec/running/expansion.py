@@ -26,7 +26,8 @@ from parbec.physics.grid import describe
 from parbec.physics.model import Model, conservative
 from parbec.physics.quantities import Profile
 from parbec.physics.values import number
-from parbec.preflight.plan import flight_plan, require_disk, require_memory
+from parbec.preflight.limits import require_disk, require_memory
+from parbec.preflight.plan import flight_plan
 from parbec.running.log import Log
 from parbec.units.display import messages_in, shown
 from parbec.units.scales import TIME

@@ -18,7 +18,8 @@ from parbec.parallel.collective import Comm, on_root
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.preflight.describing import description
-from parbec.preflight.plan import Plan, require_disk
+from parbec.preflight.limits import require_disk
+from parbec.preflight.plan import Plan
 from parbec.running.columns import Observer
 from parbec.running.context import JobContext
 from parbec.running.evolution import Evolution

@@ -15,7 +15,8 @@ from parbec.io.lock import FolderLock
 from parbec.parallel.collective import Comm, agreed, communicator, on_root
 from parbec.parallel.layout import Layout
 from parbec.physics.values import is_list
-from parbec.preflight.plan import Plan, make_plan, require_memory
+from parbec.preflight.limits import require_memory
+from parbec.preflight.plan import Plan, make_plan
 from parbec.running.columns import Observer
 from parbec.running.job import Job, Options
 from parbec.running.signals import noting_signals

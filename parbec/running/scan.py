@@ -24,7 +24,8 @@ from parbec.errors import InputError, ParbecError
 from parbec.io.files import write_text
 from parbec.io.folder import RunFolder, read_columns, write_columns
 from parbec.parallel.collective import Comm, on_root
-from parbec.preflight.plan import Plan, require_disk
+from parbec.preflight.limits import require_disk
+from parbec.preflight.plan import Plan
 from parbec.running.job import Job, Options
 from parbec.running.launch import checked_plan, claimed, require_sound_options
 from parbec.running.log import Log

@@ -97,7 +97,7 @@ def test_check_reports_a_case_too_large_for_one_machine(cli, monkeypatch):
     )
     monkeypatch.setattr("parbec.advice.report.usable_cores", lambda: 2)
     monkeypatch.setattr("parbec.advice.rehearsal._WORK", 0)
-    monkeypatch.setattr("parbec.preflight.plan.exceeds_quota", lambda *_: False)
+    monkeypatch.setattr("parbec.preflight.limits.exceeds_quota", lambda *_: False)
     result = cli(
         "check", "fig1-3d-round", "--ranks", "4096", settings=["grid.shape=[2048, 2048, 2048]"]
     )
