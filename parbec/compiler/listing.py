@@ -13,9 +13,12 @@ from typing import NamedTuple
 from parbec.compiler import switches
 from parbec.compiler.emitter import Code
 from parbec.compiler.recipe import Recipe
-from parbec.expressions.recording import Expression, Storage
+from parbec.expressions.recording import Expression, Origin, Storage
 
 _LONGEST_INNER_FORMULA = 40  # characters
+
+# Of an input that took more steps than this, one after the other, only the ingredients are named.
+_DEEPEST_ORIGIN = 6
 
 
 class _Binding(enum.IntEnum):
@@ -25,6 +28,7 @@ class _Binding(enum.IntEnum):
     SUM = enum.auto()
     PRODUCT = enum.auto()
     SIGN = enum.auto()
+    POWER = enum.auto()
     ATOM = enum.auto()
 
 
@@ -138,7 +142,9 @@ def _is_plain_number(expression: Expression) -> bool:
     """Whether there is nothing to say of it but its value."""
     if expression.kind != Storage.NUMBER:
         return False
-    return not (expression.name or expression.made_from or expression.parameters)
+    if expression.origin is not None and expression.origin.names:
+        return False
+    return not (expression.name or expression.parameters)
 
 
 def _literal(number: float) -> _Formula:
@@ -153,9 +159,33 @@ def _description(source: Expression) -> str:
     if source.kind == Storage.NUMBER:
         when = "at first " if source.parameters else ""
         description += f", {when}{float(source.data)!r}"
-    if source.made_from:
-        description += f", from {', '.join(source.made_from)}"
+    if source.origin is None:
+        return description
+
+    formula = _formula_of(source.origin, _DEEPEST_ORIGIN)
+    if formula is not None:
+        return f"{formula.text}, {description}"
+    if source.origin.names:
+        return f"{description}, from {', '.join(sorted(source.origin.names))}"
     return description
+
+
+def _formula_of(origin: Origin | str | float | None, depth: int) -> _Formula | None:
+    """How NumPy has worked out an input, if that can be told in so many steps."""
+    if isinstance(origin, str):
+        return _Formula(origin)
+    if isinstance(origin, float):
+        return _literal(origin)
+    if origin is None or origin.function is None or depth == 0:
+        return None
+
+    operands = []
+    for operand in origin.operands:
+        formula = _formula_of(operand, depth - 1)
+        if formula is None:
+            return None
+        operands.append(formula)
+    return _applied(origin.function, operands)
 
 
 def _applied(kind: str, operands: Sequence[_Formula]) -> _Formula:
@@ -163,6 +193,9 @@ def _applied(kind: str, operands: Sequence[_Formula]) -> _Formula:
     if kind == "negative":
         (operand,) = operands
         return _Formula("-" + operand.bracketed_if(operand.binding < _Binding.ATOM), _Binding.SIGN)
+    if kind == "power":
+        base, exponent = (part.bracketed_if(part.binding < _Binding.ATOM) for part in operands)
+        return _Formula(f"{base}**{exponent}", _Binding.POWER)
     if kind not in _OPERATORS:
         listed = ", ".join(operand.text for operand in operands)
         return _Formula(f"{kind}({listed})")

@@ -233,7 +233,7 @@ def updates_of(steps: Sequence[Step]) -> list[Callable[[], None]]:
 
     Operations and interpreted loops have such updates. Plain Python functions have none.
     """
-    updates = []
+    updates: list[Callable[[], None]] = []
     for step in steps:
         updates.extend(getattr(step, "updates", []))
     return updates

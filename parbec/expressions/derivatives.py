@@ -25,6 +25,28 @@ from parbec.expressions.recording import (
 # Keeps 1/sqrt(a) finite at a = 0. There a is at its least, so its change is zero too.
 _TINY_ROOT = 1e-150
 
+# Below this, a slope that is a quotient 0/0 at a = 0 is taken from its series.
+_SMALL = 0.01
+
+
+def _slope_of_j0(a: Any, y: Any) -> Any:
+    from scipy import special  # Whoever has recorded j0 has imported it already.
+
+    return -special.j1(a)
+
+
+def _slope_of_j1(a: Any, y: Any) -> Any:
+    from scipy import special
+
+    series = np.polyval([-7 / 18432, 5 / 384, -3 / 16, 1 / 2], a * a)
+    return np.where(np.abs(a) < _SMALL, series, special.j0(a) - y / a)
+
+
+def _slope_of_exprel(a: Any, y: Any) -> Any:
+    series = np.polyval([1 / 840, 1 / 144, 1 / 30, 1 / 8, 1 / 3, 1 / 2], a)
+    return np.where(np.abs(a) < _SMALL, series, (np.exp(a) - y) / a)
+
+
 # The derivative of y = f(a), as a function of a and y.
 _SLOPES: dict[str, Callable[[Any, Any], Any]] = {
     "sqrt": lambda a, y: 1 / (2 * y + _TINY_ROOT),
@@ -47,6 +69,10 @@ _SLOPES: dict[str, Callable[[Any, Any], Any]] = {
     "arccosh": lambda a, y: 1 / np.sqrt(a * a - 1),
     "arctanh": lambda a, y: 1 / (1 - a * a),
     "erf": lambda a, y: 2 / math.sqrt(math.pi) * np.exp(-a * a),
+    "erfc": lambda a, y: -2 / math.sqrt(math.pi) * np.exp(-a * a),
+    "exprel": _slope_of_exprel,
+    "j0": _slope_of_j0,
+    "j1": _slope_of_j1,
 }
 
 # The derivatives of y = f(a, b) by a and by b, as functions of a, b and y.
@@ -126,7 +152,7 @@ def _change_of(expression: Expression, changes: list[Any]) -> Any:
     operands = operands_of(expression)
     if expression.power_of is not None:
         base, exponent = expression.power_of
-        return _product(changes[0], exponent * base ** (exponent - 1))
+        return _change_of_power(base, exponent, changes[0])
     if kind in _IDENTITIES:
         return changes[0]
     if kind in _STEPS:
@@ -136,6 +162,15 @@ def _change_of(expression: Expression, changes: list[Any]) -> Any:
     if kind in ("where", "maximum", "minimum"):
         return _change_of_choice(kind, operands, changes)
     return _change_by_slopes(expression, changes)
+
+
+def _change_of_power(base: Expression, exponent: float, change: Any) -> Any:
+    if exponent == 0:
+        return 0
+    slope = exponent * base ** (exponent - 1)
+    if exponent < 1:  # The slope is infinite where the base is 0.
+        return _product_with_infinity(change, slope)
+    return _product(change, slope)
 
 
 def _change_of_choice(kind: str, operands: Sequence[Expression], changes: list[Any]) -> Any:
@@ -157,11 +192,27 @@ def _change_by_slopes(expression: Expression, changes: list[Any]) -> Any:
     a, b = expression.operands
     if kind == "multiply" and a is b:
         return _product(changes[0], a + a)
+    _, change_of_b = changes
+    may_meet_infinity = kind == "power" or (kind == "divide" and not is_zero(change_of_b))
+    times = _product_with_infinity if may_meet_infinity else _product
     total: Any = 0
     for change, slope in zip(changes, _PARTIAL_SLOPES[kind], strict=True):
         if not is_zero(change):
-            total = total + _product(change, slope(a, b, expression))
+            total = total + times(change, slope(a, b, expression))
     return total
+
+
+def _product_with_infinity(change: Any, slope: Any) -> Any:
+    """change * slope, where 0 times infinity counts as 0.
+
+    Both max(rho - 1, 0)**0.5 below rho = 1 and 1/cosh(rho) at a large rho are flat, but the chain
+    rule meets that product there.
+    """
+    product = _product(change, slope)
+    if not isinstance(change, Expression):
+        return product
+    has_zero_factor = (change == 0.0) | (slope == 0.0)
+    return np.where(has_zero_factor & np.isnan(product), 0.0, product)
 
 
 def _product(first: Any, second: Any) -> Any:

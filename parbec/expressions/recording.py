@@ -24,7 +24,7 @@ import numbers
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -125,6 +125,14 @@ class Storage(StrEnum):
     IMAG = "imaginary part of tiles"
 
 
+class Origin(NamedTuple):
+    """How a known value was made, without the arrays that it was made from."""
+
+    function: str | None  # NumPy's name for it, if it has one
+    operands: tuple["Origin | str | float | None", ...]  # A str is a name, and None is nameless.
+    names: frozenset[str]  # all those that it depends on
+
+
 class Expression(RefusesPython, NDArrayOperatorsMixin):
     """A node of the graph: an input, or a function of other nodes. Its value never changes in
     place, so `a += b` makes a new node, as it does for a float.
@@ -146,8 +154,8 @@ class Expression(RefusesPython, NDArrayOperatorsMixin):
         tell, since rho**2.5 is recorded as sqrt(rho) * (rho * rho).
     is_condition
         Whether NumPy would hold True and False here. They are held as 1.0 and 0.0.
-    name, made_from
-        For listings only: what `named` has called it, and the names behind a known value.
+    name, origin
+        For listings only: what `named` has called it, and how a known value was made.
     """
 
     __slots__ = (
@@ -155,9 +163,9 @@ class Expression(RefusesPython, NDArrayOperatorsMixin):
         "derivation",
         "is_condition",
         "kind",
-        "made_from",
         "name",
         "operands",
+        "origin",
         "parameters",
         "power_of",
     )
@@ -171,7 +179,7 @@ class Expression(RefusesPython, NDArrayOperatorsMixin):
         self.power_of: tuple[Expression, float] | None = None
         self.is_condition = False
         self.name: str | None = None
-        self.made_from: tuple[str, ...] = ()
+        self.origin: Origin | None = None
 
     def __repr__(self) -> str:
         return f"<recorded {self.name or self.kind}>"
@@ -299,20 +307,34 @@ def derived(function: Callable[..., Any], *inputs: Expression) -> Expression:
     result = Expression(storage, function(*[quantity.data for quantity in inputs]))
 
     parameters: dict[int, RuntimeParameter] = {}
-    names: list[str] = []
     for quantity in inputs:
         for parameter in quantity.parameters:
             parameters[id(parameter)] = parameter
-        if quantity.name:
-            names.append(quantity.name)
-        else:
-            names.extend(quantity.made_from)
 
-    result.made_from = tuple(sorted(set(names)))
+    result.origin = _origin(function, inputs)
     if parameters:
         result.parameters = tuple(parameters.values())
         result.derivation = (function, inputs)
     return result
+
+
+def _origin(function: Callable[..., Any], inputs: Sequence[Expression]) -> Origin:
+    operands: list[Origin | str | float | None] = []
+    names: set[str] = set()
+    for quantity in inputs:
+        if quantity.name:
+            operands.append(quantity.name)
+            names.add(quantity.name)
+        elif quantity.origin is not None:
+            operands.append(quantity.origin)
+            names.update(quantity.origin.names)
+        elif isinstance(quantity.data, float) and not quantity.parameters:
+            operands.append(quantity.data)
+        else:
+            operands.append(None)
+
+    name = function.__name__ if isinstance(function, np.ufunc) else None
+    return Origin(name, tuple(operands), frozenset(names))
 
 
 def named(expression: _Named, name: str) -> _Named:

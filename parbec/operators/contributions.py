@@ -71,11 +71,14 @@ class LocalContribution(Contribution):
     """That of a `LocalTerm`. `potentials` has one for each component."""
 
     def __init__(self, term: LocalTerm, densities: Sequence[Expression], at: Points) -> None:
-        self._true_densities = densities
+        self._true_densities = [named(rho, "density") for rho in densities]
         self.densities = [named(rho + _DENSITY_FLOOR, "rho") for rho in densities]
         with compiling(term):
             self.energy = checked_energy(term, term.energy_density(list(self.densities), at))
             self.potentials = [derivative(self.energy, rho) for rho in self.densities]
+        named(self.energy, f"{term.name}_energy")
+        for potential in self.potentials:
+            named(potential, f"V_{term.name}")
         self.degree = degree_of(self.energy, self.densities)
 
     def expectations(self) -> list[Any]:

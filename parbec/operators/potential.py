@@ -115,7 +115,7 @@ class Potential:
                 totals = [_sum(total, part) for total, part in zip(totals, own, strict=True)]
         if have_one_value(totals):
             totals = [totals[0]] * len(totals)  # so that it is worked out once
-        return [named(total, "potential") for total in totals]
+        return [named(total, "V") for total in totals]
 
     def action(self, at: SampledPoints, psi: Psi) -> Psi:
         """What the terms add to H psi at each point."""

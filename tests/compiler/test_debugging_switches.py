@@ -20,7 +20,7 @@ from parbec.expressions.recording import (
     tabulated,
 )
 from tests.compiler.loops import compiled
-from tests.support import evolved, launched, lopsided
+from tests.support import ROOT, evolved, launched, lopsided
 
 
 @pytest.fixture
@@ -51,7 +51,7 @@ def test_a_loop_is_listed_once_with_its_names_though_it_is_cached(request, capsy
     lines = printed.err.splitlines()
     assert "rho = psi.real * psi.real + psi.imag * psi.imag" in lines
     assert "potential = line1 + 10.0 * rho" in lines
-    assert "#   line1: one value for each line, from x" in lines
+    assert "#   line1: 0.5 * x**2.0, one value for each line" in lines
     assert "#   dt: a number, at first 0.01" in lines
     assert "define void" not in printed.err
 
@@ -68,6 +68,7 @@ def test_a_listing_read_as_python_gives_the_values_of_its_loop(showing, capsys):
     def formula(a, b):
         a, b = named(a, "a"), named(b, "b")
         twin = named(a - (b - a), "a")  # a name that is taken
+        twin = twin - (-np.abs(b)) ** np.floor(a) + (np.abs(a) ** 0.3) ** -b
         return -(a + b) / (a * -b) - twin % (b * 2) * -3 + np.hypot(-np.negative(a), (a < b) < b)
 
     a, b = np.random.default_rng(0).normal(size=(2, 50))
@@ -76,6 +77,23 @@ def test_a_listing_read_as_python_gives_the_values_of_its_loop(showing, capsys):
     names = {**KINDS, "a": a, "b": b}
     exec(text, names)
     np.testing.assert_allclose(names["real"], result, rtol=1e-13)
+
+
+class Saturable(parbec.LocalTerm):
+    name = "saturable"
+
+    def energy_density(self, densities, at):
+        return 3 * np.log(1 + densities[0]) * np.cos(at.x)
+
+
+@pytest.mark.filterwarnings("ignore::parbec.ParbecWarning")
+def test_the_manual_shows_the_lines_that_a_users_term_prints(showing, capsys):
+    grid = parbec.Grid((16, 12), [(-6, 7), (-6, 5)])
+    evolved(parbec.Model(beta=10, terms=[Saturable()]), grid, lopsided(grid), 0.01, 0.01)
+    printed = capsys.readouterr().err
+    manual = (ROOT / "docs" / "generated-code.md").read_text()
+    for words in ("V_saturable = ", "V_interaction = ", ": cos(x), one value for each line"):
+        assert words in printed and words in manual
 
 
 def test_only_the_first_rank_prints(here):

@@ -3,6 +3,7 @@
 import copy
 import math
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from parbec.compiler.emitter import WORD, Code
 from parbec.compiler.pointwise import pointwise
 from parbec.compiler.program import Tiles
 from parbec.compiler.recipe import Recipe
+from parbec.expressions.kinds import KINDS
 from parbec.expressions.recording import (
     ComplexExpression,
     NotCompilableError,
@@ -21,7 +23,9 @@ from parbec.expressions.recording import (
     named,
     tabulated,
 )
+from parbec.expressions.rewrites import REWRITES
 from tests.compiler.loops import compiled
+from tests.support import ROOT
 
 NUMBERS = np.array([-1.5, 0.0, 0.25, 2.0])
 SORTS = {
@@ -218,3 +222,12 @@ def test_a_name_changes_neither_the_code_nor_the_value():
     assert Recipe([plain(SORTS["table"]())]).key == Recipe([with_names(SORTS["table"]())]).key
     assert (compiled(plain, NUMBERS) == compiled(with_names, NUMBERS)).all()
     assert named(2.5, "beta") == 2.5 and named(NUMBERS, "x") is NUMBERS
+
+
+def test_the_manual_lists_every_function_that_can_be_recorded():
+    manual = (ROOT / "docs" / "generated-code.md").read_text()
+    table = manual.partition("## What can be recorded")[2].partition("A jump has")[0]
+    listed = set(re.findall(r"`(\w+)`", table))
+    operators = {"add", "subtract", "multiply", "divide", "remainder", "negative", "positive"}
+    for name in {*KINDS, *REWRITES} - operators - listed:
+        assert name.startswith(("logical", "less", "greater")) or name.endswith("equal")
