@@ -12,7 +12,8 @@ import numpy as np
 
 from parbec.advice.needs import Needs
 from parbec.arrays import Complex, Real
-from parbec.guards.survey import GOLDEN_RATIO, irrational_fractions, values_at
+from parbec.guards.lines import GOLDEN_RATIO, irrational_fractions
+from parbec.guards.survey import values_at
 from parbec.physics.equation import Equation
 from parbec.physics.quantities import Profile
 

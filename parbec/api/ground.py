@@ -100,7 +100,7 @@ def ground_state(
     # The state remembers what was warned of, so that measuring it does not warn again.
     guards = Guards(grid, warned=state.guards.warned)
     measured = solver.problem.measure(point.psi)
-    warn(solver.cautions + guards.inspect(measured, equation), decomposition.comm)
+    warn(solver.cautions + guards.inspect(measured, equation, point.psi), decomposition.comm)
     return state
 
 

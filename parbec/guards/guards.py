@@ -5,7 +5,7 @@ remembers that it has spoken. Checkpoints keep those names, so they must not cha
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from parbec.errors import ParbecError
@@ -13,8 +13,10 @@ from parbec.guards.endless import EDGE_DENSITY, filled_axes, fills_lattice, is_e
 from parbec.guards.resolution import ResolutionGuard
 from parbec.measurement.observables import Measurement
 from parbec.measurement.spread import bulk, edge_density, spectral_tail
+from parbec.parallel.field import Field
 from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis, Grid, axes_of
+from parbec.physics.quantities import Profile
 from parbec.units.display import shown
 
 SPECTRAL_TAIL = 1e-6  # the share of the norm that may lie in the shortest waves
@@ -37,7 +39,7 @@ def require_finite(measured: Measurement) -> None:
 
 @dataclass
 class Guards:
-    """The guards of one run or state. Each speaks once. No method is collective.
+    """The guards of one run or state. Each speaks once.
 
     Parameters
     ----------
@@ -53,6 +55,8 @@ class Guards:
         axis. It is changed in place too.
     others
         Further guards, by name.
+    integrals
+        The weights of any integrals that are measured, which the grid must resolve too.
     """
 
     grid: Grid
@@ -60,16 +64,28 @@ class Guards:
     warned: list[str] = field(default_factory=list)
     first: dict[str, float] = field(default_factory=dict)
     others: Mapping[str, RowGuard] = field(default_factory=dict)
+    integrals: Sequence[Profile] = ()
     _resolution: ResolutionGuard | None = field(default=None, init=False, repr=False, compare=False)
 
     def inspect(
-        self, measured: Measurement, equation: Equation, *, drift: bool = True
+        self,
+        measured: Measurement,
+        equation: Equation,
+        psi: Field | None = None,
+        *,
+        drift: bool = True,
     ) -> list[str]:
-        """The new warnings about a measurement. Without `drift`, the energy may change."""
+        """The new warnings about a measurement. Without `drift`, the energy may change.
+
+        Given the field `psi` that was measured, it also checks that the grid resolves the
+        equation's functions where the atoms are. Only then is it collective.
+        """
         self._remember_start(measured, equation)
         row = measured.observables
 
         findings = self._box_and_grid_findings(measured, equation)
+        if psi is not None:
+            findings.update(self._resolution_findings(measured, equation, psi))
         if drift and equation.is_conservative:
             findings["energy"] = _drift_warning(measured, self.first)
 
@@ -132,11 +148,16 @@ class Guards:
                 findings[f"edge {name}"] = _edge_warning(measured, axis)
             findings[f"spectrum {name}"] = _spectrum_warning(measured, grid, axis, self.noise)
 
-        if self._resolution is None or self._resolution.equation is not equation:
-            self._resolution = ResolutionGuard(equation, grid)
-        findings.update(self._resolution.inspect(measured, self.warned))
         findings.update(equation.term_warnings(bulk(measured, grid), grid, endless))
         return findings
+
+    def _resolution_findings(
+        self, measured: Measurement, equation: Equation, psi: Field
+    ) -> dict[str, str]:
+        # The guard keeps its surveys for as long as the equation stays the same.
+        if self._resolution is None or self._resolution.equation is not equation:
+            self._resolution = ResolutionGuard(equation, self.integrals)
+        return self._resolution.inspect(measured, psi, self.warned)
 
 
 def _edge_warning(measured: Measurement, axis: Axis) -> str | None:

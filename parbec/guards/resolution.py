@@ -1,7 +1,7 @@
 """Warns of a formula or callable that varies between the grid's points, where that matters.
 
 `survey.py` finds the cells in which the points miss something. This file weighs them, and words
-the warning. Nothing here is collective, and every rank finds the same.
+the warning.
 """
 
 import math
@@ -9,10 +9,20 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from parbec.arrays import Real
-from parbec.guards.survey import Survey, is_random, jump_near, most_different_time, survey
+from parbec.arrays import Integer, Real
+from parbec.guards.survey import (
+    Survey,
+    is_random,
+    jump_near,
+    mean_magnitude,
+    most_different_time,
+    start_of_cell,
+    survey,
+)
 from parbec.measurement.observables import Measurement
-from parbec.measurement.spread import is_spread
+from parbec.measurement.spread import extent
+from parbec.parallel.collective import on_root, total
+from parbec.parallel.field import Field
 from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid, axes_of
 from parbec.physics.quantities import Profile
@@ -22,18 +32,20 @@ from parbec.units.display import shown
 STATE_MISFIT = 1e-5
 # The energy that the points may miss, as a share of the cloud's kinetic and interaction energy.
 ENERGY_MISFIT = 1e-3
+# Likewise for a function that is no energy, as a share of its own size where the cloud is.
+RELATIVE_MISFIT = 1e-3
 
 # A profile that depends on time is surveyed at the inspections 1, 2, 4, 8 and so on, until the
 # gaps are this long. So surveys cost a long run next to nothing.
 _LONGEST_GAP = 64
 _EMPTY_COMPONENT = 1e-6  # of the norm
-_OUTSKIRTS = 1e-5  # of a marginal's peak; a cloud ends where it falls below this
+_OUTSKIRTS = 0.01  # of the norm, on either side of where the cloud is
 
 
 def unresolved_state_warnings(profiles: Sequence[Profile], grid: Grid) -> list[str]:
     """A warning for each key among the `profiles` of an initial state that the grid cannot hold.
 
-    The profiles may be complex, and need not be normalised.
+    The profiles may be complex, and need not be normalised. This is not collective.
     """
     warnings: dict[str, str] = {}
     for profile in profiles:
@@ -41,7 +53,8 @@ def unresolved_state_warnings(profiles: Sequence[Profile], grid: Grid) -> list[s
             found = survey(profile, grid, axis, t=0.0)
             if found is None or profile.key in warnings:
                 continue
-            is_large = (found.misfits**2).sum() > STATE_MISFIT * found.sum_of_squares
+            missed = found.misfits**2 @ found.weights
+            is_large = missed > STATE_MISFIT * found.sum_of_squares
             if is_large and not is_random(profile, grid, found.t):
                 worst_cell = int(found.misfits.argmax())
                 warnings[profile.key] = _describe(profile, grid, found, worst_cell)
@@ -49,125 +62,138 @@ def unresolved_state_warnings(profiles: Sequence[Profile], grid: Grid) -> list[s
 
 
 class ResolutionGuard:
-    """Watches every function of space in an equation, whichever term it belongs to.
+    """Watches every function of space in an equation, and the weights of any `integrals`.
 
-    A misfit matters by the energy that it could add: the sum over the cells of the misfit times
-    the share of the atoms in that cell. So a hard wall that no atom reaches passes, and is reported
-    as soon as the cloud arrives. A constant profile is surveyed once, and weighed at each
-    inspection. One that depends on time is surveyed now and then.
+    A misfit matters by what it could add to the energy, or to the integral: the sum over the cells
+    of the misfit times the share of the atoms in that cell. So a hard wall that no atom reaches
+    passes, and is reported as soon as the cloud arrives. A constant profile is surveyed once, and
+    weighed at each inspection. One that depends on time is surveyed now and then.
+
+    Rank 0 surveys and judges for all, so that round-off in a formula cannot part the ranks.
     """
 
-    def __init__(self, equation: Equation, grid: Grid) -> None:
+    def __init__(self, equation: Equation, integrals: Sequence[Profile]) -> None:
         self.equation = equation
-        self._grid = grid
-        self._profiles = [item for item in equation.quantities if isinstance(item, Profile)]
+        self._integrals = integrals
+        coefficients = [item for item in equation.quantities if isinstance(item, Profile)]
+        self._profiles = [*coefficients, *integrals]
         self._constant_surveys: dict[Profile, list[Survey]] = {}
         self._inspections = 0
         self._next_survey = 1  # the inspection at which the moving profiles are due
-        self._at_last_survey: Measurement | None = None
+        self._last_survey_time: float | None = None
 
-    def inspect(self, measured: Measurement, warned: Collection[str]) -> dict[str, str]:
-        """Warnings by name. It spares itself the work for the names that are in `warned`."""
+    def inspect(self, measured: Measurement, psi: Field, warned: Collection[str]) -> dict[str, str]:
+        """Collective. Warnings by name. It spares itself the work for the names in `warned`."""
         self._inspections += 1
         is_due = self._inspections == self._next_survey
+        now = measured.observables.t
 
         warnings = {}
         for profile in self._profiles:
             name = f"between points {profile.key}"
-            if name in warned or name in warnings:
+            if name in warned or not (profile.is_constant or is_due):
                 continue
-            text = None
-            if profile.is_constant:
-                text = self._inspect_constant(profile, measured)
-            elif is_due:
-                text = self._inspect_moving(profile, measured)
-            if text:
-                warnings[name] = text
+            for found in self._surveys_up_to(now, profile, psi):
+                if text := self._warning(profile, found, measured, psi):
+                    warnings[name] = text
+                    break
 
         if is_due:
             self._next_survey += min(self._inspections, _LONGEST_GAP)
-            self._at_last_survey = measured
+            self._last_survey_time = now
         return warnings
 
-    def _inspect_constant(self, profile: Profile, measured: Measurement) -> str | None:
-        if profile not in self._constant_surveys:
-            self._constant_surveys[profile] = self._surveys(profile, measured.observables.t)
-        return self._verdict(profile, self._constant_surveys[profile], [measured])
-
-    def _inspect_moving(self, profile: Profile, measured: Measurement) -> str | None:
-        now = measured.observables.t
-        text = self._verdict(profile, self._surveys(profile, now), [measured])
-        before = self._at_last_survey
-        if text or before is None:
-            return text
-
-        # A pulse may have come and gone since the last survey. We do not know where the atoms were
-        # at that moment, so it counts only if it matters to the cloud both before and after.
-        moment = most_different_time(profile, self._grid, before.observables.t, now)
-        if moment is None:
-            return None
-        return self._verdict(profile, self._surveys(profile, moment), [before, measured])
-
-    def _surveys(self, profile: Profile, t: float) -> list[Survey]:
-        """The surveys that found a misfit."""
-        surveys = []
-        for axis in axes_of(self._grid):
-            found = survey(profile, self._grid, axis, t)
-            if found is not None and len(found.misfits):
-                surveys.append(found)
+    def _surveys_up_to(self, now: float, profile: Profile, psi: Field) -> list[Survey]:
+        """Collective. The surveys of a profile that are to be weighed now."""
+        if profile in self._constant_surveys:
+            return self._constant_surveys[profile]
+        surveys = on_root(psi.comm, lambda: self._new_surveys(now, profile, psi.grid))
+        if profile.is_constant:
+            self._constant_surveys[profile] = surveys
         return surveys
 
-    def _verdict(
-        self, profile: Profile, surveys: list[Survey], clouds: list[Measurement]
-    ) -> str | None:
-        """The warning, if one of the surveys matters to each of the `clouds`."""
-        for found in surveys:
-            cells = [self._worst_cell(profile, found, measured) for measured in clouds]
-            worst_cell = cells[-1]
-            if worst_cell is None or None in cells:
-                continue
-            if is_random(profile, self._grid, found.t):
-                self._constant_surveys[profile] = []
-                return None
-            return _describe(profile, self._grid, found, worst_cell)
-        return None
+    def _new_surveys(self, now: float, profile: Profile, grid: Grid) -> list[Survey]:
+        """Those surveys along the axes that find a misfit."""
+        times = [now]
+        if not profile.is_constant and self._last_survey_time is not None:
+            # A pulse may have come and gone since the last survey.
+            moment = most_different_time(profile, grid, self._last_survey_time, now)
+            if moment is not None:
+                times.append(moment)
 
-    def _worst_cell(self, profile: Profile, found: Survey, measured: Measurement) -> int | None:
-        """The cell that does most harm, or None if all of them together do little."""
-        grid = self._grid
+        surveys = []
+        for t in times:
+            for axis in axes_of(grid):
+                found = survey(profile, grid, axis, t)
+                if found is not None and len(found.misfits):
+                    surveys.append(found)
+        if surveys and is_random(profile, grid, now):
+            return []
+        return surveys
+
+    def _warning(
+        self, profile: Profile, found: Survey, measured: Measurement, psi: Field
+    ) -> str | None:
+        """Collective. The warning, if what a survey has found matters to this state."""
         norms = measured.by_component["norm"]
         if not norms.any():
             return None
-        limit = ENERGY_MISFIT * _energy_scale(measured, grid)
-        components = self._components_under(profile)
-        if not components:
-            # This is no potential, but a coefficient whose unit we do not know. It may multiply
-            # a small density, so its misfit must also be large beside its own values.
-            components = list(range(self.equation.components))
-            limit = max(limit, ENERGY_MISFIT * found.largest_value)
-        if found.misfits.max() <= limit:
+        least_harm = 0.0
+        if profile not in self._integrals:
+            least_harm = ENERGY_MISFIT * _energy_scale(measured, psi.grid)
+        if found.misfits.max() <= least_harm:
             return None
 
-        # No wall acts more strongly than an infinite one, which the shortest wave just fits into.
-        largest_kinetic_energy = (math.pi / grid.spacing[found.axis]) ** 2 / 2
-        misfits = np.minimum(found.misfits, max(largest_kinetic_energy, limit / ENERGY_MISFIT))
+        atoms = _norms_in_cells(psi, found)
+        shares = np.zeros(len(found.misfits))
+        for component in self._components_under(profile):
+            if norms[component] > _EMPTY_COMPONENT * norms.sum():
+                shares = np.maximum(shares, atoms[component] / norms[component])
 
-        for component in components:
-            if norms[component] <= _EMPTY_COMPONENT * norms.sum():
-                continue
-            marginals = [planes[component] / norms[component] for planes in measured.in_space]
-            shares = _shares_of_atoms(found, marginals)
-            if (misfits * shares).sum() <= limit:
-                continue
-            energies = misfits * np.minimum(shares, _shares_if_round(found, marginals))
-            if energies.sum() > limit:
-                return int(energies.argmax())
-        return None
+        return on_root(
+            psi.comm, lambda: self._judged(profile, found, shares, least_harm, measured, psi.grid)
+        )
+
+    def _judged(
+        self,
+        profile: Profile,
+        found: Survey,
+        shares: Real,
+        least_harm: float,
+        measured: Measurement,
+        grid: Grid,
+    ) -> str | None:
+        """The warning, if the misfits do more than `least_harm` to the `shares` of the atoms."""
+        if found.misfits @ shares <= least_harm:
+            return None
+
+        limit = least_harm
+        if profile not in self.equation.landscape:
+            # We do not know the unit of this function, and it may multiply a small density. So the
+            # harm must also be large beside the function's own values.
+            cloud = [extent(measured, grid, axis, _OUTSKIRTS) for axis in axes_of(grid)]
+            limit = max(limit, RELATIVE_MISFIT * mean_magnitude(profile, cloud, found.t))
+
+        if profile in self._integrals:
+            # A weight may be 0 all over the cloud, and jump where only the last few atoms are.
+            harms = found.misfits * shares
+            limit = max(limit, RELATIVE_MISFIT * found.misfits[harms.argmax()])
+        else:
+            # No wall acts more strongly than one that even the shortest wave cannot enter.
+            largest_kinetic_energy = (math.pi / grid.spacing[found.axis]) ** 2 / 2
+            highest_wall = max(largest_kinetic_energy, limit / ENERGY_MISFIT)
+            harms = np.minimum(found.misfits, highest_wall) * shares
+
+        if harms.sum() <= limit:
+            return None
+        return _describe(profile, grid, found, worst_cell=int(harms.argmax()))
 
     def _components_under(self, profile: Profile) -> list[int]:
-        """The components of which this profile is the external potential."""
+        """The components that feel a profile: all, unless it is the potential of only some."""
         count = self.equation.components
         landscape = self.equation.landscape
+        if profile not in landscape:
+            return list(range(count))
         return [index % count for index, own in enumerate(landscape) if own is profile]
 
 
@@ -179,55 +205,28 @@ def _energy_scale(measured: Measurement, grid: Grid) -> float:
     return max(of_cloud, of_longest_wave)
 
 
-def _shares_of_atoms(found: Survey, marginals: list[Real]) -> Real:
-    """Roughly the share of the atoms that each of a survey's cells stands for.
+def _norms_in_cells(psi: Field, found: Survey) -> Real:
+    """Collective. The norm [component, cell] in all the cells that each surveyed one stands for."""
+    first_points = np.rint(found.cells).astype(np.int64)
+    next_points = first_points.copy()
+    next_points[found.axis] += 1
 
-    No rank knows the whole density, so we take the product of its marginals.
-    """
-    shares = np.full(len(found.misfits), found.lines_per_sample)
-    for axis, planes in enumerate(marginals):
-        indices = found.cells[axis]
-        if axis == found.axis:
-            shares *= (planes[indices] + planes[indices + 1]) / 2
-        else:
-            shares *= planes[indices]
-    return shares
+    own_densities = _own_densities(psi, first_points) + _own_densities(psi, next_points)
+    mean_densities = total(psi.comm, own_densities) / 2
+    return mean_densities * psi.grid.cell_volume * found.weights
 
 
-def _shares_if_round(found: Survey, marginals: list[Real]) -> Real:
-    """The most that each cell's share of the atoms can be, if the cloud is an ellipse.
+def _own_densities(psi: Field, points: Integer) -> Real:
+    """The density [component, point] at `points` [axis, point]. It is 0 at other ranks' points."""
+    ranges = psi.decomposition.ranges
+    starts = np.array([[own.start] for own in ranges])
+    stops = np.array([[own.stop] for own in ranges])
+    is_own = ((starts <= points) & (points < stops)).all(axis=0)
 
-    The product of the marginals fills a rectangle. A round cloud has no atoms in its corners, and
-    a round wall that passes through those must not be blamed. So we slide each cell along its
-    ellipse onto the survey's axis, and read off the marginal there.
-    """
-    shares = np.full(len(found.misfits), found.lines_per_sample)
-    radii_squared = np.zeros(len(found.misfits))
-    for axis, planes in enumerate(marginals):
-        if axis != found.axis:
-            shares *= planes.max()
-        is_endless = is_spread(planes) and planes.min() > _OUTSKIRTS * planes.max()
-        if not is_endless:
-            centre, half_width = _centre_and_half_width(planes)
-            radii_squared += ((found.cells[axis] - centre) / half_width) ** 2
-
-    # How dense the cloud gets at each distance from its centre or beyond, counted in cells.
-    planes = marginals[found.axis]
-    centre, half_width = _centre_and_half_width(planes)
-    distances = np.abs(np.arange(len(planes)) - centre)
-    outermost_first = np.argsort(-distances)
-    densest_beyond = np.maximum.accumulate(planes[outermost_first])
-
-    # A cell reaches one spacing beyond its first point, which may be towards the centre.
-    slid_distances = half_width * np.sqrt(radii_squared) - 1
-    return shares * np.interp(-slid_distances, -distances[outermost_first], densest_beyond)
-
-
-def _centre_and_half_width(planes: Real) -> tuple[float, float]:
-    """Where a marginal is occupied, counted in points."""
-    occupied = np.flatnonzero(planes > _OUTSKIRTS * planes.max())
-    first, last = occupied[0], occupied[-1]
-    return (first + last) / 2, (last - first + 1) / 2
+    x, y, z = points[:, is_own] - starts
+    densities = np.zeros((psi.components, points.shape[1]))
+    densities[:, is_own] = np.abs(psi.natural[:, x, y, z]) ** 2
+    return densities
 
 
 def _describe(profile: Profile, grid: Grid, found: Survey, worst_cell: int) -> str:
@@ -246,7 +245,7 @@ def _describe(profile: Profile, grid: Grid, found: Survey, worst_cell: int) -> s
             "first order in the spacing. Smooth the jump over a few points, as with tanh, or "
             "raise grid.shape until the result stays."
         )
-    place = grid.points(found.axis)[found.cells[found.axis][worst_cell]]
+    place = start_of_cell(grid, found, worst_cell)
     return (
         f"{profile.key} varies between the grid's points near {name} = {length(place, 3)}, so "
         f"the grid, with its spacing of {length(spacing, 3)}, sees another function than the one "

@@ -7,22 +7,24 @@ spacing looks there like a slow wave, and a wall looks the same wherever it stan
                     /  \\/  \\/  \\/  \\/  \\    ____|
     the points      o    o    o    o    o    o  o  o  o
 
-So a survey evaluates the function between the points, on a few lines of the grid, and compares it
-with what the points predict there by interpolation. The difference is the cell's misfit.
+So a survey evaluates the function between the points, on a few lines (see `lines.py`), and compares
+it with what the points predict there by interpolation. The difference is the cell's misfit.
 
 Interpolation has an error of its own, which must not be blamed on the grid. So we predict twice,
 from 4 points and from 12. For a wave that the grid can hold, the longer stencil does much better.
 For a shorter wave, a jump or a kink it does not, and only then does the misfit count.
 
-Nothing here is collective, and every rank finds the same.
+Nothing here is collective.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from parbec.arrays import Complex, Integer, Real
+from parbec.guards.lines import GOLDEN_RATIO, PLANE_STRIDES, irrational_fractions, lines_for
 from parbec.physics.grid import Axis, Grid
 from parbec.physics.quantities import Profile
 
@@ -32,15 +34,6 @@ _LONG_STENCIL = 12
 # wavenumber, which is where the guard of the spectrum draws its line too.
 _UNCURED = 0.65
 _ROUND_OFF = 1e-12
-
-# By the grid's dimensions: the lines along each axis, and the samples within each of their cells.
-_LINES = {1: 1, 2: 32, 3: 256}
-_SAMPLES_IN_A_CELL = {1: 24, 2: 2, 3: 2}
-
-# The multiples of an irrational number, modulo 1, spread evenly and never repeat. So no period
-# can hide between samples that are placed by them. The pair spreads evenly over a square.
-GOLDEN_RATIO = (5**0.5 - 1) / 2
-_PLANE_STRIDES = (0.7548776662466927, 0.5698402909980532)
 
 _ZOOMS = 5
 _SAMPLES_IN_A_ZOOM = 64
@@ -53,22 +46,15 @@ _TIMES_TRIED = 24
 class Survey:
     """The cells along `axis` in which a function has a misfit, among those that were looked at.
 
-    A cell reaches from a point to the next one along the axis. `cells[a]` holds the index of each
-    cell's first point along the axis a, and `misfits` the mean size of the misfit in each.
+    A cell reaches from a point to the next one along the axis.
     """
 
     axis: Axis
     t: float
-    cells: list[Integer]
-    misfits: Real
-    lines_per_sample: float  # how many of the grid's lines each surveyed line stands for
-    largest_value: float  # of the function's magnitude, on the surveyed lines
-    sum_of_squares: float  # likewise
-
-
-def irrational_fractions(count: int, stride: float = GOLDEN_RATIO) -> Real:
-    """So many numbers between 0 and 1, evenly spread, that share no period."""
-    return (stride * np.arange(1, count + 1)) % 1
+    cells: Real  # [axis, cell]: where each begins along x, y and z, counted in points
+    misfits: Real  # [cell]: the mean size of its misfit
+    weights: Real  # [cell]: how many of the grid's cells it stands for
+    sum_of_squares: float  # of the function's magnitude, as estimated for the whole grid
 
 
 def survey(profile: Profile, grid: Grid, axis: Axis, t: float) -> Survey | None:
@@ -76,18 +62,16 @@ def survey(profile: Profile, grid: Grid, axis: Axis, t: float) -> Survey | None:
     size = grid.shape[axis]
     if size < _SHORT_STENCIL or _is_uniform_along(profile, axis):
         return None
-    lines = _chosen_lines(grid, axis)
-    line_count = len(lines[axis])
-    samples = _SAMPLES_IN_A_CELL[grid.dimensions]
-    offsets = irrational_fractions(line_count * samples).reshape(line_count, samples)
+    lines = lines_for(profile, grid, axis, t)
+    offsets = lines.offsets
 
     # Beside the box's edge the short stencil would wrap round, so those cells are left out.
     points = grid.points(axis)
     inner_cells = np.arange(1, size - 2)
     between = points[inner_cells, None] + grid.spacing[axis] * offsets[:, None, :]
 
-    on_points = _on_lines(profile, grid, axis, lines, points[None, :], t)
-    actual = _on_lines(profile, grid, axis, lines, between.reshape(line_count, -1), t)
+    on_points = _on_lines(profile, grid, axis, lines.places, points[None, :], t)
+    actual = _on_lines(profile, grid, axis, lines.places, between.reshape(len(offsets), -1), t)
     if on_points is None or actual is None:
         return None
     actual = actual.reshape(between.shape)
@@ -101,21 +85,17 @@ def survey(profile: Profile, grid: Grid, axis: Axis, t: float) -> Survey | None:
         magnitudes = np.nan_to_num(np.abs(on_points), posinf=0.0)
         is_uncured = _with_neighbours(long_misfit) > _UNCURED * _with_neighbours(short_misfit)
         is_above_round_off = misfits > _ROUND_OFF * magnitudes[:, inner_cells]
-        sum_of_squares = float((magnitudes**2).sum())
+        sum_of_squares = float((magnitudes**2).sum(axis=1) @ lines.weights)
 
     line, cell = np.nonzero(is_uncured & is_above_round_off)
-    cells = [indices[line] for indices in lines]
+    cells = lines.places[:, line]
     cells[axis] = inner_cells[cell]
-    lines_in_grid = float(np.prod(grid.shape)) / size
-    return Survey(
-        axis=axis,
-        t=t,
-        cells=cells,
-        misfits=misfits[line, cell],
-        lines_per_sample=lines_in_grid / line_count,
-        largest_value=float(magnitudes.max()),
-        sum_of_squares=sum_of_squares,
-    )
+    return Survey(axis, t, cells, misfits[line, cell], lines.weights[line], sum_of_squares)
+
+
+def start_of_cell(grid: Grid, found: Survey, cell: int) -> float:
+    """The coordinate, along the survey's axis, at which one of its cells begins."""
+    return float(grid.points(found.axis)[int(found.cells[found.axis, cell])])
 
 
 def jump_near(profile: Profile, grid: Grid, found: Survey, cell: int) -> float | None:
@@ -124,8 +104,8 @@ def jump_near(profile: Profile, grid: Grid, found: Survey, cell: int) -> float |
     We zoom in on the largest change, again and again. Only a jump's change does not shrink.
     """
     axis = found.axis
-    line = [indices[[cell]] for indices in found.cells]
-    first_point = grid.points(axis)[found.cells[axis][cell]]
+    line = found.cells[:, [cell]]
+    first_point = start_of_cell(grid, found, cell)
     lower = first_point - grid.spacing[axis]
     upper = first_point + 2 * grid.spacing[axis]
 
@@ -150,12 +130,8 @@ def most_different_time(profile: Profile, grid: Grid, start: float, end: float) 
 
     That is the height of a pulse, if there was one. The result is None if nothing changed.
     """
-    places = [np.zeros((1, _SCATTERED_PLACES)) for _ in Axis]
-    for axis, stride in enumerate((GOLDEN_RATIO, *_PLANE_STRIDES)[: grid.dimensions]):
-        lower, _ = grid.box[axis]
-        span = grid.lengths[axis] - grid.spacing[axis]
-        places[axis] += lower + span * irrational_fractions(_SCATTERED_PLACES, stride)
-
+    spans = [(grid.points(axis)[0], grid.points(axis)[-1]) for axis in range(grid.dimensions)]
+    places = _scattered_places(spans)
     times = [start, end, *(start + (end - start) * irrational_fractions(_TIMES_TRIED)).tolist()]
     samples = []
     for t in times:
@@ -173,14 +149,22 @@ def most_different_time(profile: Profile, grid: Grid, start: float, end: float) 
     return float(times[differences.argmax()])
 
 
+def mean_magnitude(profile: Profile, spans: Sequence[tuple[float, float]], t: float) -> float:
+    """Roughly the mean of the function's magnitude in a box, given by its ends along each axis."""
+    values = values_at(profile, _scattered_places(spans), t)
+    if values is None:
+        return 0.0
+    return float(np.nan_to_num(np.abs(values), posinf=0.0).mean())
+
+
 def is_random(profile: Profile, grid: Grid, t: float) -> bool:
     """Whether a callable draws random numbers. Then it has no values between the points."""
     if profile.formula:
         return False
-    line = _chosen_lines(grid, Axis.X)
+    lines = lines_for(profile, grid, Axis.X, t).places
     points = grid.points(Axis.X)[None, :]
-    first = _on_lines(profile, grid, Axis.X, line, points, t)
-    second = _on_lines(profile, grid, Axis.X, line, points, t)
+    first = _on_lines(profile, grid, Axis.X, lines, points, t)
+    second = _on_lines(profile, grid, Axis.X, lines, points, t)
     if first is None or second is None:
         return True
     return not np.array_equal(first, second, equal_nan=True)
@@ -211,27 +195,30 @@ def _is_uniform_along(profile: Profile, axis: Axis) -> bool:
     return profile.formula is not None and "xyz"[axis] not in profile.formula.names
 
 
-def _chosen_lines(grid: Grid, axis: Axis) -> list[Integer]:
-    """Lines along `axis`, scattered over the whole box: their indices along x, y and z.
-
-    The indices along `axis` itself, and along an axis that the grid lacks, are zero.
-    """
-    count = _LINES[grid.dimensions]
-    across = [other for other in range(grid.dimensions) if other != axis]
-    strides = _PLANE_STRIDES if len(across) == 2 else (GOLDEN_RATIO,)
-
-    indices = np.zeros((3, count), np.int64)
-    for other, stride in zip(across, strides, strict=False):
-        indices[other] = irrational_fractions(count, stride) * grid.shape[other]
-    return list(np.unique(indices, axis=1))
+def _scattered_places(spans: Sequence[tuple[float, float]]) -> list[Real]:
+    """x, y and z of some places all over a box, which is given by its ends along each axis."""
+    places = [np.zeros((1, _SCATTERED_PLACES)) for _ in Axis]
+    strides = (GOLDEN_RATIO, *PLANE_STRIDES)
+    for axis, (lower, upper) in enumerate(spans):
+        shares = irrational_fractions(_SCATTERED_PLACES, strides[axis])
+        places[axis] += lower + (upper - lower) * shares
+    return places
 
 
 def _on_lines(
-    profile: Profile, grid: Grid, axis: Axis, lines: list[Integer], along: Real, t: float
+    profile: Profile, grid: Grid, axis: Axis, lines: Real, along: Real, t: float
 ) -> Real | Complex | None:
-    """The function as an array [line, place], at the coordinates `along` each of the `lines`."""
-    coordinates = [grid.points(other)[lines[other], None] for other in Axis if other != axis]
-    coordinates.insert(axis, along)
+    """The function as an array [line, place], at the coordinates `along` each of the `lines`.
+
+    `lines[a]` says where each line lies along the axis a, counted in points.
+    """
+    coordinates = []
+    for other in Axis:
+        if other == axis:
+            coordinates.append(along)
+        else:
+            points = grid.points(other)
+            coordinates.append(np.interp(lines[other, :, None], np.arange(len(points)), points))
     # A callable may count on arguments that have the shape of its result.
     full = [array.copy() for array in np.broadcast_arrays(*coordinates)]
     return values_at(profile, full, t)

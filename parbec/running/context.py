@@ -32,7 +32,8 @@ class JobContext:
         """Guards that warn only once in the whole run, since the ledger remembers for them."""
         guards_of_case = {"thickness": functools.partial(too_thick, self.case)}
         warned = self.recorder.ledger.warned
-        return Guards(self.case.grid, noise, warned, first_row, guards_of_case)
+        integrals = list(self.case.integrals.values())
+        return Guards(self.case.grid, noise, warned, first_row, guards_of_case, integrals)
 
     def energy_text(self, energy: float, digits: int = 10) -> str:
         """An energy for the log: dimensionless, and in laboratory units too if there are any."""

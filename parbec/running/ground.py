@@ -87,7 +87,7 @@ class GroundStateSearch:
         # Any noise is added later, and the evolution makes a first measurement of its own.
         guards = context.guards(noise=0.0, first_row={})
         context.log.warn_all(self._solver.cautions)
-        context.log.warn_all(guards.inspect(measured, context.case.initial_equation))
+        context.log.warn_all(guards.inspect(measured, context.case.initial_equation, point.psi))
         return measured.observables
 
     def _sum_up(self, point: Point, observables: Observables, seconds: float) -> None:

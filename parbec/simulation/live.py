@@ -94,7 +94,7 @@ class LiveState:
         if self._was_written():
             # The user has changed the energy, which is no drift of the time stepping.
             guards.first.update(measured.observables)
-        self._warn(guards.inspect(measured, self.stepper.equation))
+        self._warn(guards.inspect(measured, self.stepper.equation, self.state.field))
         self.warn_of_steps()
         return measured.observables
 

@@ -262,7 +262,7 @@ class State:
         # The energy under another model says nothing about a drift. So these guards get a first
         # measurement of their own, and share only the list of what has been warned of.
         guards = dataclasses.replace(self._guards, first=dict(self._guards.first))
-        warn(guards.inspect(measured, equation, drift=False), self._field.comm)
+        warn(guards.inspect(measured, equation, self._field, drift=False), self._field.comm)
         return measured.observables
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:

@@ -133,3 +133,88 @@ def test_an_initial_state(grid, factor, words):
     else:
         (warning,) = found
         assert warning.startswith("initial.psi") and words in warning
+
+
+FINE_PLANE = parbec.Grid((200, 180), ((-6, 6.5), (-6, 5.25)))  # 1/16
+
+
+@pytest.mark.parametrize(
+    ("grid", "potential"),
+    [
+        (LINE, "500*(abs(x - 0.06) < 0.0005)"),
+        (FINE_PLANE, "900*exp(-((x - 0.41)^2 + (y + 0.22)^2)/0.01^2)"),
+        (FINE_PLANE, "900*exp(-(hypot(x - 0.7*cos(t), y - 0.53)/0.01)^2)"),
+        (FINE_PLANE, lambda x, y: 90 * np.exp(-((x - 0.41) ** 2 + (y + 0.22) ** 2) / 0.04**2)),
+        (VOLUME, "900*exp(-((x - 0.3)^2 + (y + 0.2)^2 + (z - 0.7)^2)/0.05^2)"),
+    ],
+)
+def test_a_narrow_beam_cannot_slip_between_the_samples(grid, potential):
+    (warning,) = warnings_on_a_gaussian(parbec.Model(potential=potential), grid)
+    assert "model.potential" in warning
+
+
+@pytest.mark.parametrize("potential", ["5*(hypot(x, y) - 3)^2", "x^2 + y^2 + 90*(hypot(x, y) < 1)"])
+def test_what_lies_in_the_hole_of_a_ring_passes(potential):
+    state = parbec.State.from_function(PLANE, "(x + 1j*y)^9*exp(-(x^2 + y^2)/2)")
+    assert not warnings_of(lambda: state.observables(parbec.Model(potential=potential)))
+
+
+@pytest.mark.parametrize(
+    ("terms", "words"),
+    [
+        ({"gain": "2*cos(8*pi*x)^2"}, "model.gain varies between"),
+        ({"two_body_loss": "9*(x > 0.2)"}, "model.two_body_loss has a jump near x = 0.2,"),
+        ({"energy_density": "rho*(x^4 + cos(50*x))"}, "model.energy_density varies between"),
+        ({"energy_density": "rho^2 + 1e9*rho*(x > 2.1)"}, "has a jump near x = 2.1,"),
+        ({"energy_density": "rho^2*(900 + 0.1*(x > 0))"}, None),
+        ({"energy_density": "rho^2*log(rho)*cos(3*x) + 1e9*rho*(x > 7)"}, None),
+        ({"gain": "exp(-x^2)", "two_body_loss": 4, "interaction_kernel": "(k < 3)"}, None),
+    ],
+)
+def test_terms_of_the_users_own(terms, words):
+    found = warnings_on_a_gaussian(parbec.Model(**terms), LINE)
+    if words is None:
+        assert not found
+    else:
+        (warning,) = found
+        assert words in warning
+
+
+class Grating(parbec.LocalTerm):
+    name = "grating"
+
+    def __init__(self, wavenumber):
+        self.wavenumber = wavenumber
+
+    def energy_density(self, densities, at):
+        return 5 * np.log(1 + densities[0]) * np.cos(self.wavenumber * at.y)
+
+
+def test_a_class_of_the_users_own():
+    assert not warnings_on_a_gaussian(parbec.Model(terms=[Grating(3)]), PLANE)
+    (warning,) = warnings_on_a_gaussian(parbec.Model(terms=[Grating(24)]), PLANE)
+    assert "model.terms[grating] varies between" in warning
+    assert "along y" in warning
+
+
+@pytest.mark.parametrize(
+    ("weight", "words"),
+    [
+        ("x^2*cos(4*x)", None),
+        ("(x > 6)", None),
+        ("1e-9*cos(50*x)", "varies between"),
+        ("(x > 0)", "has a jump near x = 0,"),
+    ],
+)
+def test_the_weight_of_an_integral(weight, words, tmp_path):
+    case = {
+        "grid": {"shape": [136], "box": [[-8, 9]]},
+        "time": {"dt": 0.01, "end": 0.02},
+        "output": {"integrals": {"mine": weight}},
+    }
+    found = warnings_of(lambda: parbec.run_case(case, output=tmp_path / "run"))
+    if words is None:
+        assert not found
+    else:
+        (warning,) = found
+        assert f"output.integrals.mine {words}" in warning
