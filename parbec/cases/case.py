@@ -69,7 +69,7 @@ class Case:
         for name, entry in (self.spec.arrays or {}).items():
             self.arrays[name] = NamedArray(name, entry, self.grid, self.scales)
 
-        keys = self.spec.model.model_dump(exclude_none=True)
+        keys = self.spec.model.as_table()
         self.model = Model(**self._with_arrays(keys))
         self.equation = Equation(self.model, self.grid.dimensions)
 
@@ -89,7 +89,7 @@ class Case:
         """Those of [initial.model]. A spin table without f has only the changes to [model]'s."""
         if self.spec.initial.model is None:
             return {}
-        keys = self.spec.initial.model.model_dump(exclude_none=True)
+        keys = self.spec.initial.model.as_table()
         if "spin" in keys and "f" not in keys["spin"] and "spin" in model_keys:
             keys["spin"] = model_keys["spin"] | keys["spin"]
         return keys
@@ -151,7 +151,8 @@ class Case:
     @property
     def text(self) -> str:
         """With defaults filled in, and laboratory quantities as the user wrote them."""
-        table = self.spec.model_dump(exclude_none=True, exclude={"fingerprints"})
+        table = self.spec.as_table()
+        table.pop("fingerprints", None)
         table = mapped(self.conversion.as_written(table, self.written), as_text)
         if self.fingerprints:
             table["fingerprints"] = self.fingerprints
@@ -162,7 +163,7 @@ class Case:
 
     def physics(self, *, evolving: bool) -> dict[str, Any]:
         """The dotted keys that a resumed run must share, spelt one way."""
-        full = self.spec.model_dump(exclude_none=True)
+        full = self.spec.as_table()
         table = {section: full[section] for section in ("grid", "model", "initial")}
         table["initial"].pop("atoms", None)  # its effect is in initial.model
         if evolving and "time" in full:

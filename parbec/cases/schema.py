@@ -42,6 +42,24 @@ Declaration = tuple[Any, Any]
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, protected_namespaces=())
 
+    def as_table(self) -> dict[str, Any]:
+        """The keys that have a value, as nested dicts and lists.
+
+        pydantic's `model_dump` would also take apart a user's term or callable, if that is
+        a dataclass.
+        """
+        return {key: _plain(value) for key, value in self if value is not None}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Section):
+        return value.as_table()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    return value
+
 
 class GridSection(Section):
     shape: list[Whole]

@@ -23,7 +23,7 @@ from parbec.physics.values import LostCode
 CALLABLE = "<Python callable>"
 
 # The keys that list a user's own objects.
-_KEYS_OF_TERMS = ("model.terms", "initial.model.terms")
+KEYS_OF_TERMS = ("model.terms", "initial.model.terms")
 
 # An array in a case is written out as a list in every file of the run, so it must be small.
 _MAX_ARRAY_SIZE = 10_000
@@ -114,7 +114,7 @@ def as_text(value: Any, key: str) -> Any:
     """A leaf as a case file can hold it. For use with `mapped`."""
     if isinstance(value, LostCode) and value.term_name:
         return f"<Python term {value.term_name}>"
-    if key in _KEYS_OF_TERMS and not isinstance(value, str):
+    if key in KEYS_OF_TERMS and not isinstance(value, str):
         return f"<Python term {getattr(value, 'name', 'without_a_name')}>"
     if callable(value):
         return CALLABLE
@@ -128,7 +128,7 @@ def from_text(value: Any, key: str) -> Any:
     if value == CALLABLE:
         return LostCode(key)
     term = re.fullmatch(r"<Python term (\w+)>", value)
-    if term and key in _KEYS_OF_TERMS:
+    if term and key in KEYS_OF_TERMS:
         return LostCode(key, term_name=term[1])
     return value
 
@@ -158,11 +158,11 @@ def _table_from_python(mapping: Mapping[Any, Any], key: str, depth: int) -> dict
         if value is None:
             continue
         inner_key = _dotted(key, name.lower())
-        if inner_key not in _KEYS_OF_TERMS:
+        if inner_key not in KEYS_OF_TERMS:
             table[name.lower()] = from_python(value, inner_key, depth + 1)
         elif not isinstance(value, list | tuple):
             raise InputError("must be a list of terms.", key=inner_key, value=value)
-        elif value:
+        else:
             table[name.lower()] = list(value)
     return table
 

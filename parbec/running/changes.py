@@ -5,8 +5,9 @@ from typing import Any
 
 from parbec.cases.case import SCALES, Case
 from parbec.cases.fingerprints import INITIAL_FILE, differ
-from parbec.cases.tables import as_text, flattened, mapped
+from parbec.cases.tables import KEYS_OF_TERMS, as_text, find, flattened, mapped
 from parbec.errors import shorten
+from parbec.physics.equation import Equation
 
 # The tables that act on a run only through the keys that are worked out from them.
 _INDIRECT_TABLES = ("atoms.", "constants.", "initial.atoms.", "initial.constants.")
@@ -20,7 +21,10 @@ _ROUND_OFF = 1e-15
 
 def changed_physics(earlier: Case, case: Case, *, evolving: bool) -> list[str]:
     """A phrase for each change that forbids `case` to continue a run of `earlier`."""
-    return _changed_keys(earlier, case, evolving) + _changed_files_and_callables(earlier, case)
+    phrases = _changed_keys(earlier, case, evolving)
+    phrases += _missing_and_new_terms(earlier, case)
+    phrases += _changed_files_and_callables(earlier, case)
+    return phrases
 
 
 def _changed_keys(earlier: Case, case: Case, evolving: bool) -> list[str]:
@@ -32,6 +36,8 @@ def _changed_keys(earlier: Case, case: Case, evolving: bool) -> list[str]:
     an effect of the other changes.
     """
     changed = _differences(earlier.physics(evolving=evolving), case.physics(evolving=evolving))
+    for key in KEYS_OF_TERMS:
+        changed.pop(key, None)  # These are compared by name, in any order.
     if not changed:
         return []
     rewritten = _differences(_as_written(earlier), _as_written(case))
@@ -55,6 +61,26 @@ def _changed_keys(earlier: Case, case: Case, evolving: bool) -> list[str]:
     if effects:
         phrases.append(f"{', '.join(effects)} changed with that")
     return phrases
+
+
+def _missing_and_new_terms(earlier: Case, case: Case) -> list[str]:
+    """The user's own terms that only one of the two cases has."""
+    phrases = _compare_terms(earlier.equation, case.equation)
+
+    # Without this key the initial state has the terms of the run, which have just been compared.
+    key = "initial.model.terms"
+    if find(earlier.written, key) is not None or find(case.written, key) is not None:
+        for phrase in _compare_terms(earlier.initial_equation, case.initial_equation):
+            phrases.append(f"initial.{phrase}")
+    return phrases
+
+
+def _compare_terms(earlier: Equation, equation: Equation) -> list[str]:
+    before = [term.label for term in earlier.terms if term.key == "terms"]
+    now = [term.label for term in equation.terms if term.key == "terms"]
+    missing = [f"{label} is missing" for label in before if label not in now]
+    new = [f"{label} is new" for label in now if label not in before]
+    return missing + new
 
 
 def _changed_files_and_callables(earlier: Case, case: Case) -> list[str]:

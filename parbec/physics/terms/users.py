@@ -71,6 +71,10 @@ class LostTerm(LocalTerm):
         self.name = lost.term_name or "lost"
         self._strength = setting.parameter(lost, lost.key)
 
+    @property
+    def label(self) -> str:
+        return f"model.terms[{self.name}]"
+
     def energy_density(self, densities: Sequence[Expression], at: Points) -> Any:
         return at.value(self._strength) * sum(densities) ** 2
 
