@@ -9,7 +9,6 @@ from mpi4py import MPI
 from parbec.arrays import Complex, Real
 from parbec.errors import InputError
 from parbec.initial.imprint import Vortex, vortex_factor
-from parbec.initial.populations import checked_populations as checked_populations
 from parbec.measurement.spread import is_spread
 from parbec.operators.potential import Potential
 from parbec.parallel.collective import agreed, total

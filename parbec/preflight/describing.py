@@ -40,7 +40,7 @@ def description(case: Case, plan: Plan, *, evolving: bool, on_nodes: bool = Fals
 
 
 def _physics_lines(case: Case) -> list[str]:
-    table = mapped(case.spec.model_dump(exclude_none=True), as_text)
+    table = mapped(case.spec.as_table(), as_text)
     lines = []
     if case.scales:
         lines.append(f"scales: {case.scales}; numbers without a unit are in these")

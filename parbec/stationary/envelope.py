@@ -18,7 +18,6 @@ from parbec.physics.model import Model
 from parbec.physics.terms.centrifugal import Centrifugal
 from parbec.stationary.existence import has_collapsed
 from parbec.stationary.existence import refuse_collapsed as refuse_collapsed
-from parbec.stationary.existence import refuse_impossible as refuse_impossible
 from parbec.stationary.minimisers import Watch, conjugate_gradient, ignore, minimise
 from parbec.stationary.populations import Shares
 from parbec.stationary.problem import Point, Problem

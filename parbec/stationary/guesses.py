@@ -13,7 +13,7 @@ from parbec.parallel.collective import total
 from parbec.parallel.field import Field
 from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis
-from parbec.stationary.cloud import Cloud as Cloud
+from parbec.stationary.cloud import Cloud
 from parbec.stationary.envelope import coupled_amplitudes
 from parbec.stationary.phases import PlaneWave, phases_of
 from parbec.stationary.populations import Shares, fixed_groups
