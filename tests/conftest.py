@@ -8,7 +8,7 @@ from hypothesis import settings
 
 from parbec.cli.main import main
 
-pytest.register_assert_rewrite("tests.support")
+pytest.register_assert_rewrite("tests.support", "tests.own_terms")
 
 from tests.support import CASE, Result  # noqa: E402
 

@@ -59,7 +59,8 @@ def too_thick(case: Case, row: Mapping[str, float]) -> str | None:
     # constant may be added. The second leaves out the energy of a cloud that swings or flies.
     whole = (row["chemical_potential"] - row["potential_energy"]) / row["norm"]
     peak = _PEAK_OVER_MEAN[atoms.dimensions] * mean_potential
-    mu = min(whole, peak)
+    zero_point = sum(abs(trap(row["t"])) for trap in case.equation.trap) / 2
+    mu = min(whole, peak + zero_point)
     if mu > frequency:
         return (
             f"the chemical potential, about {mu * hertz:.3g} Hz, is {mu / frequency:.3g} times "

@@ -96,7 +96,8 @@ def _check_times(time: TimeSection, output: OutputSection) -> None:
         interval = getattr(output, name)
         # In a run that goes backwards, an interval may have either sign.
         if interval is not None and (interval == 0 or interval < 0 < time.dt):
-            raise InputError("must be positive.", key=f"output.{name}", value=interval)
+            value = interval if interval else 0  # as the user wrote it, and not as 0.0
+            raise InputError("must be positive.", key=f"output.{name}", value=value)
 
 
 def _check_direction(key: str, t: float, dt: float) -> None:

@@ -171,8 +171,8 @@ def read_terms(model: Model, setting: Setting) -> list[Term]:
         raise InputError("must not be negative.", key="model.damping", value=model.damping)
     for term in terms:
         if damping and isinstance(term, DissipativeTerm):
-            reason = "is not supported with model.damping: damping holds the norm fixed."
-            raise InputError(reason, key=term.label)
+            reason = f"with {term.label} is not supported: damping holds the norm fixed."
+            raise InputError(reason, key="model.damping")
     _require_own_columns(terms)
     return terms
 

@@ -9,6 +9,7 @@ from scipy import constants, integrate
 
 import parbec
 from parbec.cases.loading import parse_case
+from parbec.physics.quantities import Parameter
 from parbec.plotting.report import Report
 from tests.support import assert_same_run, table
 
@@ -311,17 +312,17 @@ def test_dipolar_and_lhy_coefficients(a_dd):
         (case.initial_equation, 0, 150, 500),
     )
     for equation, t, a, number in moments:
-        model, e = equation.frozen(t), a_dd / a
+        model, e = equation.model, a_dd / a
         start = math.sqrt(max(0, (e - 1) / (3 * e))) if e else 0
         q5 = integrate.quad(
             lambda u, e=e: abs(1 - e + 3 * e * u**2) ** 2.5, start, 1, epsabs=1e-13
         )[0]
         lhy = 128 * math.sqrt(math.pi) / 3 * number**1.5 * (a * A0) ** 2.5 * q5
         expected = 4 * math.pi * number * a * A0, 3 * number * a_dd * A0, lhy
-        assert (model.beta, model.dipolar["strength"], model.lhy) == pytest.approx(
-            expected, rel=1e-8
-        )
-        assert model.dipolar["axis"].tolist() == [1, 0, 0]
+        given = model.beta, model.dipolar["strength"], model.lhy
+        values = [Parameter(value, "coefficient")(t) for value in given]
+        assert values == pytest.approx(expected, rel=1e-8)
+        assert model.dipolar["axis"] == [1, 0, 0]
 
 
 def test_pictures_count_atoms_and_show_no_round_off(cli, laboratory, monkeypatch):

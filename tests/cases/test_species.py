@@ -7,6 +7,7 @@ from scipy import constants
 
 import parbec
 from parbec.cases.loading import load_case, parse_case
+from parbec.formulas.formula import Formula
 
 HBAR, A0, U = constants.hbar, constants.value("Bohr radius"), constants.atomic_mass
 RB, K = 86.909180531 * U, 40.961825 * U
@@ -134,7 +135,7 @@ def test_complex_coupling_and_speeds_take_units():
     }
     equation = case_of(1, {"species": "Rb87"}, model).equation
     assert equation.velocities[0][1, 0] == pytest.approx(3e-3j / (LENGTH * W), rel=1e-7)
-    entry = equation.frozen(0).coupling[0][1](np.array([1.0]))
+    entry = Formula(equation.model.coupling[0][1], "x", "entry")({"x": 1.0})
     assert entry == pytest.approx(2j * np.exp(1j * LENGTH / 2e-6), rel=1e-7)
 
 

@@ -294,6 +294,9 @@ class MomentumTerm(Term):
 class DissipativeTerm(Term):
     """A term that changes the norm. It has no energy, and acts only in real time."""
 
+    # Whether modes are found without it, with a warning. Otherwise they are refused.
+    modes_may_ignore = False
+
 
 class LinearLoss(DissipativeTerm):
     """Adds -i W to H, with a rate W that does not depend on the density."""
