@@ -44,5 +44,5 @@ def _have_same_top(a: Expression, b: Expression) -> bool:
     if a.parameters or b.parameters:
         return False  # two parameters may be equal now, and differ later
     if a.kind in (Storage.NUMBER, Storage.LINE, Storage.POINT):
-        return bool(np.array_equal(a.data, b.data))
+        return bool(np.array_equal(a.data, b.data, equal_nan=True))
     return a.data is b.data

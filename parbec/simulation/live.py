@@ -5,6 +5,7 @@ from collections.abc import Callable
 from parbec.guards.guards import require_finite
 from parbec.measurement.observables import Observables
 from parbec.parallel.collective import total
+from parbec.physics.terms.watch import TermWatch
 from parbec.simulation.callbacks import Frame
 from parbec.simulation.state import State
 from parbec.stepping.stepper import Stepper
@@ -28,6 +29,7 @@ class LiveState:
         self.state = state
         self.stepper = stepper
         self._warn = warn
+        self._terms = TermWatch(stepper.equation.terms, stepper.equation.components)
         self._observables: Observables | None = None
         self._measured_step = stepper.step
 
@@ -42,6 +44,7 @@ class LiveState:
 
     def step(self, until: float) -> None:
         """Take one step, which is a short one if it would pass the time `until`."""
+        self._terms.require_unchanged()
         self.stepper.advance(until, most_steps=1)
         self._observables = None
         self.state.mark_stepped(self.stepper.t, self.stepper.step)
@@ -54,6 +57,7 @@ class LiveState:
 
     def notice_writes(self) -> None:
         """Forget all that was worked out from the field, since a user may have changed it."""
+        self._terms.may_have_changed()
         self._observables = None
         self.stepper.forget()
         self._may_be_written = True
@@ -69,6 +73,7 @@ class LiveState:
     def fresh_observables(self) -> Observables:
         """The observables of a field that a user may have changed since the last measurement."""
         self.notice_writes()
+        self._terms.require_unchanged()
         return self.observables()
 
     def passive_frame(self) -> Frame:

@@ -86,7 +86,8 @@ class Simulation:
         live = self._open_live
         self._release()
         if live is not None and live.steps_unmeasured > 0:
-            live.fresh_observables()
+            live.notice_writes()
+            live.observables()
 
     @property
     def t(self) -> float:
