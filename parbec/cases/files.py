@@ -7,8 +7,9 @@ from typing import Any
 from parbec.arrays import Real
 from parbec.cases.schema import ArraySection, FileSection
 from parbec.errors import ParbecError
-from parbec.io.foreign.contents import Request
+from parbec.io.foreign.array import ForeignArray
 from parbec.io.foreign.landscape import Landscape
+from parbec.io.foreign.request import Request
 from parbec.parallel.collective import Comm, on_root
 from parbec.physics.grid import Grid
 from parbec.physics.quantities import Profile
@@ -16,15 +17,22 @@ from parbec.units.scales import Scales
 
 
 def resolved(path: str, folder: Path) -> str:
-    return os.path.realpath(folder / os.path.expanduser(path))  # noqa: PTH111
+    """The absolute form of a path from a case file that lies in `folder`."""
+    try:
+        expanded = Path(path).expanduser()
+    except RuntimeError:  # it begins with ~, but with no user's name
+        expanded = Path(path)
+    return os.path.realpath(folder / expanded)
 
 
 def described_keys(spec: FileSection) -> dict[str, Any]:
     """What the case says of the file beside its path."""
-    return spec.model_dump(include=FileSection.model_fields.keys() - {"path"}, exclude_none=True)
+    keys = FileSection.model_fields.keys() - {"path"}
+    return spec.model_dump(include=keys, exclude_none=True)
 
 
 def request_for(spec: FileSection, section: str, grid: Grid, scales: Scales | None) -> Request:
+    """The request to read the file that a `section` of the case describes."""
     return Request(section, Path(spec.path or ""), grid, scales, **described_keys(spec))
 
 
@@ -39,9 +47,14 @@ class NamedArray:
         self._landscape: Landscape | None = None
 
     def open(self, comm: Comm) -> None:
-        """Collective."""
-        self._landscape = landscape = on_root(comm, lambda: Landscape(self.request, self._outside))
-        self.cautions, self.profile.is_complex = landscape.cautions, landscape.is_complex
+        """Collective. Find the array in its file, and check it. The file does not stay open."""
+        landscape = on_root(comm, self._find)
+        self._landscape = landscape
+        self.cautions = landscape.cautions
+        self.profile.is_complex = landscape.is_complex
+
+    def _find(self) -> Landscape:
+        return Landscape(ForeignArray(self.request, may_omit_axes=True), self._outside)
 
     def _values(self, x: Real, y: Real, z: Real) -> Any:
         if self._landscape is None:

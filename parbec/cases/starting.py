@@ -20,7 +20,7 @@ from parbec.initial.imprint import Vortex, net_charge_fault
 from parbec.initial.noise import Noise, add_noise, add_spin_noise, white_noise
 from parbec.initial.populations import replaced_populations_warnings
 from parbec.io.foreign.array import ForeignArray, is_snapshot
-from parbec.io.foreign.state import grid_of, load_state
+from parbec.io.foreign.state import foreign_state, grid_of, load_state
 from parbec.io.modes import StoredModes
 from parbec.io.snapshot import Snapshot
 from parbec.parallel.collective import on_root
@@ -143,7 +143,7 @@ def open_initial_file(case: Case) -> Snapshot | ForeignArray:
     if described_keys(initial) or not is_snapshot(path):
         request = request_for(initial, "initial", case.grid, case.scales)
         components = len(names) if names else None
-        return ForeignArray(request, components, is_state=True)
+        return foreign_state(request, components)
 
     snapshot = Snapshot(path)
     snapshot.require_compatible(case.grid, case.equation.components)

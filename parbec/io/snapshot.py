@@ -182,11 +182,9 @@ class Snapshot:
         self.require_compatible(field.grid, field.components)
         resample(self.read, self.grid, field)
 
-        if field.grid == self.grid:
-            digest = field.digest()
-        else:
-            # The field no longer has the stored values, so they are read once more.
-            digest = self._digest_of_my_slabs(field.comm)
+        # After an interpolation the field no longer has the stored values, so they are read again.
+        is_interpolated = field.grid != self.grid
+        digest = self._digest_of_my_slabs(field.comm) if is_interpolated else field.digest()
         labels = Labels(self.t, self.step, progress=self.progress)
         if checksum_of(field.comm, digest, self.grid, labels) != self._stored_checksum:
             raise DamagedFileError(f"{self.path} fails its checksum: it is damaged, or was edited.")

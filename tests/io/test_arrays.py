@@ -5,18 +5,9 @@ import pytest
 from PIL import Image
 
 import parbec
-from parbec.cases.loading import load_case
 from parbec.io.foreign import landscape
-from parbec.parallel.collective import communicator
+from tests.io.reading import sampled
 from tests.support import PLANE, VOLUME, assert_same_run, mesh
-
-
-def sampled(grid, **entry):
-    case = load_case(
-        {"grid": grid, "arrays": {"v": entry}, "model": {"potential": "v"}}, [], communicator(None)
-    )
-    points = np.ix_(*map(grid.points, range(3)))
-    return case.equation.landscape[0](points, 0).reshape(grid.shape), case.arrays["v"].cautions
 
 
 def hill(x, y, z=0):

@@ -4,85 +4,142 @@ import re
 from typing import NamedTuple
 
 from parbec.errors import suggestion
-from parbec.io.foreign.contents import Contents, Request
+from parbec.io.foreign.contents import COMPLEX_PARTS, NAMELESS, Contents
+from parbec.io.foreign.names import coordinate_label, group_of, last_part
+from parbec.io.foreign.request import Request
 
-_SUFFIXES = (("real", "imag"), ("re", "im"), ("r", "i"))
-_HALF = re.compile(r"(psi_?)?(re|real|im|imag)(_?psi)?")
+_HALF_OF_A_FIELD = re.compile(r"(psi_?)?(re|real|im|imag)(_?psi)?")
+_MOST_LISTED = 20
+_MOST_SUGGESTED = 50
 
 
 class Parts(NamedTuple):
-    real: str  # or the whole, if there is no other
+    """The names of the arrays that make one field. Without `imaginary`, `real` is the whole."""
+
+    real: str
     imaginary: str | None = None
 
+    @property
+    def names(self) -> list[str]:
+        if self.imaginary is None:
+            return [self.real]
+        return [self.real, self.imaginary]
 
-def chosen(request: Request, contents: Contents) -> list[Parts]:
-    """One entry, unless there is an array for each component."""
-    datasets, imaginary = _listed(request.dataset), _listed(request.imaginary)
+
+def chosen_fields(request: Request, contents: Contents) -> list[Parts]:
+    """One field, unless the case lists one for each component."""
     if not contents.names:
-        if imaginary:
-            raise request.refusal("holds one array, so @imaginary cannot name another.")
-        return [Parts("")]
-    pairs = _pairs(contents.names)
-    everything = pairs | {name: Parts(name) for name in contents.names}
+        if request.imaginary:
+            raise request.refusal(
+                f"holds one array, so {request.key('imaginary')} cannot name another."
+            )
+        return [Parts(NAMELESS)]
 
-    def named(name: str, key: str) -> Parts:
-        for spelling in (name.lstrip("/"), name.replace(".", "/"), name.removesuffix("{1}")):
-            if spelling in everything:
-                return everything[spelling]
-            matches = [n for n in everything if f"/{n}".lower().endswith(f"/{spelling}".lower())]
-            if len(matches) == 1:
-                return everything[matches[0]]
+    fields = complex_pairs(contents.names)
+    for name in contents.names:
+        fields[name] = Parts(name)
+
+    if request.imaginary:
+        return _stated_pairs(request, contents, fields)
+    if request.datasets:
+        return [_named(request, contents, fields, name, "dataset") for name in request.datasets]
+    return [_obvious_field(request, contents, fields)]
+
+
+def complex_pairs(names: list[str]) -> dict[str, Parts]:
+    """Arrays such as psiR and psiI, or re_psi and im_psi, under the name that they share."""
+    by_lower_case = {name.lower(): name for name in names}
+    pairs = {}
+    for name in names:
+        group = group_of(name)
+        for stem, partner in _possible_partners(name.removeprefix(group)):
+            imaginary = by_lower_case.get((group + partner).lower())
+            if imaginary:
+                pairs[group + (stem or "psi")] = Parts(name, imaginary)
+    return pairs
+
+
+def _possible_partners(name: str) -> list[tuple[str, str]]:
+    """If this were a real part: the name of the whole, and that of the imaginary part."""
+    partners = []
+    for real, imaginary in COMPLEX_PARTS:
+        if name.lower().endswith(real):
+            rest = name[: -len(real)]
+            partners.append((rest.removesuffix("_"), rest + imaginary))
+        if name.lower().startswith(real):
+            rest = name[len(real) :]
+            partners.append((rest.removeprefix("_"), imaginary + rest))
+    return partners
+
+
+def _stated_pairs(request: Request, contents: Contents, fields: dict[str, Parts]) -> list[Parts]:
+    if len(request.imaginary_parts) != len(request.datasets):
         raise request.refusal(
-            f"has no array named {name}; name one in @{key}. {suggestion(name, [*everything][:50])}"
+            f"needs a real part in {request.key('dataset')} for each one in "
+            f"{request.key('imaginary')}."
         )
+    pairs = []
+    for real_name, imaginary_name in zip(request.datasets, request.imaginary_parts, strict=True):
+        real = _named(request, contents, fields, real_name, "dataset")
+        imaginary = _named(request, contents, fields, imaginary_name, "imaginary")
+        pairs.append(Parts(real.real, imaginary.real))
+    return pairs
 
-    if imaginary:
-        if len(imaginary) != len(datasets):
-            raise request.refusal("needs a real part in @dataset for each one in @imaginary.")
-        return [
-            Parts(named(real, "dataset").real, named(other, "imaginary").real)
-            for real, other in zip(datasets, imaginary, strict=True)
-        ]
-    if datasets:
-        return [named(name, "dataset") for name in datasets]
-    halves = {half for parts in pairs.values() for half in parts}
-    wholes = [name for name in everything if name not in halves]
-    fields = [name for name in wholes if last_part(name) not in (*"txyz", "time")] or wholes
-    for candidates in (
-        fields,
-        [name for name in fields if name == "psi"],
-        [n for n in fields if last_part(n) == "psi"],
-    ):
-        if len(candidates) == 1:
-            if _HALF.fullmatch(last_part(candidates[0])):
-                raise request.refusal(
-                    f"holds {candidates[0]}, but not the other part of a complex field. If it is "
-                    "meant alone, name it in @dataset."
-                )
-            return [everything[candidates[0]]]
+
+def _named(
+    request: Request, contents: Contents, fields: dict[str, Parts], name: str, key: str
+) -> Parts:
+    """The field that a name from the case stands for.
+
+    The name may leave out the groups, unless it begins with a slash. It may be in another case, and
+    be spelled as in MATLAB.
+    """
+    is_full_path = name.startswith("/")
+    plain = name.lstrip("/")
+    for spelling in (plain, plain.replace(".", "/"), plain.removesuffix("{1}")):
+        if spelling in fields:
+            return fields[spelling]
+        wanted = spelling.lower()
+        matches = [other for other in fields if other.lower() == wanted]
+        if not is_full_path:
+            matches += [other for other in fields if other.lower().endswith(f"/{wanted}")]
+        if _are_one_field(contents, fields, matches):
+            return fields[matches[0]]
     raise request.refusal(
-        f"holds {', '.join(fields[:20])}. Name one in @dataset. {contents.hint}".strip()
+        f"has no array named {name}.",
+        f"Name one in {request.key(key)}. {suggestion(name, list(fields)[:_MOST_SUGGESTED])}",
     )
 
 
-def last_part(name: str) -> str:
-    return name.rpartition("/")[2].lower()
+def _obvious_field(request: Request, contents: Contents, fields: dict[str, Parts]) -> Parts:
+    """The only field that is no coordinate, or else the one called psi."""
+    halves = set()
+    for parts in fields.values():
+        if parts.imaginary is not None:
+            halves.update(parts.names)
+    wholes = [name for name in fields if name not in halves]
+    candidates = [name for name in wholes if not coordinate_label(last_part(name))] or wholes
+
+    psi_at_the_top = [name for name in candidates if name == "psi"]
+    psi_anywhere = [name for name in candidates if last_part(name) == "psi"]
+    for names in (candidates, psi_at_the_top, psi_anywhere):
+        if not _are_one_field(contents, fields, names):
+            continue
+        if _HALF_OF_A_FIELD.fullmatch(last_part(names[0])):
+            raise request.refusal(
+                f"holds {names[0]}, but not the other part of a complex field.",
+                f"If it is meant alone, name it in {request.key('dataset')}.",
+            )
+        return fields[names[0]]
+    raise request.refusal(
+        f"holds {', '.join(candidates[:_MOST_LISTED])}.",
+        f"Name one in {request.key('dataset')}. {contents.hint}".strip(),
+    )
 
 
-def _listed(names: str | list[str] | None) -> list[str]:
-    return [names] if isinstance(names, str) else names or []
-
-
-def _pairs(names: list[str]) -> dict[str, Parts]:
-    """Arrays such as psiR and psiI, or re_psi and im_psi, under the name that they share."""
-    pairs, by_lower = {}, {name.lower(): name for name in names}
+def _are_one_field(contents: Contents, fields: dict[str, Parts], names: list[str]) -> bool:
+    """Whether there is just one name, or several that are links to the same arrays."""
+    distinct = set()
     for name in names:
-        folder = name[: name.rfind("/") + 1]
-        for real, imaginary in _SUFFIXES:
-            for pattern in (rf"(.*?)(_?){real}()()", rf"()(){real}(_?)(.*)"):
-                if not (parts := re.fullmatch(pattern, name[len(folder) :], re.IGNORECASE)):
-                    continue
-                other = (folder + parts[1] + parts[2] + imaginary + parts[3] + parts[4]).lower()
-                if other in by_lower:
-                    pairs[folder + (parts[1] + parts[4] or "psi")] = Parts(name, by_lower[other])
-    return pairs
+        distinct.add(tuple(contents.identities.get(part, part) for part in fields[name].names))
+    return len(distinct) == 1

@@ -1,73 +1,114 @@
-"""What the user says of a file, and what any format has to offer."""
+"""What the reader of any format has to offer: the `Contents` of a file, and each `Stored` array."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from parbec.errors import InputError
-from parbec.physics.grid import Grid
-from parbec.units.scales import Scales
+from parbec.arrays import Real
 
-_COMPLEX_PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
+# How the real and the imaginary part are named, in a record or in a pair of arrays.
+COMPLEX_PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
+
+NAMELESS = ""  # opens the array of a file that has only one, and no name for it
+
+
+class Coordinate(NamedTuple):
+    """The places of an array's points along one axis, and their unit if the file gives one."""
+
+    points: Real
+    unit: str | None = None
 
 
 @dataclass(frozen=True)
-class Request:
-    """The keys of the case's `section` that describe a file, and the case's grid and scales."""
+class Stored:
+    """One array of a file, which need not have been read yet.
 
-    section: str
-    path: Path
-    grid: Grid
-    scales: Scales | None = None
-    dataset: str | list[str] | None = None
-    imaginary: str | list[str] | None = None
-    axes: str | None = None
-    columns: list[str] | None = None
-    index: int | None = None
-    box: list[list[float]] | None = None
-    points: str | None = None
-    length_unit: float | None = None
+    Parameters
+    ----------
+    array
+        Anything that has a `shape` and a `dtype`, and can be indexed by a tuple of slices.
+    is_transposed
+        Whether `array` has its axes in the opposite order to that which its writer saw. This is
+        how Fortran's and MATLAB's order appears. Everything else here is in the writer's order.
+    axes
+        A letter for each axis, if the file names them all.
+    coordinates
+        Those that the file ties to the array, by the number of the axis.
+    unit
+        The unit of its values, if that is a length. It matters if they serve as coordinates.
+    is_picture
+        Whether each value stands for a whole pixel, and not for a point.
+    """
 
-    def refusal(self, cause: str) -> InputError:
-        """`cause` follows the path. In it, a name after @ is a key of the section."""
-        return InputError(
-            f"{self.section}.path: {self.path} {cause.replace('@', self.section + '.')}"
-        )
-
-
-class Stored(NamedTuple):
     array: Any
-    reversed: bool = (
-        False  # whether its axes are in the opposite order to that which its writer saw
-    )
-    axes: str | None = None  # in the writer's order, if the file names them
-    coordinates: Mapping[str, Any] = {}  # those that the file ties to it, by axis
+    is_transposed: bool = False
+    axes: str | None = None
+    coordinates: Mapping[int, Coordinate] = field(default_factory=dict)
+    unit: str | None = None
     is_picture: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(self.array.shape[:: -1 if self.reversed else 1])
+        shape = tuple(self.array.shape or ())  # an empty HDF5 dataset has None
+        return shape[::-1] if self.is_transposed else shape
 
-    def read(self, region: Sequence[slice] | None = None) -> Any:
-        """Numbers, with the axes in the writer's order."""
-        region = [slice(None)] * len(self.shape) if region is None else region
-        values = np.asarray(self.array[tuple(region[:: -1 if self.reversed else 1])])
-        if values.dtype.names:
-            values = values[values.dtype.names[0]] + 1j * values[values.dtype.names[1]]
-        return values.T if self.reversed else values
+    @property
+    def holds_real_numbers(self) -> bool:
+        return self.array.dtype.kind in "biuf"
 
     @property
     def holds_numbers(self) -> bool:
-        kind = self.array.dtype
-        return kind.kind in "biufc" or (kind.names in _COMPLEX_PARTS and not kind.hasobject)
+        dtype = self.array.dtype
+        is_pair = dtype.names in COMPLEX_PARTS and not dtype.hasobject
+        return self.holds_real_numbers or dtype.kind == "c" or is_pair
+
+    def read(self, region: Sequence[slice] | None = None) -> Any:
+        """The values on a slice of each axis, or all of them, in double precision."""
+        if region is None:
+            region = [slice(None)] * len(self.shape)
+        if self.is_transposed:
+            return _as_doubles(self.array[tuple(reversed(region))]).T
+        return _as_doubles(self.array[tuple(region)])
 
 
-class Contents(NamedTuple):
-    names: list[str]  # none, if the file is one nameless array
+def _as_doubles(values: Any) -> Any:
+    values = np.asarray(values)
+    if values.dtype.names:
+        real, imaginary = values.dtype.names
+        return _as_doubles(values[real]) + 1j * _as_doubles(values[imaginary])
+    if values.dtype.kind == "c":
+        return values.astype(np.complex128, copy=False)
+    return values.astype(np.float64, copy=False)
+
+
+@dataclass(frozen=True)
+class Contents:
+    """The arrays of an open file.
+
+    Parameters
+    ----------
+    names
+        Their names, with a slash after a group's. There are none if the file is one nameless array.
+    open
+        Gives the array of a name, or of `NAMELESS`.
+    is_in_memory
+        Whether the format can only be read whole, so that nothing is gained by asking for a part.
+    verify
+        Tests an array against its checksum, in a format where reading a part does not.
+    identities
+        In a format with links, something that is equal for all the names of one array.
+    hint
+        A sentence for the user, in case no array can be chosen or its shape does not fit.
+    cautions
+        Warnings about how the file has been understood.
+    """
+
+    names: list[str]
     open: Callable[[str], Stored]
-    verify: Callable[[str], None] = lambda name: None
-    units: Mapping[str, str] = {}  # of the coordinates, by axis
-    hint: str = ""  # for when no array can be chosen
+    is_in_memory: bool = False
+    verify: Callable[[str], None] | None = None
+    identities: Mapping[str, Hashable] = field(default_factory=dict)
+    hint: str = ""
+    cautions: Sequence[str] = ()

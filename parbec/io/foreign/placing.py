@@ -1,202 +1,214 @@
-"""Where the points of a stored array lie, in the case's own lengths."""
+"""Where the points of a stored array lie, in the case's own lengths.
 
+The first of these that applies decides: the case's keys `box` and `points`, the file's coordinates,
+and last the assumption that the array lies on the case's grid.
+"""
+
+import enum
 import itertools
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
 
-import numpy as np
-
-from parbec.arrays import Real
 from parbec.errors import InputError
 from parbec.io.foreign.axes import Layout
-from parbec.io.foreign.contents import Request
-from parbec.physics.grid import Grid
-from parbec.units.names import unit_named
-from parbec.units.scales import LENGTH
+from parbec.io.foreign.names import metres_in
+from parbec.io.foreign.request import Request
+from parbec.io.foreign.spacing import Ruler, is_evenly_spaced
 
-_SLACK = 0.02  # of a spacing; text keeps few digits
+_USUAL_UNITS = (1, 1e-3, 1e-6)  # in metres
 
 
-class Run(NamedTuple):
-    """Evenly spaced points along one axis, in rising order."""
+class Ends(enum.Enum):
+    """How the last plane of an array compares with the first, along one axis."""
 
-    start: float
-    spacing: float
-    points: int
-    is_flipped: bool = False  # whether the file has them in falling order
-
-    @classmethod
-    def of(cls, grid: Grid, axis: str) -> "Run":
-        n = "xyz".index(axis)
-        return cls(grid.box[n][0], grid.spacing[n], grid.shape[n])
-
-    @property
-    def length(self) -> float:
-        return self.points * self.spacing
-
-    def spans(self, other: "Run") -> bool:
-        return abs(self.length - other.length) < _SLACK * self.spacing
-
-    def covers(self, other: "Run") -> bool:
-        """Whether its points share out the same box, if at other places within their cells."""
-        return self.spans(other) and abs(self.start - other.start) < self.spacing
-
-    def near(self, own: "Run") -> "Run":
-        """Without an end point that repeats the first, and moved by round-off onto `own`'s box."""
-        run = shorter if (shorter := self._replace(points=self.points - 1)).spans(own) else self
-        if run.spans(own) and abs(run.start - own.start) < _SLACK * run.spacing:
-            spacing = own.spacing if run.points == own.points else own.length / run.points
-            return run._replace(start=own.start, spacing=spacing)
-        return run
+    ALIKE = enum.auto()
+    UNLIKE = enum.auto()
+    BLANK = enum.auto()  # both are empty or flat, and so tell nothing
 
 
 class Placing:
-    """`ends_alike(axis)` tells if the last plane repeats the first; None if both are blank."""
+    """Finds `rulers`, the points along each spatial axis of an array, and any `cautions`.
+
+    `ends` compares the array's two ends along an axis. It reads the file, so it is asked only when
+    the answer matters.
+    """
 
     def __init__(
-        self, request: Request, layout: Layout, units: Mapping[str, str],
-        ends_alike: Callable[[str], bool | None], *, is_picture: bool,
-    ) -> None:  # fmt: skip
-        self._request, self._layout, self._ends_alike = request, layout, ends_alike
-        self._sizes = {a: layout.shape[layout.axes.index(a)] for a in "xyz" if a in layout.axes}
-        self._own = {axis: Run.of(request.grid, axis) for axis in self._sizes}
-        self.caution: str | None = None
+        self, request: Request, layout: Layout, ends: Callable[[str], Ends], *, is_picture: bool
+    ) -> None:
+        self._request = request
+        self._layout = layout
+        self._ends = ends
+        self._axes = layout.spatial_axes
+        self._own = {axis: Ruler.of(request.grid, axis) for axis in self._axes}
+        self.cautions: list[str] = []
+
         if request.box:
-            self.runs = self._in_box(request.box, request.points or "centres" * is_picture)
+            default = "centres" if is_picture else None
+            self.rulers = self._in_box(request.box, request.points or default)
         elif request.points:
-            own = [[run.start, run.start + run.length] for run in self._own.values()]
-            self.runs = self._in_box(own, request.points)
+            own_box = [[own.start, own.start + own.length] for own in self._own.values()]
+            self.rulers = self._in_box(own_box, request.points)
         else:
-            self.runs = self._at_coordinates(units) or self._on_the_grid()
+            self.rulers = self._at_coordinates() or self._on_the_grid()
 
-    def _in_box(self, box: list[list[float]], points: str) -> dict[str, Run]:
-        request, runs = self._request, {}
-        if len(box) != len(self._sizes) or any(len(e) != 2 or e[0] >= e[1] for e in box):
+    def _has_own_size(self, axis: str) -> bool:
+        return self._layout.size(axis) == self._own[axis].points
+
+    def _in_box(self, box: list[list[float]], points: str | None) -> dict[str, Ruler]:
+        are_intervals = all(len(ends) == 2 and ends[0] < ends[1] for ends in box)
+        if len(box) != len(self._axes) or not are_intervals:
             raise InputError(
-                f"{request.section}.box must have a [lower, upper] for each of "
-                f"{', '.join(self._sizes)}."
+                f"must have a [lower, upper] for each of {', '.join(self._axes)}.",
+                key=self._request.key("box"),
             )
-        for (axis, size), (lower, upper) in zip(self._sizes.items(), box, strict=True):
-            own = self._own[axis]
-            is_own = Run(lower, (upper - lower) / own.points, own.points).near(own) == own
-            kind = points
-            if (
-                not kind
-                and is_own
-                and size == own.points + 1
-                and self._ends_alike(axis) is not False
-            ):
-                kind = "ends"
-            elif not kind and self._ends_alike(axis):
-                raise request.refusal(
-                    f"is the same at both ends of {axis}. Say in @points whether its points "
-                    'include both "ends" of @box, are the "centres" of its cells, or lie as on a '
-                    '"grid".'
-                )
-            spacing = (upper - lower) / max(1, size - (kind == "ends"))
-            runs[axis] = Run(lower + spacing / 2 * (kind == "centres"), spacing, size).near(own)
-        return runs
 
-    def _at_coordinates(self, units: Mapping[str, str]) -> dict[str, Run] | None:
-        request, known = self._request, self._layout.coordinates
-        if not (given := {a: self._run_of(a, known[a]) for a in self._sizes if a in known}):
+        rulers = {}
+        for axis, (lower, upper) in zip(self._axes, box, strict=True):
+            size = self._layout.size(axis)
+            kind = points or self._evident_points(axis, lower, upper)
+            intervals = max(1, size - 1) if kind == "ends" else size
+            spacing = (upper - lower) / intervals
+            start = lower + spacing / 2 if kind == "centres" else lower
+            rulers[axis] = Ruler(start, spacing, size).fitted_to(self._own[axis])
+        return rulers
+
+    def _evident_points(self, axis: str, lower: float, upper: float) -> str:
+        """How the points lie between `lower` and `upper`, if the case does not say."""
+        own = self._own[axis]
+        is_own_box = Ruler(lower, (upper - lower) / own.points, own.points).fitted_to(own) == own
+        has_one_more = self._layout.size(axis) == own.points + 1
+        ends = self._ends(axis)
+        if is_own_box and has_one_more and ends is not Ends.UNLIKE:
+            return "ends"
+        if ends is Ends.ALIKE:
+            key = self._request.key
+            raise self._request.refusal(
+                f"is the same at both ends of {axis}.",
+                f'Say in {key("points")} whether its points include both "ends" of {key("box")}, '
+                'are the "centres" of its cells, or lie as on a "grid".',
+            )
+        return "grid"
+
+    def _at_coordinates(self) -> dict[str, Ruler] | None:
+        """The points that the file's coordinates give, or None if those do not settle it."""
+        coordinates = self._layout.coordinates
+        given = {axis: self._even_points(axis) for axis in self._axes if axis in coordinates}
+        others = [axis for axis in self._axes if axis not in given]
+        if not given or not all(self._has_own_size(axis) for axis in others):
             return None
-        if any(size != self._own[a].points for a, size in self._sizes.items() if a not in given):
-            return None
 
-        def in_units(factors: Mapping[str, float]) -> dict[str, Run]:
-            return self._own | {
-                a: run._replace(
-                    start=run.start * factors[a], spacing=run.spacing * factors[a]
-                ).near(self._own[a])
-                for a, run in given.items()
-            }
+        factors = {}
+        for axis in given:
+            factor = self._stated_factor(coordinates[axis].unit)
+            if factor is None:
+                return self._in_a_usual_unit(given)
+            factors[axis] = factor
 
-        stated = {axis: request.length_unit or self._unit(units.get(axis)) for axis in given}
-        if all(stated.values()):
-            runs = in_units(stated)
-            if not (request.length_unit or units):
-                self._doubt(
-                    runs,
-                    "It is interpolated from those. To lay it on the grid as it is, set @box to "
-                    "grid.box.",
-                )
-            return runs
-        assert request.scales
-        for factor in (1, *(metres / request.scales.length for metres in (1, 1e-3, 1e-6))):
-            runs = in_units(dict.fromkeys(given, factor))
-            if all(run.covers(self._own[axis]) for axis, run in runs.items()):
-                return runs
-        way_out = 'Give their unit, as in @length_unit = "1 um".'
-        if any(size != self._own[axis].points for axis, size in self._sizes.items()):
-            raise request.refusal(f"has coordinates that span grid.box in no usual unit. {way_out}")
-        self._doubt(given, f"It is laid on grid.box as it is. {way_out}")
+        rulers = self._converted(given, factors)
+        names_a_unit = any(coordinates[axis].unit for axis in given)
+        if not (self._request.length_unit or names_a_unit):
+            self._doubt_coordinates(
+                rulers,
+                "It is interpolated from those. To lay it on the grid as it is, set "
+                f"{self._request.key('box')} to grid.box.",
+            )
+        return rulers
+
+    def _even_points(self, axis: str) -> Ruler:
+        points = self._layout.coordinates[axis].points
+        if not is_evenly_spaced(points):
+            key = self._request.key
+            raise self._request.refusal(
+                f"has {axis} coordinates that are not evenly spaced.",
+                f"If they are only rounded, give {key('box')} and {key('points')}.",
+            )
+        return Ruler.through(points)
+
+    def _stated_factor(self, unit: str | None) -> float | None:
+        """What turns coordinates in this unit into the case's lengths, or None if it is unknown."""
+        request = self._request
+        if request.length_unit:
+            return request.length_unit
+        if unit is None:
+            return None if request.scales else 1.0
+
+        metres = metres_in(unit)
+        if metres is None or request.scales is None:
+            raise request.refusal(
+                f"gives coordinates in {unit}, which this case cannot convert.",
+                f"Set {request.key('length_unit')} to that unit's size.",
+            )
+        return metres / request.scales.length
+
+    def _converted(self, given: dict[str, Ruler], factors: Mapping[str, float]) -> dict[str, Ruler]:
+        """All axes in the case's lengths. One without coordinates lies on the grid."""
+        rulers = dict(self._own)
+        for axis, ruler in given.items():
+            rulers[axis] = ruler.scaled(factors[axis]).fitted_to(self._own[axis])
+        return rulers
+
+    def _in_a_usual_unit(self, given: dict[str, Ruler]) -> dict[str, Ruler] | None:
+        """In a case with laboratory units, a unit gives itself away if it makes the boxes agree."""
+        request = self._request
+        assert request.scales is not None
+        factors = [1.0] + [metres / request.scales.length for metres in _USUAL_UNITS]
+        for factor in factors:
+            rulers = self._converted(given, dict.fromkeys(given, factor))
+            if all(rulers[axis].covers(self._own[axis]) for axis in self._axes):
+                return rulers
+
+        advice = f'Give their unit, as in {request.key("length_unit")} = "1 um".'
+        if not all(self._has_own_size(axis) for axis in self._axes):
+            raise request.refusal("has coordinates that span grid.box in no usual unit.", advice)
+        self._doubt_coordinates(given, f"It is laid on grid.box as it is. {advice}")
         return None
 
-    def _doubt(self, runs: dict[str, Run], outcome: str) -> None:
+    def _doubt_coordinates(self, rulers: dict[str, Ruler], advice: str) -> None:
         """An array of the grid's own shape may have been meant to lie on it."""
-        if any(size != self._own[axis].points for axis, size in self._sizes.items()):
+        if not all(self._has_own_size(axis) for axis in self._axes):
             return
-        for axis, run in runs.items():
-            own = self._own[axis]
-            if (
-                max(abs(run.start - own.start), abs(run.length - own.length) / 2)
-                > 1.01 * own.spacing
-            ):
-                last = run.start + run.length - run.spacing
-                cause = (
-                    f"has its own coordinates, and {axis} runs from {run.start:.6g} to "
-                    f"{last:.6g}, unlike grid.box. {outcome}"
+        for axis, ruler in rulers.items():
+            if ruler.is_far_from(self._own[axis]):
+                doubt = (
+                    f"has its own coordinates, and {axis} runs from {ruler.start:.6g} to "
+                    f"{ruler.last:.6g}, unlike grid.box."
                 )
-                self.caution = str(self._request.refusal(cause))
+                self.cautions.append(self._request.caution(doubt, advice))
                 return
 
-    def _unit(self, name: str | None) -> float:
-        """0 if it is unknown."""
-        request = self._request
-        if name is None:
-            return 0.0 if request.scales else 1.0
-        try:
-            unit = unit_named(name)
-        except InputError:
-            unit = None
-        if not unit or unit.dimension != LENGTH or not request.scales:
-            raise request.refusal(
-                f"gives coordinates in {name}, which this case cannot convert. Set @length_unit to "
-                "that unit's size."
-            )
-        return unit.in_si / request.scales.length
-
-    def _run_of(self, axis: str, points: Real) -> Run:
-        even = np.linspace(points[0], points[-1], len(points))
-        spacing = abs(even[-1] - even[0]) / max(1, len(points) - 1)
-        if not np.abs(points - even).max() < _SLACK * spacing:
-            raise self._request.refusal(
-                f"has {axis} coordinates that are not evenly spaced. If they are only rounded, "
-                "give @box and @points."
-            )
-        return Run(float(points.min()), float(spacing), len(points), bool(points[0] > points[-1]))
-
-    def _on_the_grid(self) -> dict[str, Run]:
-        extra = {axis: size - self._own[axis].points for axis, size in self._sizes.items()}
-        if all(n == 0 or (n == 1 and self._ends_alike(a) is not False) for a, n in extra.items()):
+    def _on_the_grid(self) -> dict[str, Ruler]:
+        if all(self._fits_the_grid(axis) for axis in self._axes):
             return self._own
-        axes, shape = self._layout.axes, self._layout.shape
-        spatial = [axis for axis in axes if axis in self._own]
-        way_out = "If it lies on another grid, give its extent in @box."
-        if {*extra.values()} <= {0, 1}:
-            way_out = (
-                "Its last points do not repeat its first. If they lie on the upper ends of the "
-                'box, set @points = "ends".'
-            )
-        fitting = []
-        for order in itertools.permutations(spatial):
-            if [self._own[axis].points for axis in order] == [self._sizes[a] for a in spatial]:
-                fitting.append(axes.translate(str.maketrans("".join(spatial), "".join(order))))
-        if fitting:
-            choices = " or ".join(f'"{order}"' for order in fitting)
-            way_out = f"If its axes are in another order, set @axes = {choices}."
+        stored_order = [axis for axis in self._layout.axes if axis in self._axes]
+        own_sizes = tuple(self._own[axis].points for axis in stored_order)
         raise self._request.refusal(
-            f"holds an array of shape {shape}, but the axes {', '.join(spatial)} have sizes "
-            f"{tuple(self._own[axis].points for axis in spatial)}. {way_out}"
+            f"holds an array of shape {self._layout.shape}, but the axes "
+            f"{', '.join(stored_order)} have sizes {own_sizes}.",
+            self._advice_on_shape(stored_order),
         )
+
+    def _surplus(self, axis: str) -> int:
+        return self._layout.size(axis) - self._own[axis].points
+
+    def _fits_the_grid(self, axis: str) -> bool:
+        """Whether it has the grid's points, and perhaps one more that repeats the first."""
+        if self._surplus(axis) == 1:
+            return self._ends(axis) is not Ends.UNLIKE
+        return self._surplus(axis) == 0
+
+    def _advice_on_shape(self, stored_order: list[str]) -> str:
+        key = self._request.key
+        stored_sizes = [self._layout.size(axis) for axis in stored_order]
+        choices = []
+        for order in itertools.permutations(stored_order):
+            if [self._own[axis].points for axis in order] == stored_sizes:
+                renaming = str.maketrans("".join(stored_order), "".join(order))
+                choices.append(f'"{self._layout.axes.translate(renaming)}"')
+        if choices:
+            return f"If its axes are in another order, set {key('axes')} = {' or '.join(choices)}."
+        if all(self._surplus(axis) in (0, 1) for axis in self._axes):
+            return (
+                "Its last points do not repeat its first. If they lie on the upper ends of the "
+                f'box, set {key("points")} = "ends".'
+            )
+        return f"If it lies on another grid, give its extent in {key('box')}."

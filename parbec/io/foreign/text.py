@@ -1,6 +1,11 @@
-"""A table of numbers from text, as programs and spreadsheets write it."""
+"""A table of numbers from text, as programs and spreadsheets write it.
+
+The table begins at the first line that has numbers alone, and that line shows the separator. What
+stands above it is a title or a header. Every line below it is a row of the table, or a comment.
+"""
 
 import csv
+import math
 import re
 from typing import Any, NamedTuple
 
@@ -9,124 +14,219 @@ import numpy as np
 from parbec.errors import shorten
 from parbec.formulas.formula import MINUS_SIGNS
 from parbec.io.encodings import decoded
-from parbec.io.foreign.contents import Request
+from parbec.io.foreign.cells import is_number, is_pair, is_word, number_in, with_pairs_joined
+from parbec.io.foreign.names import coordinate_label
+from parbec.io.foreign.request import Request
 
-_COMMENTS = ("#", "%", "//", "!")
-_SEPARATORS = (";", "\t", "|", ",", " ")
-_SPELLINGS = str.maketrans(
+_COMMENT_SIGNS = ("#", "%", "//", "!")
+_SEPARATORS = (";", "\t", "|", ",", " ")  # a comma may mark decimals, so it is tried late
+_UNBREAKABLE_SPACES = "\xa0\u202f"
+_INVISIBLE = "\u200b\ufeff\x1a"
+_PLAIN_CHARACTERS = str.maketrans(
     dict.fromkeys(MINUS_SIGNS, "-")
-    | dict.fromkeys("\xa0\u202f", " ")
-    | dict.fromkeys("\u200b\ufeff\x1a")
+    | dict.fromkeys(_UNBREAKABLE_SPACES, " ")
+    | dict.fromkeys(_INVISIBLE, "")
 )
+_WIDEST_NUMBER = 30  # characters
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_NAME_AND_UNIT = re.compile(r"[^\s,;]+(?:\s+[(\[][^)\]]*[)\]])?")  # psi, or x (um)
 
 
 class Table(NamedTuple):
-    values: Any  # [row, column]
+    """The `values` [row, column], and a name for each column if the file has a header."""
+
+    values: Any
     header: list[str] | None
 
 
-def read_numbers(request: Request) -> Table:
+class _Line(NamedTuple):
+    number: int  # as an editor counts
+    text: str
+
+    @property
+    def is_comment(self) -> bool:
+        return self.text.startswith(_COMMENT_SIGNS) and not _SPREADSHEET_ERROR.match(self.text)
+
+    @property
+    def is_ruled(self) -> bool:
+        """Whether it is only a row of dashes or the like."""
+        return not any(character.isalnum() for character in self.text)
+
+    @property
+    def uncommented(self) -> str:
+        return self.text.lstrip("#%/! ")
+
+
+def read_table(request: Request) -> Table:
+    """The table in the request's file."""
+    lines = _filled_lines(request)
+    first, separator = _start_of_table(request, lines)
+    titles = lines[:first]
+    body = [line for line in lines[first:] if not line.is_comment]
+
+    rows = [_cells(line.text, separator) for line in body]
+    width = len(rows[0])
+    for line, row in zip(body, rows, strict=True):
+        if len(row) != width:
+            raise request.refusal(
+                f"has {len(row)} value(s) in line {line.number}, but {width} in line "
+                f"{body[0].number}."
+            )
+    _refuse_damaged_rows(request, titles, separator, width)
+    if width == 1:
+        _refuse_number_as_header(request, body)
+
+    values = _values_of(request, body, rows)
+    return Table(values, _header_among(request, titles, separator, width))
+
+
+def _filled_lines(request: Request) -> list[_Line]:
+    """The lines that hold more than separators."""
     text = decoded(request.path.read_bytes())
     if "\0" in text:
-        raise request.refusal("is not an HDF5, .npy, .npz, .mat, PNG, TIFF or text file.")
-    lines = [
-        (number, line.strip(" "))
-        for number, line in enumerate(text.translate(_SPELLINGS).split("\n"), 1)
-        if line.strip(' \t,;|"')
-    ]
-    starts = (
-        (at, separator) for at, (_, line) in enumerate(lines) if (separator := _separator(line))
-    )
-    first, separator = next(starts, (0, ""))
-    if not separator:
         raise request.refusal(
-            "is text, but has no row of numbers alone. Remove any column of words."
+            "is not an HDF5, netCDF, .npy, .npz, .mat or text file, nor a PNG, TIFF, BMP, GIF or "
+            "JPEG picture."
         )
-    body = [(number, line) for number, line in lines[first:] if not _is_comment(line)]
-    rows = [_cells(line, separator) for _, line in body]
-    for (number, _), row in zip(body, rows, strict=True):
-        if len(row) != len(rows[0]):
-            raise request.refusal(
-                f"has {len(row)} value(s) in line {number}, but {len(rows[0])} in line "
-                f"{body[0][0]}."
-            )
-    for number, line in lines[:first]:
-        cells = _cells(line, separator)
-        if not _is_comment(line) and 2 * sum(map(_is_number, cells)) >= len(rows[0]) > 2:
-            raise request.refusal(f"has both numbers and other cells in line {number}.")
-    cells = [cell for row in rows for cell in row]
-    _refuse_unclear_commas(request, cells)
-    try:
-        values = np.array(cells, dtype=np.float64)
-    except ValueError:
-        for (number, _), row in zip(body, rows, strict=True):
-            for cell in (cell for cell in row if not _is_number(cell)):
-                raise request.refusal(f"has {shorten(cell)} in line {number}: no number.") from None
-        values = np.array([_number(cell) for cell in cells])
-    header = _header_among(request, lines[:first], separator, len(rows[0]))
-    return Table(values.reshape(len(rows), -1), header)
+    lines = []
+    for number, line in enumerate(text.translate(_PLAIN_CHARACTERS).split("\n"), start=1):
+        if line.strip(' \t,;|"'):
+            lines.append(_Line(number, with_pairs_joined(line.strip(" "))))
+    return lines
 
 
-def _is_comment(line: str) -> bool:
-    return line.startswith(_COMMENTS) and not _SPREADSHEET_ERROR.match(line)
+def _start_of_table(request: Request, lines: list[_Line]) -> tuple[int, str]:
+    """The index of the first line that has numbers alone, and the separator between them."""
+    for index, line in enumerate(lines):
+        candidates = [separator for separator in _SEPARATORS if separator in line.text]
+        for separator in candidates or [" "]:
+            if all(is_number(cell) for cell in _cells(line.text, separator)):
+                return index, separator
+    raise request.refusal(
+        "is text, but has no row of numbers alone.", "Remove any column of words."
+    )
 
 
-def _separator(line: str) -> str:
-    """That by which the line is a row of numbers, if it is one."""
-    present = [separator for separator in _SEPARATORS if separator in line] or [" "]
-    return next((s for s in present if all(map(_is_number, _cells(line, s)))), "")
-
-
-def _cells(line: str, separator: str) -> list[str]:
+def _cells(text: str, separator: str) -> list[str]:
     if separator == " ":
-        return line.replace('"', "").split()
-    line = line.rstrip(separator + " ")
-    quoted = csv.reader([line], delimiter=separator, skipinitialspace=True)
-    return [cell.strip() for cell in (next(quoted) if '"' in line else line.split(separator))]
+        return text.replace('"', "").split()
+    text = text.rstrip(separator + " ")
+    if '"' in text:
+        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = text.split(separator)
+    return [cell.strip() for cell in cells]
 
 
-def _number(cell: str) -> float | complex:
-    """Also with a decimal comma, Fortran's D or MATLAB's i."""
-    cell = cell.lower().replace(",", ".").replace("d", "e")
-    if cell.rstrip(")").endswith(("i", "j")) and re.search(r"\d", cell):
-        return complex(cell.replace("i", "j").replace("+-", "-").replace(" ", ""))
-    return float(cell)
+def _refuse_damaged_rows(request: Request, titles: list[_Line], separator: str, width: int) -> None:
+    """A first row with a bad cell must not pass for a title, since all others would move up."""
+    for line in titles:
+        if line.is_comment:
+            continue
+        cells = _cells(line.text, separator)
+        numbers = [cell for cell in cells if is_number(cell)]
+        others = [cell for cell in cells if not is_number(cell)]
+        # In a narrow table, a title such as "Run 7" is half numbers too.
+        is_half_numbers = width > 2 and 2 * len(numbers) >= width
+        has_words = any(is_word(cell) for cell in cells)
+        # A row of stars is an ornament if it is wider than Fortran's field for a number.
+        is_ornament = line.is_ruled and len(line.text) > _WIDEST_NUMBER * width
+        if others and (is_half_numbers or not has_words) and not is_ornament:
+            raise request.refusal(
+                f"has {shorten(others[0])} in line {line.number}: no number.",
+                "If that line is a title, put # before it.",
+            )
 
 
-def _is_number(cell: str) -> bool:
+def _refuse_number_as_header(request: Request, body: list[_Line]) -> None:
+    """A lone column may stand below its length, or below the 0 by which pandas names it."""
+    first, *others = body
+    if not first.text.isdecimal() or any(line.text.lstrip("-").isdecimal() for line in others):
+        return
+    is_length = int(first.text) == len(others)
+    is_name = first.text == "0" and len(others) == math.prod(request.grid.shape)
+    if is_length or is_name:
+        raise request.refusal(
+            f"begins with {first.text} in line {first.number}, which looks like a header.",
+            f"If it is one, put # before it. If it is a value, write {first.text}.0.",
+        )
+
+
+def _values_of(request: Request, body: list[_Line], rows: list[list[str]]) -> Any:
     try:
-        _number(cell)
+        return np.array(rows, dtype=np.float64)
     except ValueError:
-        return False
-    return True
+        pass  # some cell is spelled in another way than Python's, so each is read by itself
+
+    values = []
+    for line, row in zip(body, rows, strict=True):
+        for cell in row:
+            try:
+                values.append(number_in(cell))
+            except ValueError:
+                raise request.refusal(
+                    f"has {shorten(cell)} in line {line.number}: no number."
+                ) from None
+    _refuse_unclear_commas(request, [cell for row in rows for cell in row])
+    return np.reshape(values, (len(rows), -1))
 
 
 def _refuse_unclear_commas(request: Request, cells: list[str]) -> None:
-    commas = [cell for cell in cells if "," in cell]
-    if commas and (any("." in cell for cell in cells) or all(map(_THOUSANDS.fullmatch, commas))):
+    """A comma within a cell marks decimals, unless the file gives reason to doubt that."""
+    with_comma = [cell for cell in cells if "," in cell]
+    if not with_comma:
+        return
+    has_other_notation = any("." in cell or is_pair(cell) for cell in cells)
+    may_be_thousands = all(_THOUSANDS.fullmatch(cell) for cell in with_comma)
+    if has_other_notation or may_be_thousands:
         raise request.refusal(
-            f"has {shorten(commas[0])}, where the comma may mark decimals or thousands. "
-            "Write decimals with a point, and nothing between thousands."
+            f"has {shorten(with_comma[0])}, where the comma may mark decimals or thousands.",
+            "Write decimals with a point, and nothing between thousands.",
         )
 
 
 def _header_among(
-    request: Request, lines: list[tuple[int, str]], separator: str, count: int
+    request: Request, titles: list[_Line], separator: str, width: int
 ) -> list[str] | None:
-    """The last that fits, unless an earlier one names the coordinates, above a row of units."""
-    headers = [names for _, line in lines if (names := _header(line, separator, count))][::-1]
-    for number, line in lines[-1:] if not headers else ():
-        names = _cells(line.lstrip("#%/! "), separator)
-        if "x" in map(str.lower, names) and all(re.fullmatch(r"\w+", name) for name in names):
+    """The last line with a name for each column, unless an earlier one names the coordinates.
+
+    Such a line may stand above a row of units.
+    """
+    headers = []
+    for line in reversed(titles):
+        names = _names_in(line, separator, width)
+        if names:
+            headers.append(names)
+    for names in headers:
+        if _names_a_place(names):
+            return names
+    if headers:
+        return headers[0]
+
+    if titles:
+        names = _cells(titles[-1].uncommented, separator)
+        are_plain_names = all(re.fullmatch(r"\w+", name) for name in names)
+        if are_plain_names and "x" in [name.lower() for name in names]:
             raise request.refusal(
-                f"names {len(names)} columns in line {number}, but its rows have {count} values."
+                f"names {len(names)} columns in line {titles[-1].number}, but its rows have "
+                f"{width} values."
             )
-    return max(headers, key=lambda names: "x" in map(str.lower, names), default=None)
+    return None
 
 
-def _header(line: str, separator: str, count: int) -> list[str] | None:
-    line = line.lstrip("#%/! ")
-    spaced = re.findall(r"[^\s,;]+(?:\s+[(\[][^)\]]*[)\]])?", line.replace('"', ""))
-    return next((names for names in (_cells(line, separator), spaced) if len(names) == count), None)
+def _names_in(line: _Line, separator: str, width: int) -> list[str] | None:
+    """A name for each column, if the line has that many. Spaces may always separate them."""
+    if line.is_ruled:
+        return None
+    by_separator = _cells(line.uncommented, separator)
+    by_spaces = _NAME_AND_UNIT.findall(line.uncommented.replace('"', ""))
+    for names in (by_separator, by_spaces):
+        if len(names) == width:
+            return names
+    return None
+
+
+def _names_a_place(names: list[str]) -> bool:
+    labels = [coordinate_label(name) for name in names]
+    return any(label.stem != "t" for label in labels if label)
