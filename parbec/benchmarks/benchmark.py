@@ -10,7 +10,7 @@ import resource
 import statistics
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,11 +18,13 @@ import psutil
 from mpi4py import MPI
 
 from parbec.benchmarks.breakdown import shares_of_a_step
+from parbec.benchmarks.twins import twin_models
 from parbec.benchmarks.workload import STEPS_AT_A_TIME, Workload, plain_model, richer_models
 from parbec.benchmarks.yardsticks import fft_floor, pfft_pair
 from parbec.parallel.collective import Comm, total
 from parbec.parallel.decomposition import Decomposition
 from parbec.physics.grid import Grid
+from parbec.physics.model import Model
 from parbec.selftest.installation import installation
 from parbec.stepping.schemes import SCHEMES
 
@@ -44,6 +46,7 @@ class Request:
     repeats: int
     yardsticks: bool  # whether to time plain FFTs too
     physics: bool  # whether to time richer models too
+    own_terms: bool  # whether to time users' terms beside their built-in twins too
 
 
 def benchmark(request: Request, comm: Comm) -> dict[str, Any]:
@@ -120,9 +123,10 @@ def _times_and_ratios(
     """Collective. The median time of each thing that is requested, and how it compares."""
     field = plain.field
     richer: dict[str, Workload] = {}
-    if request.physics:
-        for name, model in richer_models(field.grid.dimensions).items():
-            richer[name] = Workload(model, field.decomposition, request.scheme)
+    rival_of = {}
+    for name, model, rival in _further_models(request):
+        richer[name] = Workload(model, field.decomposition, request.scheme)
+        rival_of[name] = rival
 
     with contextlib.ExitStack() as cleanup:
         yardsticks: dict[str, Action] = {}
@@ -140,11 +144,24 @@ def _times_and_ratios(
 
     compared = [("observables", "step")]
     compared += [("step", name) for name in yardsticks]
-    compared += [(name, "step") for name in richer]
+    compared += rival_of.items()
     ratios = {}
     for above, below in compared:
         ratios[f"{above} / {below}"] = statistics.median(t[above] / t[below] for t in turns)
     return seconds, ratios
+
+
+def _further_models(request: Request) -> Iterator[tuple[str, Model, str]]:
+    """Each model to time beside the plain one: its name, itself, and what it is compared with."""
+    dimensions = len(request.shape)
+    if request.physics:
+        for name, model in richer_models(dimensions).items():
+            yield name, model, "step"
+    if request.own_terms:
+        for name, twins in twin_models(dimensions).items():
+            yield name, twins.built_in, "step"
+            yield f"{name} class", twins.as_class, name
+            yield f"{name} formula", twins.as_formula, name
 
 
 def _take_turn(plain: Workload, yardsticks: dict[str, Action], richer: dict[str, Workload]) -> Turn:

@@ -11,7 +11,7 @@ def table(result: dict[str, Any]) -> list[str]:
     x_parts, z_parts = result["process_grid"]
     lines = [
         f"{shape}, {result['scheme']}, {x_parts} x {z_parts} rank(s)",
-        f"{'':24}{'ms':>10}{'ns/point':>10}",
+        f"{'':26}{'ms':>10}{'ns/point':>10}",
     ]
 
     for name, seconds in result["seconds"].items():
@@ -21,7 +21,7 @@ def table(result: dict[str, Any]) -> list[str]:
                 lines.append(_time_line(f"  {activity}", its_seconds, points))
 
     for name, ratio in result["ratios"].items():
-        lines.append(f"{name:24}{ratio:10.2f}")
+        lines.append(f"{name:26}{ratio:10.2f}")
 
     lines.append(
         f"a step moves {result['bytes_per_step'] / points:.2f} bytes a point between ranks, in "
@@ -37,4 +37,4 @@ def table(result: dict[str, Any]) -> list[str]:
 def _time_line(name: str, seconds: float, points: int) -> str:
     milliseconds = 1e3 * seconds
     nanoseconds_per_point = 1e9 * seconds / points
-    return f"{name:24}{milliseconds:10.2f}{nanoseconds_per_point:10.1f}"
+    return f"{name:26}{milliseconds:10.2f}{nanoseconds_per_point:10.1f}"

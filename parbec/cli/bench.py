@@ -44,6 +44,7 @@ def _sizes(
     "--yardsticks/--no-yardsticks", default=True, help="Time the FFT floor and a PFFT pair."
 )
 @click.option("--physics", is_flag=True, help="Time a mixture, dipoles and spinors too.")
+@click.option("--own-terms", is_flag=True, help="Time users' terms beside their built-in twins.")
 @click.option(
     "--json", "json_path", type=PATH, metavar="FILE", help="Also write JSON; - prints only that."
 )
