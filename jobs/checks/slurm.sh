@@ -83,6 +83,20 @@ await is "$job" 'ExitCode=75:0'
 await queue_is_empty
 is "$job" Restarts=0 || fail "a stopped job was requeued"
 
+say "a killed rank ends the job"
+cat >dies.py <<SCRIPT
+import os
+import signal
+
+from mpi4py import MPI
+
+if MPI.COMM_WORLD.rank == 1:
+    os.kill(os.getpid(), signal.SIGKILL)
+MPI.COMM_WORLD.Barrier()
+SCRIPT
+job=$(SLURM_WAIT=5 sbatch --parsable --ntasks=2 "$root/jobs/slurm.sh" dies.py --output died)
+await is "$job" JobState=FAILED
+
 say "a sweep, one of whose tasks is interrupted"
 job=$("$root/jobs/sweep.sh" run rabi sweep model.omega 0.1 0.2 -- --parsable --ntasks=1)
 await test -e sweep/1/snapshots/000001.h5
