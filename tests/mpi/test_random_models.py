@@ -5,12 +5,12 @@ import time
 import pytest
 from mpi4py import MPI
 
-from tests.random_models.trial import check_energies, check_psi, draw_trial, seeds, simulate
+from tests.random_models.seeds import seeds_to_run
+from tests.random_models.trial import check_energies, check_psi, draw_trial, simulate
 
-pytestmark = pytest.mark.mpi(min_size=2)
+pytestmark = [pytest.mark.mpi(min_size=4), pytest.mark.pencil_grid]
 
 WORLD = MPI.COMM_WORLD
-USUAL_SEEDS = range(6)
 
 
 def wait_for_everyone():
@@ -20,16 +20,15 @@ def wait_for_everyone():
         time.sleep(0.005)
 
 
-@pytest.mark.parametrize("seed", seeds(USUAL_SEEDS))
+@pytest.mark.parametrize("seed", seeds_to_run())
 def test_psi_and_the_energies(seed):
     trial = draw_trial(seed)
     takes_part = WORLD.rank < trial.ranks
     team = WORLD.Split(int(takes_part))
     if takes_part:
-        # A job with too few ranks for the process grid that was drawn lets parbec choose one.
-        process_grid = trial.process_grid if team.size == trial.ranks else None
-        outcomes = simulate(trial, comm=team, process_grid=process_grid)
-        check_psi(trial, outcomes)
-        check_energies(trial, outcomes[-1])
+        outcomes = simulate(trial, comm=team, process_grid=trial.process_grid)
+        if team.rank == team.size - 1:  # which is the likeliest to have had no lines
+            check_psi(trial, outcomes)
+            check_energies(trial, outcomes[-1])
     wait_for_everyone()
     team.Free()

@@ -133,7 +133,7 @@ def test_idle_ranks_find_a_ground_state_and_its_modes(comm, grid):
     model = parbec.Model(beta=5, potential="x/5", interaction_kernel="3*exp(-k^2)")
 
     def frequencies(**placement):
-        guess = "exp(-(x^2 + y^2 + z^2)/2)"
+        guess = "exp(-(x^2 + y^2)/2)"
         state = parbec.ground_state(model, grid, guess=guess, tolerance=1e-10, **placement)
         return parbec.modes(model, state, 2).frequency
 

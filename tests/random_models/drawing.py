@@ -9,7 +9,9 @@ import parbec
 from tests.support import mesh
 
 # How a coefficient may vary.
+NOT_AT_ALL = ("constant",)
 IN_TIME = ("constant", "time")
+IN_SPACE = ("constant", "space")
 ANYHOW = ("constant", "time", "space", "space and time")
 
 
@@ -21,6 +23,7 @@ class Gas(NamedTuple):
     spin: int  # 0 unless it is a spinor
     masses: np.ndarray
     is_damped: bool
+    ways: tuple  # in which its coefficients may vary
 
     @property
     def count(self):
@@ -114,6 +117,9 @@ class Dice:
     def __init__(self, random, gas):
         self._random = random
         self._gas = gas
+        # A term whose coefficients are all uniform often takes a path of its own.
+        own_ways = IN_TIME if self.chance(0.3) else ANYHOW
+        self.ways = [way for way in own_ways if way in gas.ways]
 
     def chance(self, probability=0.5):
         return self._random.random() < probability
@@ -126,7 +132,7 @@ class Dice:
         return self.number(size if self.chance() else -size)
 
     def coefficient(self, size, ways=ANYHOW):
-        way = self._random.choice(ways)
+        way = self._random.choice([way for way in ways if way in self.ways])
         k = ()
         if "space" in way:
             k = tuple(self.signed(1.5) for _ in self._gas.grid.shape)
@@ -150,7 +156,7 @@ class Dice:
                 entry_size = self.signed(size)
                 if is_complex and j != k:
                     entry_size = complex(entry_size, self.signed(size))
-                entry_ways = ways if self.chance(share_varying) else ["constant"]
+                entry_ways = ways if self.chance(share_varying) else NOT_AT_ALL
                 rows[j][k] = self.coefficient(entry_size, entry_ways)
                 rows[k][j] = rows[j][k].conjugate()
         return Several([Several(row) for row in rows])

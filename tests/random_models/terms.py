@@ -11,7 +11,7 @@ import numpy as np
 
 import parbec
 from tests import reference
-from tests.random_models.drawing import IN_TIME, Several
+from tests.random_models.drawing import IN_TIME, NOT_AT_ALL, Several
 from tests.reference import by_component, times
 from tests.support import mesh
 
@@ -114,7 +114,7 @@ def spin_orbit(dice, gas):
     if gas.count == 1:
         return None
     axes = [axis for axis in range(gas.dimensions) if dice.chance()] or [gas.dimensions - 1]
-    matrices = {axis: dice.matrix(0.6, ["constant"], is_complex=True).given for axis in axes}
+    matrices = {axis: dice.matrix(0.6, NOT_AT_ALL, is_complex=True).given for axis in axes}
 
     def action(t, psi):
         momenta = {axis: -1j * reference.derivative(psi, gas.grid, axis) for axis in axes}
@@ -150,14 +150,20 @@ def dipolar(dice, gas):
 def interaction_kernel(dice, gas):
     size = dice.signed(4)
     last_axis = "xyz"[gas.dimensions - 1]
-    formula = f"{size}*exp(-k^2/5)*(1 + 0.3*kx*k{last_axis})"
+    given = f"{size}*exp(-k^2/5)*(1 + 0.3*kx*k{last_axis})"
+    if dice.chance():
+
+        def given(k, kx, ky, kz):
+            last = (kx, ky, kz)[gas.dimensions - 1]
+            return size * np.exp(-(k**2) / 5) * (1 + 0.3 * kx * last)
+
     k = reference.wavenumbers(gas.grid)
     kernel = size * np.exp(-sum(part**2 for part in k) / 5) * (1 + 0.3 * k[0] * k[-1])
 
     def action(t, psi):
         return np.fft.ifftn(kernel * np.fft.fftn(total_density(psi))).real * psi
 
-    return Term({"interaction_kernel": formula}, [Part("kernel", action, power=2)])
+    return Term({"interaction_kernel": given}, [Part("kernel", action, power=2)])
 
 
 def lhy(dice, gas):
@@ -197,14 +203,16 @@ def energy_density(dice, gas):
 
 def local_term(dice, gas):
     """A user's class, in which the components count with the weights 1, 2, 3 and so on."""
-    size, frequency = dice.signed(2), dice.signed(8)
+    size = dice.signed(2)
+    frequency = dice.signed(8) if "time" in dice.ways else 0
 
     class Saturable(parbec.LocalTerm):
         name = "saturable"
 
         def energy_density(self, densities, at):
             weighted = sum((j + 1) * rho for j, rho in enumerate(densities))
-            return size * np.cos(at.x + frequency * at.t) * np.log(1 + weighted)
+            angle = at.x + frequency * at.t if frequency else at.x
+            return size * np.cos(angle) * np.log(1 + weighted)
 
     x = mesh(gas.grid)[0]
     weights = by_component(np.arange(1, gas.count + 1), gas.grid)

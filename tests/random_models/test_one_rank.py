@@ -4,11 +4,13 @@ import functools
 
 import pytest
 
+import parbec
+from parbec.physics.model import setting_of
+from parbec.physics.terms import TERMS as REGISTERED_TERMS
 from parbec.stepping.schemes import SCHEMES
+from tests.random_models.seeds import features, seeds_to_run, usual_seeds
 from tests.random_models.terms import FIXED_TERMS, TERMS
-from tests.random_models.trial import check_energies, check_psi, draw_trial, seeds, simulate
-
-USUAL_SEEDS = range(6)
+from tests.random_models.trial import check_energies, check_psi, draw_trial, simulate
 
 
 @functools.cache
@@ -16,20 +18,33 @@ def outcomes_of(seed):
     return simulate(draw_trial(seed))
 
 
-@pytest.mark.parametrize("seed", seeds(USUAL_SEEDS))
+@pytest.mark.parametrize("seed", seeds_to_run())
 def test_psi_and_the_energies(seed):
     trial = draw_trial(seed)
     check_psi(trial, outcomes_of(seed))
     check_energies(trial, outcomes_of(seed)[-1])
 
 
-def test_the_usual_seeds_cover_everything():
-    trials = [draw_trial(seed) for seed in USUAL_SEEDS]
-    assert {key for trial in trials for key in trial.keys} >= {*FIXED_TERMS, *TERMS}
-    assert {trial.scheme for trial in trials} == set(SCHEMES)
-    assert {trial.gas.dimensions for trial in trials} == {1, 2, 3}
-    assert {trial.gas.spin for trial in trials} == {0, 1, 2}
-    assert any(trial.damping for trial in trials)
+def test_every_registered_term_is_drawn():
+    drawn = set()
+    for seed in usual_seeds():
+        trial = draw_trial(seed)
+        model = parbec.Model(**trial.keys)
+        setting = setting_of(model, trial.gas.dimensions)
+        for kind in REGISTERED_TERMS:
+            if kind.key in trial.terms and kind.read(getattr(model, kind.key), setting):
+                drawn.add(kind)
+    for kind in REGISTERED_TERMS:
+        assert kind in drawn, f"add model.{kind.key} to TERMS in tests/random_models/terms.py"
+
+
+def test_the_usual_seeds_cover_everything_else():
+    covered = set()
+    for seed in usual_seeds():
+        covered |= features(draw_trial(seed))
+    assert covered >= {*SCHEMES, *TERMS, "mass", "damping", "kernel beside dipoles"}
+    assert covered >= {"1D", "2D", "3D", "spin 0", "spin 1", "spin 2"}
+    assert covered >= {"1 ranks", "2 ranks", "3 ranks", "4 ranks", "no x lines", "no z lines"}
 
 
 def with_stronger_term(trial, key, factor):
@@ -43,9 +58,10 @@ def with_stronger_term(trial, key, factor):
     return trial._replace(terms={**trial.terms, key: wrong})
 
 
-@pytest.mark.parametrize("seed", seeds(USUAL_SEEDS))
-def test_an_error_of_five_percent_in_any_term_would_show(seed):
-    trial = draw_trial(seed)
-    for key in trial.terms:
-        with pytest.raises(AssertionError, match="the errors are"):
-            check_psi(with_stronger_term(trial, key, 1.05), outcomes_of(seed))
+@pytest.mark.parametrize("key", FIXED_TERMS | TERMS)
+def test_an_error_of_five_percent_in_any_term_would_show(key):
+    seeds = [seed for seed in usual_seeds() if key in draw_trial(seed).terms]
+    quickest = min(seeds, key=lambda seed: draw_trial(seed).start.size)
+    wrong = with_stronger_term(draw_trial(quickest), key, 1.05)
+    with pytest.raises(AssertionError, match="the errors are"):
+        check_psi(wrong, outcomes_of(quickest))

@@ -5,10 +5,9 @@ discrete equation, and so differ only by the error of the splitting. That error 
 scheme's order when the step is halved. A wrong sign or factor in any term adds an error that does
 not fall at all.
 
-PARBEC_TEST_SEEDS=0:300 runs those seeds in place of the usual few, and PARBEC_TEST_SEEDS=17 one.
+seeds.py says which seeds are run.
 """
 
-import os
 import zlib
 from typing import NamedTuple
 
@@ -18,24 +17,16 @@ import pytest
 import parbec
 from parbec.stepping.schemes import SCHEMES
 from tests import reference
-from tests.random_models.drawing import Dice, Gas
+from tests.random_models.drawing import ANYHOW, IN_SPACE, IN_TIME, NOT_AT_ALL, Dice, Gas
 from tests.random_models.terms import FIXED_TERMS, TERMS, total_density
 from tests.support import mixture
 
 END = 0.03
 STEP_COUNTS = (5, 10)
-TERM_CHANCE = 0.4
+TERM_CHANCES = (0.15, 0.4, 0.6)  # models with few terms take short cuts, which need testing too
 ROUND_OFF = 1e-11  # of the reference's psi, relative to its norm
 # The ways to put 1 to 4 ranks on a 3D grid. Those that cut z take more paths through the code.
 PROCESS_GRIDS = [(1, 1), (2, 1), (3, 1), (4, 1), (1, 2), (1, 3), (1, 4), (2, 2), (2, 2)]
-
-
-def seeds(usual):
-    wanted = os.environ.get("PARBEC_TEST_SEEDS")
-    if not wanted:
-        return usual
-    first, _, end = wanted.partition(":")
-    return range(int(first), int(end) if end else int(first) + 1)
 
 
 class Trial(NamedTuple):
@@ -86,15 +77,17 @@ def draw_trial(seed):
     damping = round(random.uniform(0.1, 0.4), 3) if is_damped else 0
     gas = draw_gas(random, grid, is_damped)
 
+    term_chance = random.choice(TERM_CHANCES)
     terms = {}
     for key, entry in (FIXED_TERMS | TERMS).items():
         # Each term has dice of its own, so a new term leaves the rest of a seed's model as it is.
         dice = Dice(np.random.default_rng([seed, zlib.crc32(key.encode())]), gas)
         if key == "spin" and not gas.spin:
             continue
-        if key in TERMS and not dice.chance(TERM_CHANCE):
+        if key in TERMS and not dice.chance(term_chance):
             continue
-        if term := entry(dice, gas):
+        term = entry(dice, gas)
+        if term is not None:
             terms[key] = term
     return Trial(gas, terms, damping, scheme, process_grid)
 
@@ -134,9 +127,10 @@ def draw_gas(random, grid, is_damped):
         (["+2", "+1", "0", "-1", "-2"], 2),
     ][random.integers(7)]
     masses = np.ones(max(1, len(names)))
-    if random.random() < TERM_CHANCE:
+    if random.random() < 0.4:
         masses = random.uniform(0.6, 1.8, len(masses)).round(2)
-    return Gas(grid, names, spin, masses, is_damped)
+    ways = [ANYHOW, ANYHOW, ANYHOW, IN_TIME, IN_SPACE, NOT_AT_ALL][random.integers(6)]
+    return Gas(grid, names, spin, masses, is_damped, ways)
 
 
 def overlaps(psi, other):
