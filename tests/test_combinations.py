@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import parbec
+from parbec.flight.release import free_equation
 from parbec.physics.equation import Equation
 from parbec.physics.terms import TERMS
-from parbec.running.expansion import free_equation
 from parbec.stepping.schemes import SCHEMES, choose_scheme
 from tests.solvers.test_components import SCHEMES as MEASURED
 from tests.support import ROOT

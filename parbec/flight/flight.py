@@ -53,7 +53,7 @@ _SMALLEST_ENERGY = 1e-9  # keeps a gas with no energy at all from drifting by ro
 
 
 class Flight:
-    """Turns `field` into phi, and flies it for `duration`. Making one, and its methods, are collective.
+    """Turns `field` into phi, and flies it for `duration`. Every method is collective.
 
     Attributes
     ----------
@@ -128,7 +128,7 @@ class Flight:
         self.box.aim_at(self.measured, dt)
 
     def _run_scheme(self, dt: float) -> None:
-        """kick, drift, kick, ..., kick. A drift's parts along y and z share the next kick's pass."""
+        """Kick, drift, ..., kick. A drift's parts along y and z share the next kick's pass."""
         scheme = BLANES_MOAN
         elapsed = 0.0
         along_z = None
@@ -149,9 +149,8 @@ class Flight:
             self._passes.along_y(YPass(z=along_z, leading=along_y, kicks=(kick,)))
 
     def _measure(self) -> None:
-        """Measures phi without the lens, which is no part of the energy. The last kick has left the
-        other terms as they are now.
-        """
+        """Measures phi, and the power of the frozen axes, with the terms of the last kick."""
+        # The lens is no part of the energy.
         self._terms.lens.set(np.zeros(self._grid.dimensions))
         self.measured = self._meter.measure(self.t)
         if self._frozen_axes is None:
@@ -236,8 +235,8 @@ class Flight:
     def _outward_flows(self) -> Real:
         """The mean of x k + k x along each axis.
 
-        The meter has no such sum. But a free drift for the time s changes the mean of x^2 by exactly
-        s <x k + k x> + s^2 <k^2>. So we drift a little, measure, and drift back.
+        The meter has no such sum. But a free drift for the time s changes the mean of x^2 by
+        exactly s <x k + k x> + s^2 <k^2>. So we drift a little, measure, and drift back.
         """
 
         def mean_squares(measured: Measurement) -> Real:

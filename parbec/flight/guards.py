@@ -13,7 +13,7 @@ _WAY_OUT = "Here, --set can change either, and the snapshot is then interpolated
 
 
 class FlightGuards:
-    """A run's guards of the box and the grid, applied to phi, and a flight's own. Each speaks once."""
+    """A run's guards of the box and the grid, and a flight's own. Each speaks once."""
 
     def __init__(self, release: Release, grid: Grid, endless: np.ndarray) -> None:
         self._equation = release.equation

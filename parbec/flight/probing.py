@@ -109,7 +109,7 @@ class TermProbe:
         return [channel.mix for channel in self.term.channels(grid, self._components)]
 
     def feels_thickness(self, grid: Grid) -> bool:
-        """Whether a non-local term's kernel changes with the stretch of the axes that are missing."""
+        """Whether a non-local term's kernel changes when the frozen axes widen."""
         assert isinstance(self.term, NonLocalTerm)
         term = self.term
         kx = grid.wavenumbers(0)[None]

@@ -1,4 +1,7 @@
-"""What is left of a model once the cloud is released, and what cannot fly. Nothing is collective."""
+"""What is left of a model once the cloud is released, and what cannot fly.
+
+Nothing here is collective.
+"""
 
 import dataclasses
 from collections.abc import Iterator

@@ -64,7 +64,7 @@ def _weighted_density(weights: Sequence[float] | Real, psi: Complex) -> Real:
 
 
 def _slopes(energy: Energy, psi: Complex, eigenvectors: Complex) -> Real:
-    """The energy's relative change for each radian of each eigenvector's phase: [sample, vector]."""
+    """The energy's relative change with each eigenvector's phase, as [sample, vector]."""
     columns = []
     for vector in eigenvectors.T:
         part = np.outer(vector, vector.conj() @ psi)

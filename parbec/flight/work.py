@@ -2,7 +2,8 @@
 
 The interactions push the gas apart along the frozen axes too. On the grid that shows as
 coefficients that fall with time, so its energy is not conserved: it changes at the rate dE/dt,
-taken at a fixed state. The energy less the integral of that power is conserved, and checks a flight.
+taken at a fixed state. The energy less the integral of that power is conserved, and so it can still
+check a flight.
 """
 
 from collections.abc import Sequence

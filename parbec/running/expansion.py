@@ -18,8 +18,8 @@ from parbec.cases.loading import parse_case
 from parbec.errors import InputError
 from parbec.flight.flight import Flight
 from parbec.flight.frozen_axes import FrozenAxes
-from parbec.flight.release import Release
 from parbec.flight.guards import FlightGuards
+from parbec.flight.release import Release
 from parbec.guards.guards import require_finite
 from parbec.io.density import write_density
 from parbec.io.snapshot import Snapshot
@@ -91,7 +91,9 @@ def _require_writable(output: Path, source: Path, overwrite: bool) -> None:
         advice = f"Name a file, such as {output / 'flight.h5'}."
         raise InputError(f"{output} is a folder.", key="--output", advice=advice)
     if output.exists() and output.samefile(source):
-        raise InputError(f"{output} is the snapshot itself.", key="--output", advice="Name another.")
+        raise InputError(
+            f"{output} is the snapshot itself.", key="--output", advice="Name another."
+        )
     if not os.access(output.parent, os.W_OK):
         raise InputError(f"cannot write to the folder {output.parent} (--output).")
     if output.exists() and not overwrite:
