@@ -102,8 +102,8 @@ def _cloud_line(case: Case, advice: Advice) -> str:
     radii = _listed(_length(case, width / 2) for width in advice.start.widths)
     line = f"the cloud starts with radii {radii}"
 
-    # At the centre of a trapped cloud, beta rho is about three times the interaction energy.
-    mean_field = 3 * abs(advice.start.measured.observables.interaction_energy)
+    # At the centre of a trapped cloud, the mean field is about three times the interactions' energy.
+    mean_field = 3 * abs(advice.start.measured.self_energy)
     if mean_field > 0:
         line += f", healing length about {_length(case, (2 * mean_field) ** -0.5)}"
     return line

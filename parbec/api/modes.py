@@ -5,6 +5,7 @@ import os
 
 from parbec.arrays import Real
 from parbec.bogoliubov.davidson import Request
+from parbec.bogoliubov.dissipation import refuse_essential_dissipation
 from parbec.bogoliubov.search import search
 from parbec.bogoliubov.spectrum import Spectrum, cautions, excite, spectrum_of
 from parbec.errors import InputError, require_type
@@ -123,7 +124,8 @@ def modes(
     Parameters
     ----------
     model
-        The model, taken as it stands at the state's time. Loss and damping are left out.
+        The model, taken as it stands at the state's time. A loss or damping is left out, with
+        a warning. A gain or a two-body loss is refused.
     state
         A state that is stationary in the model, such as one from `ground_state`.
     count
@@ -135,6 +137,7 @@ def modes(
     """
     require_type(state, State, "state")
     equation = state.equation_for(model)
+    refuse_essential_dissipation(equation, "the modes")
     psi = state.field
     request = Request(
         whole_number(count, "count"),

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from parbec.bogoliubov.davidson import Request
+from parbec.bogoliubov.dissipation import refuse_essential_dissipation
 from parbec.cases.case import Case
 from parbec.cases.schedule import Schedule
 from parbec.errors import InputError
@@ -103,6 +104,7 @@ def make_plan(
     fields_in_memory = _fields_for_start(case, solving=solving)
     other_fields = _CHECKPOINT_COPIES
     if modes is not None:
+        refuse_essential_dissipation(case.equation, "the modes")
         modes.require_valid(unknowns)
         fields_in_memory += modes.fields(unknowns)
         other_fields += modes.stored_fields
