@@ -8,7 +8,10 @@ from small experiments on one rank:
     rehearsal.py   runs the case from there, for as long as a few seconds allow
     excursion.py   estimates from the state's energy what the rest of the run may need
     features.py    finds the jumps and lattices in formulas, which a small grid would misread
+    jumps.py       decides which jumps matter, and pumps.py whether a term adds atoms
+    reach.py       finds how far a non-local term reaches
 
-Each gives `Needs`: a box and the largest wavenumbers. advice.py combines them into an `Advice`, and
-report.py puts that into words. Read needs.py first, and then advice.py.
+Their common currency is `Needs`: a box and the largest wavenumbers. advice.py combines those into
+an `Advice`, wording.py puts that into words, and report.py adds the checks of preflight/. Read
+needs.py first, and then advice.py.
 """

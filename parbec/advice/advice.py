@@ -15,6 +15,8 @@ from parbec.advice.excursion import Excursion, excursion
 from parbec.advice.features import lattice_wavenumbers, profiles_of
 from parbec.advice.needs import AxisFlags, Needs, NoAdviceError
 from parbec.advice.pilot import Pilot, UnheldError
+from parbec.advice.pumps import pumping_key
+from parbec.advice.reach import interaction_ranges
 from parbec.advice.rehearsal import Rehearsal, relative_step, resonant_step, with_room_for_images
 from parbec.advice.seeding import seeded
 from parbec.advice.start import ground_pilot, initial_pilot
@@ -75,9 +77,23 @@ class Advice:
         equation = case.equation if case.equation.long_range else case.initial_equation
         wanted = with_room_for_images(wanted, equation, _MARGIN * self.widths, cutoff)
 
+        # A kernel may have no end, so the box is never made wider than the case's for its sake.
+        own = Needs.of(case.grid)
+        for sides in self.sides_without_images(case).values():
+            stretch = np.minimum(sides, own.widths) / wanted.widths
+            wanted = wanted.scaled(width=np.maximum(1, stretch))
+
         micrometres = case.scales.length * 1e6 if case.scales else 1.0
         rounded = _with_round_ends(_centred(wanted), micrometres)
-        return rounded.with_box(Needs.of(case.grid), self.start.endless).grid()
+        return rounded.with_box(own, self.start.endless).grid()
+
+    def sides_without_images(self, case: Case) -> dict[str, Real]:
+        """For each kernel by its key, the box in which the cloud is out of its images' range."""
+        sides: dict[str, Real] = {}
+        for equation in (case.initial_equation, case.equation):
+            for key, reach in interaction_ranges(equation, case.grid, self.widths).items():
+                sides[key] = np.maximum(sides.get(key, 0), self.widths + reach)
+        return sides
 
     def step(self, case: Case, grid: Grid) -> float:
         """The time step to suggest with `grid`. It is shorter for a scheme of a lower order."""
@@ -140,6 +156,7 @@ def _for_run(case: Case, start: Pilot) -> Advice:
     seen = rehearsal.needs
     needs = rehearsal.needs
     if not rehearsal.is_complete:
+        _refuse_pump(case, rehearsal)
         final = _later_ground_state(case, start)
         if final is not None:
             least = least.joined(final.least).with_box(least, start.endless)
@@ -173,6 +190,16 @@ def _energy_bound(case: Case, start: Pilot) -> Excursion:
     bounds = [excursion(start, case.equation.frozen(t), duration) for t in _moments(case)]
     needs = functools.reduce(Needs.joined, [bound.needs for bound in bounds])
     return Excursion(needs, min(bound.longest_step for bound in bounds))
+
+
+def _refuse_pump(case: Case, rehearsal: Rehearsal) -> None:
+    """The estimates for the rest of a run rest on its energy, which a pump raises without bound."""
+    key = pumping_key(case.equation, case.grid, _moments(case))
+    if key is not None:
+        raise NoAdviceError(
+            f"only {rehearsal.t / case.time.end:.0%} of the run could be rehearsed, and the rest "
+            f"cannot be estimated, as {key} adds atoms; a run's warnings decide"
+        )
 
 
 def _rest_of_run(case: Case, rehearsal: Rehearsal, bound: Needs, in_lattice: AxisFlags) -> Needs:

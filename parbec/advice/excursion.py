@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parbec.advice.needs import Needs
-from parbec.advice.pilot import Pilot, potential_floor
+from parbec.advice.pilot import Pilot, outer_potential, potential_floor
 from parbec.arrays import Real
 from parbec.operators.hamiltonian import Hamiltonian
 from parbec.operators.potential import Potential
@@ -64,7 +64,7 @@ def excursion(start: Pilot, model: Model, duration: float) -> Excursion:
     speed = np.hypot(1.35 * math.sqrt(2 * energies.depth), 0.85 * needs.k)
     free_flight = needs.scaled(width=1 + 2 * unrest * speed * duration / needs.widths)
     heights = (1 - unrest) * energies.depth + unrest * speed**2 / 2
-    reached = _accessible(equation, needs, free_flight, energies.bottom + heights)
+    reached = _accessible(equation, start, free_flight, energies.bottom + heights)
 
     flow_k = math.sqrt(2 * energies.spread * equation.masses.max())
     k = np.hypot(needs.k + flow_k / 2, 2.2 * flow_k * math.sqrt(unrest))
@@ -82,13 +82,13 @@ def _energies(start: Pilot, equation: Equation) -> _Energies:
     body = density > _BODY * density.max()
     fringe = density > _FRINGE * density.max()
     local_energy = h_psi.lines[body] / psi.lines[body]
-    bare = potential.bare().lines.real
-    bottom = bare.min()
+    outer = outer_potential(potential, psi).lines.real
+    bottom = outer.min()
     return _Energies(
         spread=math.hypot(np.ptp(local_energy.real), np.ptp(local_energy.imag)),
         bottom=bottom,
-        depth=max(local_energy.real.max(), bare[body].max()) - bottom,
-        wall=bare[fringe].max() - bottom,
+        depth=max(local_energy.real.max(), outer[body].max()) - bottom,
+        wall=outer[fringe].max() - bottom,
     )
 
 
@@ -102,19 +102,19 @@ def _longest_step(equation: Equation, energies: _Energies) -> float:
     return float(1 / max(rate / _PHASE_PER_STEP, energies.wall, _SLOWEST_RATE))
 
 
-def _accessible(equation: Equation, start: Needs, limit: Needs, energies: Real) -> Needs:
-    """`start`, widened to where the potential lies below each axis's energy, but within `limit`.
+def _accessible(equation: Equation, start: Pilot, limit: Needs, energies: Real) -> Needs:
+    """The needs, widened to where the potential is below each axis's energy, up to `limit`.
 
     The potential is sampled on ever wider boxes, until that region no longer touches their ends.
     """
-    box = start
+    box = start.needs
     while True:
         box = box.scaled(width=_BOX_GROWTH).within(limit)
         grid = Grid([_SAMPLES[box.dimensions]] * box.dimensions, box.box)
         spacing = np.array(grid.spacing)
 
         ends = []
-        for axis, floor in enumerate(potential_floor(equation, grid)):
+        for axis, floor in enumerate(potential_floor(equation, grid, start.psi)):
             inside = grid.points(axis)[floor <= max(energies[axis], floor.min())]
             ends.append((inside[0] - spacing[axis], inside[-1] + spacing[axis]))
         lower, upper = np.transpose(ends)
@@ -122,4 +122,4 @@ def _accessible(equation: Equation, start: Needs, limit: Needs, energies: Real) 
         is_open_below = (lower < box.lower + spacing / 2) & (box.lower > limit.lower)
         is_open_above = (upper > box.upper - spacing / 2) & (box.upper < limit.upper)
         if not (is_open_below.any() or is_open_above.any()):
-            return start.joined(Needs(lower, upper, start.k).within(limit))
+            return start.needs.joined(Needs(lower, upper, start.needs.k).within(limit))

@@ -43,6 +43,8 @@ _TIGHT = 0.6
 # Only a cloud that still fills a box this many times wider than the first is said to be unheld.
 _FAR_WIDER = 10
 
+_RIM_DENSITY = 1e-4  # as a share of the peak
+
 # Makes the state on a grid. It may start from the state of the round before, if there is one.
 Builder = Callable[[Decomposition, Field | None], Field]
 
@@ -168,18 +170,30 @@ def _failure(last: Pilot, equation: Equation, cramped: AxisFlags, first: Needs) 
 
 def _rises_at_both_ends(pilot: Pilot, equation: Equation, axis: int) -> bool:
     """Whether the potential near both ends of the box lies clearly above that in its middle."""
-    floor = potential_floor(equation, pilot.psi.grid)[axis]
+    floor = potential_floor(equation, pilot.psi.grid, pilot.psi)[axis]
     stretches = np.array_split(floor, min(8, len(floor)))  # each wider than a lattice's period
     lowest = np.array([stretch.min() for stretch in stretches])
     rise = min(lowest[0], lowest[-1]) - lowest.min()
     return bool(rise > 0.1 * np.ptp(floor))
 
 
-def potential_floor(equation: Equation, grid: Grid) -> list[Real]:
-    """For each axis, the lowest potential on each plane across it, in an empty box."""
-    bare = Potential(equation, on_one_rank(grid)).bare().natural.real.min(axis=0)
+def outer_potential(potential: Potential, psi: Field) -> Field:
+    """The potential that atoms feel at the rim of the cloud `psi`, wherever that rim may lie.
+
+    That is the potential in a thin uniform gas. An empty box would not do, since the potential of
+    a term such as rho log(rho) has no limit as the density vanishes.
+    """
+    thin_gas = Field(potential.decomposition, psi.components)
+    thin_gas.values[...] = np.sqrt(_RIM_DENSITY) * np.abs(psi.values).max()
+    return potential.felt_by(thin_gas)
+
+
+def potential_floor(equation: Equation, grid: Grid, psi: Field) -> list[Real]:
+    """For each axis of `grid`, the lowest `outer_potential` on each plane across it."""
+    potential = Potential(equation, on_one_rank(grid))
+    lowest = outer_potential(potential, psi).natural.real.min(axis=0)
     floors = []
     for axis, size in enumerate(grid.shape):
-        planes = np.moveaxis(bare, axis, 0).reshape(size, -1)
+        planes = np.moveaxis(lowest, axis, 0).reshape(size, -1)
         floors.append(planes.min(axis=1))
     return floors

@@ -54,6 +54,8 @@ def seeded(case: Case, start: Pilot) -> Pilot:
     add_noises(case, psi, smooth_noise)
     measured = measure(psi, Potential(case.initial_equation, psi.decomposition), 0.0)
     needs = start.needs.joined(assess(measured, grid, start.endless).needs)
+    # The noise may be too faint to count yet, but a grid that dropped it would hide its growth.
+    needs = needs.with_k(np.maximum(needs.k, noise_k))
     return dataclasses.replace(start, psi=psi, measured=measured, needs=needs)
 
 

@@ -8,9 +8,11 @@ import numpy as np
 
 from parbec.advice.features import lattice_wavenumbers
 from parbec.advice.needs import Needs, NoAdviceError
-from parbec.advice.pilot import Pilot, adapt, moved
+from parbec.advice.pilot import MOST_POINTS, Pilot, adapt, moved, on_one_rank
+from parbec.arrays import Real
 from parbec.cases.case import Case
 from parbec.cases.starting import disturb, stated_state
+from parbec.initial.states import multiply
 from parbec.operators.potential import Potential
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
@@ -19,6 +21,7 @@ from parbec.physics.model import Model
 from parbec.stationary.envelope import envelope_problem, find_envelope, refuse_collapsed
 from parbec.stationary.guesses import Cloud, Guess, Guesses
 from parbec.stationary.minimisers import conjugate_gradient, minimise
+from parbec.stationary.pattern_search import roton_of, wavenumbers_for_patterns
 from parbec.stationary.populations import Shares
 from parbec.stationary.problem import Problem
 
@@ -64,6 +67,8 @@ def initial_pilot(case: Case) -> Pilot:
         model = model.replace(omega=0)  # a Thomas-Fermi profile has no vortices of its own
     guess = functools.partial(stated_state, case) if case.psi else None
     ground = ground_pilot(model, case.shares, first, guess)
+    if guess is None and _is_solved_for(case):
+        ground = _with_any_pattern(case, ground, first)
     if not initial.vortices or case.spec.time is None:
         return ground
 
@@ -141,6 +146,56 @@ def _with_vortex_lattice(smooth: Pilot, equation: Equation, shares: Shares, firs
     # Vortices push the cloud outwards, and their flow adds to its wavenumbers.
     roomy = smooth.needs.scaled(width=1.25).with_k(smooth.needs.k + cloud.wavenumbers(equation))
     return adapt(build, equation, roomy.with_box(first, smooth.endless))
+
+
+def _with_any_pattern(case: Case, smooth: Pilot, first: Needs) -> Pilot:
+    """The crystal that a non-local term makes of the smooth cloud, if one has a lower energy.
+
+    A grid that suits the smooth cloud may be too coarse even to show that it is unstable. So we
+    look for a roton on a finer one, and try a ripple of that wavelength. This need not be the best
+    pattern, since all have much the same needs.
+    """
+    equation = Equation(case.initial_equation.frozen(0), first.dimensions)
+    if equation.is_local or not smooth.is_resolved:
+        return smooth
+
+    def problem_on(decomposition: Decomposition) -> Problem:
+        return Problem(Potential(equation, decomposition), case.shares)
+
+    # A roton lies at about the inverse of the healing length, or where the user expects it.
+    healing_k = math.sqrt(4 * equation.masses.max() * abs(smooth.measured.self_energy))
+    probing_k = np.maximum(Needs.of(case.grid).k, 2 * healing_k)
+    probing = on_one_rank(smooth.needs.with_k(probing_k).grid(MOST_POINTS))
+    problem = problem_on(probing)
+    cloud = moved(smooth.psi, probing)
+    roton = roton_of(problem, cloud, problem.measure(cloud))
+    if roton is None or not roton.is_deep:
+        return smooth
+
+    def ripple(*coordinates: Real) -> Real:
+        waves = [np.cos(roton.wavenumber * coordinates[axis]) for axis in roton.axes]
+        return 1 + np.mean(np.broadcast_arrays(*waves), axis=0)
+
+    def build(decomposition: Decomposition, previous: Field | None) -> Field:
+        if previous is None:
+            psi = moved(smooth.psi, decomposition)
+            multiply(psi, ripple)
+        else:
+            psi = moved(previous, decomposition)
+        return _relaxed(problem_on(decomposition), psi)
+
+    k = np.maximum(smooth.needs.k, wavenumbers_for_patterns(roton, probing.grid))
+    roomy = smooth.needs.scaled(width=1.15).with_k(k).with_box(first, smooth.endless)
+    try:
+        crystal = adapt(build, equation, roomy)
+    except NoAdviceError:
+        return smooth
+
+    # A crystal that no grid resolves may be collapsing, and the real search passes over those.
+    is_lower = crystal.measured.observables.energy < smooth.measured.observables.energy
+    if is_lower and (crystal.is_resolved or equation.saturates):
+        return crystal
+    return smooth
 
 
 def _relaxed(problem: Problem, psi: Field) -> Field:

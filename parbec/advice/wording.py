@@ -44,6 +44,7 @@ def suggestions(case: Case, advice: Advice, grid: Grid) -> Iterator[str]:
     yield f"suggested: {_grid(case, grid)}, dt = {_time(case, dt)}"
     yield _basis_line(advice)
     yield from _cutoff_lines(case, advice, grid)
+    yield from _image_lines(case, advice, grid)
 
     if time and case.spec.initial.kind == "thomas-fermi":
         yield "it is for a smooth cloud: no grid resolves the edge of a Thomas-Fermi profile"
@@ -102,10 +103,12 @@ def _cloud_line(case: Case, advice: Advice) -> str:
     radii = _listed(_length(case, width / 2) for width in advice.start.widths)
     line = f"the cloud starts with radii {radii}"
 
-    # At the centre of a trapped cloud, the mean field is about three times the interactions' energy.
+    # At the centre of a trapped cloud, the mean field is about three times the self-energy.
     mean_field = 3 * abs(advice.start.measured.self_energy)
     if mean_field > 0:
-        line += f", healing length about {_length(case, (2 * mean_field) ** -0.5)}"
+        healing_length = (2 * mean_field) ** -0.5
+        if healing_length < advice.start.widths.max():  # or else the gas is all but ideal
+            line += f", healing length about {_length(case, healing_length)}"
     return line
 
 
@@ -130,6 +133,18 @@ def _cutoff_lines(case: Case, advice: Advice, grid: Grid) -> Iterator[str]:
     if is_too_short or saves_points:
         lengths = _listed(_length(case, length) for length in cutoff)
         yield f"or, with {term.key}.cutoff = {lengths}: {_grid(case, other)}"
+
+
+def _image_lines(case: Case, advice: Advice, grid: Grid) -> Iterator[str]:
+    """Says so if even in the suggested box a kernel reaches the cloud's periodic images."""
+    for key, sides in advice.sides_without_images(case).items():
+        is_reached = (sides > np.array(grid.lengths)) & ~advice.start.endless
+        if is_reached.any():
+            axes = " and ".join("xyz"[axis] for axis in np.flatnonzero(is_reached))
+            yield (
+                f"{key} reaches the cloud's periodic images along {axes}, so the result depends "
+                "on the box"
+            )
 
 
 def _grid(case: Case, grid: Grid) -> str:
