@@ -42,6 +42,7 @@ class NamedArray:
     def __init__(self, name: str, spec: ArraySection, grid: Grid, scales: Scales | None) -> None:
         self.request = request_for(spec, f"arrays.{name}", grid, scales)
         self.profile = Profile(self._values, "xyz", self.request.section)
+        self.profile.is_from_file = True
         self.cautions: list[str] = []
         self._outside = spec.outside
         self._landscape: Landscape | None = None

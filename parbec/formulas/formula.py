@@ -10,7 +10,6 @@ by its result. Anything in the tree that has no instruction is refused.
 """
 
 import ast
-import functools
 import re
 import warnings
 from collections.abc import Callable, Collection, Mapping
@@ -52,7 +51,6 @@ class _Comparisons(NamedTuple):
 
     links: list[Operation]
     arguments: int
-    jumps: bool = True
 
 
 # The name of a variable, a number, or something to do with the values before it.
@@ -125,21 +123,6 @@ class Formula:
                     result = instruction
                 stack.append(result)
         return stack[0]
-
-    @functools.cached_property
-    def may_jump(self) -> bool:
-        """Whether something that depends on t passes through a discontinuous function."""
-        # This follows the evaluation, but the stack only says whether each value depends on t.
-        stack: list[bool] = []
-        for instruction in self._instructions:
-            if isinstance(instruction, Operation | _Comparisons):
-                depends_on_t = any(_pop(stack, instruction.arguments))
-                if depends_on_t and instruction.jumps:
-                    return True
-            else:
-                depends_on_t = isinstance(instruction, str) and instruction == "t"
-            stack.append(depends_on_t)
-        return False
 
     def _apply(self, function: Callable[..., Any], operands: list[Any], watch: Watch | None) -> Any:
         try:

@@ -12,11 +12,10 @@ import numpy as np
 
 
 class Operation(NamedTuple):
-    """A function, the number of arguments that it takes, and whether it is discontinuous."""
+    """A function, and the number of arguments that it takes."""
 
     function: Callable[..., Any]
     arguments: int
-    jumps: bool = False
 
 
 # SciPy is slow to import, so each function that needs it imports it when it is first called.
@@ -87,7 +86,7 @@ def _comparison(compare: Callable[[Any, Any], Any]) -> Operation:
     def comparison(left: Any, right: Any) -> Any:
         return compare(left, right).astype(np.float64)
 
-    return Operation(comparison, 2, jumps=True)
+    return Operation(comparison, 2)
 
 
 CONSTANTS = {"pi": np.pi, "e": np.e}
@@ -103,8 +102,8 @@ FUNCTIONS = {
     "acos": Operation(np.arccos, 1),
     "arctan": Operation(np.arctan, 1),
     "atan": Operation(np.arctan, 1),
-    "arctan2": Operation(np.arctan2, 2, jumps=True),
-    "atan2": Operation(np.arctan2, 2, jumps=True),
+    "arctan2": Operation(np.arctan2, 2),
+    "atan2": Operation(np.arctan2, 2),
     # Exponentials and roots.
     "exp": Operation(np.exp, 1),
     "log": Operation(np.log, 1),
@@ -119,10 +118,10 @@ FUNCTIONS = {
     "real": Operation(np.real, 1),
     "imag": Operation(np.imag, 1),
     "conj": Operation(np.conj, 1),
-    "angle": Operation(np.angle, 1, jumps=True),
-    # Steps and choices. `where` jumps only through its condition, which is marked itself.
-    "sign": Operation(np.sign, 1, jumps=True),
-    "floor": Operation(np.floor, 1, jumps=True),
+    "angle": Operation(np.angle, 1),
+    # Steps and choices.
+    "sign": Operation(np.sign, 1),
+    "floor": Operation(np.floor, 1),
     "min": Operation(np.minimum, 2),
     "max": Operation(np.maximum, 2),
     "where": Operation(np.where, 3),
@@ -140,7 +139,7 @@ OPERATORS: dict[type, Operation] = {
     ast.Sub: Operation(np.subtract, 2),
     ast.Mult: Operation(np.multiply, 2),
     ast.Div: Operation(np.divide, 2),
-    ast.Mod: Operation(np.mod, 2, jumps=True),
+    ast.Mod: Operation(np.mod, 2),
     ast.Pow: Operation(_power, 2),
     ast.USub: Operation(np.negative, 1),
     ast.UAdd: Operation(np.positive, 1),

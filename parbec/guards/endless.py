@@ -65,13 +65,13 @@ def _is_crystal(measured: Measurement, equation: Equation, axis: int) -> bool:
 
 
 def fills_lattice(measured: Measurement, equation: Equation, grid: Grid, axis: Axis) -> bool:
-    """Whether a potential is a lattice along `axis`, and the gas fills all of its wells alike.
+    """Whether a term is a lattice along `axis`, and the gas fills all of its wells alike.
 
     In a deep lattice the density between the wells may be as low as at the edge of any cloud.
     """
     planes = marginal(measured, axis)
     t = measured.observables.t
-    for profile in dict.fromkeys(equation.landscape):
+    for profile in _profiles_with_energy(equation):
         wells = _lattice_periods(profile, grid, axis, t)
         if wells and _repeats(planes) % wells == 0:
             return True
@@ -79,7 +79,7 @@ def fills_lattice(measured: Measurement, equation: Equation, grid: Grid, axis: A
 
 
 def _lattice_periods(profile: Profile, grid: Grid, axis: Axis, t: float) -> int:
-    """How many periods of a potential the box holds. It is 0 unless the potential is a lattice.
+    """How many periods of a function the box holds. It is 0 unless the function is a lattice.
 
     A single well in flat surroundings is none: its formula does not go on beyond the box.
     """
@@ -121,16 +121,19 @@ def is_endless(equation: Equation, grid: Grid, axis: Axis, t: float) -> bool:
     if is_trapped or is_rotating:
         return False
 
-    for quantity in dict.fromkeys(equation.conservative_quantities):
-        if not isinstance(quantity, Profile):
-            continue
+    for profile in _profiles_with_energy(equation):
         try:
-            values = quantity(_test_lines(grid, axis), t)
+            values = profile(_test_lines(grid, axis), t)
         except InputError:
             return False
         if not _runs_on_smoothly(np.moveaxis(values, axis, 0).astype(np.float64)):
             return False
     return True
+
+
+def _profiles_with_energy(equation: Equation) -> list[Profile]:
+    """The functions of space in all terms but the losses and gains."""
+    return [item for item in equation.conservative_quantities if isinstance(item, Profile)]
 
 
 def _test_lines(grid: Grid, axis: Axis) -> tuple[Real, ...]:

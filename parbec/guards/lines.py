@@ -3,14 +3,15 @@
 Most lines are scattered over the box. They find whatever is widespread, such as a lattice or a
 wall, but a narrow beam would slip between them. A formula tells us where to expect one: in
 exp(-((x - 2)^2 + (y + 1)^2)/w^2) the parts x - 2 and y + 1 change their signs at the beam's centre.
-We call such a coordinate a landmark, and aim further lines and samples at the landmarks.
+We call such a coordinate a landmark, and aim further lines and samples at the landmarks. A user's
+own term shows its parts as a formula does, but a callable shows none.
 
 Places are counted in points here: 3.5 is half way from the point 3 to the point 4 of its axis.
 """
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +42,12 @@ class SurveyLines(NamedTuple):
     offsets: Real  # [line, sample]: the samples in each of its cells, between 0 and 1
     weights: Real  # [line]: how many of the grid's lines it stands for
 
+    def in_batches(self, size: int) -> Iterator["SurveyLines"]:
+        """The same lines, at most `size` of them at a time."""
+        for first in range(0, len(self.weights), size):
+            batch = slice(first, first + size)
+            yield SurveyLines(self.places[:, batch], self.offsets[batch], self.weights[batch])
+
 
 def irrational_fractions(count: int, stride: float = GOLDEN_RATIO) -> Real:
     """So many numbers between 0 and 1, evenly spread, that share no period."""
@@ -50,7 +57,7 @@ def irrational_fractions(count: int, stride: float = GOLDEN_RATIO) -> Real:
 def lines_for(profile: Profile, grid: Grid, axis: Axis, t: float) -> SurveyLines:
     """The lines along `axis` on which to survey this profile at the time `t`."""
     count = _SCATTERED_LINES[grid.dimensions]
-    if profile.formula is None and profile.is_constant:
+    if profile.watchable is None and profile.is_constant:
         count = max(count, _POINTS_FOR_A_CALLABLE // grid.shape[axis])
     scattered = _scattered_lines(grid, axis, count)
     aimed = _aimed_lines(profile, grid, axis, t)
@@ -110,12 +117,9 @@ def _offsets(grid: Grid, line_count: int) -> Real:
 
 def _landmarks(profile: Profile, grid: Grid, axis: Axis, t: float) -> list[float]:
     """The places where a part of the formula that depends on this axis alone changes its sign."""
-    formula = profile.formula
+    formula = profile.watchable
     if formula is None:
         return []
-    name = "xyz"[axis]
-    if name not in formula.names:
-        return [grid.shape[axis] / 2]  # any place will do
 
     column = grid.points(axis)[:, None]
     found: list[float] = []
@@ -129,9 +133,11 @@ def _landmarks(profile: Profile, grid: Grid, axis: Axis, t: float) -> list[float
 
     # The other variables are rows, so the shape of a part tells what it depends on.
     values: dict[str, Any] = dict.fromkeys(["x", "y", "z", *profile.arrays], np.zeros((1, 2)))
-    values[name] = column
+    values["xyz"[axis]] = column
     values["t"] = t
-    formula(values, note_sign_changes)
+    result = formula(values, note_sign_changes)
+    if np.shape(result)[:1] != column.shape[:1]:
+        return [grid.shape[axis] / 2]  # it is uniform along this axis, so any place will do
     return found[:_MOST_LANDMARKS]
 
 

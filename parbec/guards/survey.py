@@ -17,6 +17,7 @@ For a shorter wave, a jump or a kink it does not, and only then does the misfit 
 Nothing here is collective.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -24,7 +25,13 @@ from typing import Any
 import numpy as np
 
 from parbec.arrays import Complex, Integer, Real
-from parbec.guards.lines import GOLDEN_RATIO, PLANE_STRIDES, irrational_fractions, lines_for
+from parbec.guards.lines import (
+    GOLDEN_RATIO,
+    PLANE_STRIDES,
+    SurveyLines,
+    irrational_fractions,
+    lines_for,
+)
 from parbec.physics.grid import Axis, Grid
 from parbec.physics.quantities import Profile
 
@@ -33,7 +40,11 @@ _LONG_STENCIL = 12
 # The long stencil leaves this share of the short one's misfit for a wave at 85% of the largest
 # wavenumber, which is where the guard of the spectrum draws its line too.
 _UNCURED = 0.65
+# If it does this much worse, it has reached something further off: a jump, or the box's edge.
+_SPOILT = 10
 _ROUND_OFF = 1e-12
+
+_POINTS_AT_ONCE = 2**11  # keeps the work arrays small beside any field
 
 _ZOOMS = 5
 _SAMPLES_IN_A_ZOOM = 64
@@ -60,14 +71,34 @@ class Survey:
 def survey(profile: Profile, grid: Grid, axis: Axis, t: float) -> Survey | None:
     """Look between the points along `axis`. The result is None if nothing can be learnt."""
     size = grid.shape[axis]
-    if size < _SHORT_STENCIL or _is_uniform_along(profile, axis):
+    if size < _SHORT_STENCIL or profile.is_from_file or _is_uniform_along(profile, axis):
         return None
-    lines = lines_for(profile, grid, axis, t)
+
+    parts = []
+    lines_at_once = math.ceil(_POINTS_AT_ONCE / size)
+    for lines in lines_for(profile, grid, axis, t).in_batches(lines_at_once):
+        part = _survey_of_lines(profile, grid, axis, lines, t)
+        if part is None:
+            return None
+        parts.append(part)
+    return Survey(
+        axis=axis,
+        t=t,
+        cells=np.concatenate([part.cells for part in parts], axis=1),
+        misfits=np.concatenate([part.misfits for part in parts]),
+        weights=np.concatenate([part.weights for part in parts]),
+        sum_of_squares=sum(part.sum_of_squares for part in parts),
+    )
+
+
+def _survey_of_lines(
+    profile: Profile, grid: Grid, axis: Axis, lines: SurveyLines, t: float
+) -> Survey | None:
     offsets = lines.offsets
 
     # Beside the box's edge the short stencil would wrap round, so those cells are left out.
     points = grid.points(axis)
-    inner_cells = np.arange(1, size - 2)
+    inner_cells = np.arange(1, len(points) - 2)
     between = points[inner_cells, None] + grid.spacing[axis] * offsets[:, None, :]
 
     on_points = _on_lines(profile, grid, axis, lines.places, points[None, :], t)
@@ -83,7 +114,8 @@ def survey(profile: Profile, grid: Grid, axis: Axis, t: float) -> Survey | None:
         long_misfit = np.abs(actual - long).mean(axis=2)
         misfits = np.minimum(short_misfit, long_misfit)
         magnitudes = np.nan_to_num(np.abs(on_points), posinf=0.0)
-        is_uncured = _with_neighbours(long_misfit) > _UNCURED * _with_neighbours(short_misfit)
+        share_left = _with_neighbours(long_misfit) / _with_neighbours(short_misfit)
+        is_uncured = (share_left > _UNCURED) & (share_left < _SPOILT)
         is_above_round_off = misfits > _ROUND_OFF * magnitudes[:, inner_cells]
         sum_of_squares = float((magnitudes**2).sum(axis=1) @ lines.weights)
 
@@ -159,7 +191,7 @@ def mean_magnitude(profile: Profile, spans: Sequence[tuple[float, float]], t: fl
 
 def is_random(profile: Profile, grid: Grid, t: float) -> bool:
     """Whether a callable draws random numbers. Then it has no values between the points."""
-    if profile.formula:
+    if profile.watchable is not None:
         return False
     lines = lines_for(profile, grid, Axis.X, t).places
     points = grid.points(Axis.X)[None, :]
@@ -173,7 +205,7 @@ def is_random(profile: Profile, grid: Grid, t: float) -> bool:
 def values_at(profile: Profile, coordinates: list[Real], t: float) -> Real | Complex | None:
     """The function at any places, given as x, y and z of one shape. None if it fails there.
 
-    An array from a file counts as zero. Its reader has fitted it to the grid already, and reading
+    An array from a file counts as 1. Its reader has fitted it to the grid already, and reading
     it all over the box could take as much memory as the whole field.
     """
     place: dict[str, Any] = dict(zip("xyz", coordinates, strict=True))
@@ -181,7 +213,7 @@ def values_at(profile: Profile, coordinates: list[Real], t: float) -> Real | Com
     try:
         with np.errstate(all="ignore"):
             if profile.formula and profile.arrays:
-                values = profile.formula(place | dict.fromkeys(profile.arrays, 0.0))
+                values = profile.formula(place | dict.fromkeys(profile.arrays, 1.0))
             else:
                 values = profile.unchecked(place)
             return np.broadcast_to(1.0 * np.asarray(values), coordinates[0].shape)

@@ -108,12 +108,6 @@ class Equation:
         """Whether anything that acts point by point depends on time."""
         return any(drive is not self.omega for drive in self.drives)
 
-    @property
-    def may_jump(self) -> bool:
-        """Whether a kick's terms may be discontinuous in time. A callable always may."""
-        drives = (drive for drive in self.drives if drive is not self.omega)
-        return any(drive.formula is None or drive.formula.may_jump for drive in drives)
-
     # How it depends on the place.
 
     @property

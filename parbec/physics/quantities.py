@@ -12,13 +12,15 @@ import numpy as np
 
 from parbec.arrays import Real
 from parbec.errors import InputError, shorten
-from parbec.formulas.formula import Formula
+from parbec.formulas.formula import Formula, Watch
 from parbec.physics.callables import argument_names, takes_coordinates
 from parbec.physics.values import LARGEST, WithArrays, number
 from parbec.units.display import shown
 
 # Reads and checks a value, given with its key.
 Reader = Callable[[Any, str], Any]
+# Like a formula, it takes arrays by their names, and shows each of its operations to a watcher.
+Watchable = Callable[[Mapping[str, Any], Watch], Any]
 
 # The nodes and weights of the three-point Gauss-Legendre rule on [0, 1]. It is of sixth order,
 # which is above that of any scheme.
@@ -56,6 +58,11 @@ class Parameter:
     @property
     def is_constant(self) -> bool:
         return self._function is None
+
+    @property
+    def watchable(self) -> Watchable | None:
+        """A way to evaluate it that shows its parts. A callable has none."""
+        return self.formula
 
     @property
     def is_zero(self) -> bool:
@@ -102,6 +109,7 @@ class Profile:
         self.axes = axes
         self.signed = signed
         self.is_complex = False  # whether it is known to be, and so fits no table of real values
+        self.is_from_file = False  # whether it is an array, which is fitted to the grid already
         self.formula: Formula | None = None
         self.arrays: Mapping[str, Profile] = {}  # those from files that its formula names
         self._frozen_at = frozen_at
@@ -116,6 +124,11 @@ class Profile:
             self.formula, self.arrays = formula_with_arrays(value, [*axes, "t"], key)
             uses_time = "t" in self.formula.names
         self.is_constant = frozen_at is not None or not uses_time
+
+    @property
+    def watchable(self) -> Watchable | None:
+        """A way to evaluate it that shows its parts. A callable has none."""
+        return self.formula
 
     @property
     def tables(self) -> int:

@@ -24,7 +24,7 @@ class Drive:
     """Samples one coefficient of the equation at many times. It is not collective.
 
     Both methods return a table with a row for each time. A bad value becomes 0 here, since it is
-    the step itself that reports it.
+    the step itself that reports it. What is said of formulas holds for a user's own term too.
 
     Parameters
     ----------
@@ -42,7 +42,7 @@ class Drive:
             "y": np.sort(_scattered(grid, Axis.Y, _SIDE))[None, :],
             "z": _scattered(grid, Axis.Z, _SIDE)[:, None],
         }
-        if grid.dimensions == 1 and source.formula is None:
+        if grid.dimensions == 1 and source.watchable is None:
             # There is no y to fill the table with, and a callable shows us nothing but its values.
             self._places["x"] = _scattered(grid, Axis.X, _SIDE**2).reshape(_SIDE, _SIDE)
         if isinstance(source, Profile):
@@ -54,7 +54,7 @@ class Drive:
         A formula adds a column for each of its factors that depends on time alone. So in
         "(t > 1) * exp(-1000*x^2)" the jump shows even if no place lies within the narrow beam.
         """
-        formula = self._source.formula
+        formula = self._source.watchable
         if formula is None:
             return _table([self._called(times)], times)
 
@@ -90,7 +90,8 @@ class Drive:
             else:
                 columns.append(np.sign(result.real))
 
-        if formula := self._source.formula:
+        formula = self._source.watchable
+        if formula is not None:
             # Two places, so that what depends on space has another shape than what does not.
             anywhere = dict.fromkeys(self._places, np.zeros((1, 2)))
             formula({**anywhere, "t": times[:, None, None]}, keep_signs)

@@ -68,7 +68,6 @@ class KickAction:
         if self._is_damped:
             convolving.insert(0, self._first_densities)
         self.evaluation = Evaluation(self._steps, convolving, self._clock)
-        self.stage = self.evaluation
 
     def set(self, kick: Kick) -> None:
         # Setting a parameter makes NumPy work out all that follows from it, so only if needed.

@@ -129,7 +129,7 @@ def _suspects(drive: Drive, samples: _Samples, dt: float) -> list[_Suspect]:
     """The intervals that are rough or hold a landmark, each with its jumps."""
     is_rough = _are_rough(samples, dt)
     marked_intervals, marks = _landmarks(drive, samples.times)
-    intervals = np.union1d(np.flatnonzero(is_rough), marked_intervals).tolist()
+    intervals = sorted({*np.flatnonzero(is_rough).tolist(), *marked_intervals.tolist()})
     if not intervals:
         return []
 

@@ -170,11 +170,11 @@ class Passes:
             return _BuiltPass([in_one_pass(sweeps)], kicks=[])
 
         kicks = [KickAction(potential, kick, self._rate, self.mu) for kick in substeps.kicks]
-        stages = [kick.stage for kick in kicks]
+        evaluations = [kick.evaluation for kick in kicks]
         stores = potential.moves(self._values, "set")
         routine = potential.routine(
             self._values,
-            *stages,
+            *evaluations,
             before=before,
             leading=leading,
             trailing=[*trailing, *stores],

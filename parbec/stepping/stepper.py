@@ -108,7 +108,7 @@ class Stepper:
         self._jumps: list[float] = []  # the times of those foreseen, in the order of the run
         # A callable may jump in a small region that lies between the places that are sampled.
         self._may_hide_jumps = any(
-            isinstance(source, Profile) and source.formula is None for source in equation.drives
+            isinstance(source, Profile) and source.watchable is None for source in equation.drives
         )
 
     def position_of(self, t: float) -> float:
@@ -158,7 +158,7 @@ class Stepper:
         # With some steps on either side, but never outside the span of the run.
         first = max(self._start_position, self.position - CONTEXT)
         last = min(target, self._foreseen + CONTEXT)
-        positions = np.union1d([first, last], np.arange(math.ceil(first), last))
+        positions = np.array([first, *range(math.floor(first) + 1, math.ceil(last)), last])
         earliest, latest = sorted((self._start_time, until))
         boundaries = np.clip(self._origin + positions * self.dt, earliest, latest)
 

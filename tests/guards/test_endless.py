@@ -55,3 +55,8 @@ STRIP = parbec.Grid((40, 64), ((-2, 2), (-5, 5)))
 def test_a_lone_cloud_that_touches_the_edge_warns(model, grid, psi, relax):
     text = warnings_of(model, grid, psi, relax=relax)
     assert re.findall(r"edge of the box along (\w)", text) == ["x"]
+
+
+def test_periods_of_a_lattice_in_an_energy_density():
+    model = parbec.Model(trap=(0,), energy_density="rho^2/2 + 90*rho*sin(pi*x)^2")
+    assert not warnings_of(model, parbec.Grid((64,), ((-0.4, 1.6),)), "1", relax=True)

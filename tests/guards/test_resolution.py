@@ -218,3 +218,21 @@ def test_the_weight_of_an_integral(weight, words, tmp_path):
     else:
         (warning,) = found
         assert f"output.integrals.mine {words}" in warning
+
+
+def test_a_narrow_beam_in_an_energy_density():
+    beam = "900*rho^2*exp(-((x - 0.41)^2 + (y + 0.22)^2)/0.01^2)"
+    (warning,) = warnings_on_a_gaussian(parbec.Model(energy_density=beam), FINE_PLANE)
+    assert "model.energy_density varies between" in warning
+
+
+@pytest.mark.parametrize("term", [{"potential": "steps*cos(x)"}, {"energy_density": "steps*rho*x"}])
+def test_an_array_from_a_file_is_taken_as_it_is(term, tmp_path):
+    np.save(tmp_path / "steps.npy", 1.0 * (LINE.points(0) > 0.3))
+    case = {
+        "grid": {"shape": [136], "box": [[-8, 9]]},
+        "arrays": {"steps": {"path": str(tmp_path / "steps.npy")}},
+        "model": term,
+        "time": {"dt": 0.01, "end": 0.02},
+    }
+    assert not warnings_of(lambda: parbec.run_case(case, output=tmp_path / "run"))

@@ -139,3 +139,91 @@ def test_ordinary_ramps_pass_and_nothing_is_evaluated_outside_the_run(scheme, dt
         math.exp(-0.3 * 0.49), abs=1e-9
     )
     assert min(seen) >= 0.6 and max(seen) <= 1.3
+
+
+class Push(parbec.LocalTerm):
+    """A uniform force, whose strength is any function of time."""
+
+    name = "push"
+
+    def __init__(self, force):
+        self.force = force
+
+    def energy_density(self, densities, at):
+        energy = -self.force(at.t)
+        energy *= at.x * densities[0]
+        return energy
+
+
+def final_row(dt=0.02, scheme="blanes-moan", **terms):
+    state = parbec.State.gaussian(parbec.Model(), LINE)
+    simulation = parbec.Simulation(parbec.Model(**terms), state, dt, scheme=scheme)
+    simulation.advance(0.8)
+    return simulation.observables()
+
+
+@pytest.mark.parametrize(
+    ("on", "off"), [(0.3, 0.6), (0.3137, 0.6921), (0.4031, 0.4032)], ids=["on", "between", "short"]
+)
+def test_a_users_term_is_switched_at_full_order(on, off):
+    exact = 3 * (math.cos(0.8 - off) - math.cos(0.8 - on))
+    for terms in (
+        {"energy_density": f"-3*x*rho*({on} < t < {off})"},
+        {"terms": [Push(lambda t: np.where((t > on) & (t < off), 3.0, 0.0))]},
+        {"terms": [Push(lambda t: 3 * np.maximum(np.sign((off - on) - abs(2 * t - on - off)), 0))]},
+    ):
+        assert final_row(**terms).centre_x == pytest.approx(exact, abs=1e-10)
+
+
+@pytest.mark.parametrize("on", [0.03, 0.03137])
+def test_a_jump_of_a_term_that_is_zero_at_usual_densities(on):
+    # In a narrow cloud the density exceeds 2. The reference stops at the jump, and changes models.
+    grid = parbec.Grid((120,), ((-2, 2.2),))
+    state = parbec.State.from_function(grid, "exp(-12*x^2)")
+    term = "30*max(rho - 2, 0)^5"
+
+    def evolved(start, end, **terms):
+        model = parbec.Model(trap=(24,), **terms)
+        simulation = parbec.Simulation(model, start, 0.0002, scheme="blanes-moan")
+        simulation.advance(end)
+        return simulation.state
+
+    switched = evolved(state, 0.033, energy_density=f"{term}*(t > {on})")
+    in_two_parts = evolved(evolved(state, on), 0.033, energy_density=term)
+    assert np.abs(switched.gather() - in_two_parts.gather()).max() < 1e-7
+
+
+@pytest.mark.parametrize("on", [0.3, 0.3137])
+def test_a_gain_and_a_two_body_loss_are_switched_at_full_order(on):
+    assert final_row(gain=f"0.7*(t > {on})").norm == pytest.approx(
+        math.exp(1.4 * (0.8 - on)), rel=1e-11
+    )
+
+    # In a uniform gas of length L, the norm n obeys dn/dt = -K n^2/L.
+    model = parbec.Model(trap=(0,), two_body_loss=f"20*(t > {on})")
+    uniform = parbec.State.from_function(LINE, "1")
+    simulation = parbec.Simulation(model, uniform, 0.02, scheme="strang")
+    simulation.advance(0.8)
+    assert simulation.observables().norm == pytest.approx(1 / (1 + 20 * (0.8 - on) / 17), rel=1e-11)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"energy_density": "rho^2*cos(2*pi*400*t)"},
+        {"energy_density": "50*x*rho*exp(-((t - 0.4032)/1e-4)^2)"},
+        {"terms": [Push(lambda t: 50 * np.exp(-(((t - 0.4032) / 1e-4) ** 2)))]},
+        {"gain": "0.2*cos(2*pi*400*t)^2"},
+        {"two_body_loss": "cos(2*pi*400*t)^2"},
+    ],
+)
+def test_a_users_term_that_is_too_quick_is_warned_of(terms):
+    with pytest.warns(parbec.ParbecWarning, match=f"model.{next(iter(terms))}.* changes faster"):
+        final_row(**terms)
+
+
+def test_a_smooth_term_of_the_user_passes_and_keeps_the_order():
+    exact = (3 * math.sin(0.8) - math.sin(2.4)) / 8
+    push = Push(lambda t: np.sin(3 * t))
+    row = final_row(dt=0.01, terms=[push], energy_density="(2 + cos(t))*rho^2/10")
+    assert row.centre_x == pytest.approx(exact, abs=1e-9)

@@ -7,7 +7,7 @@ result would be wrong physics with no error.
 
 import contextlib
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,10 +26,12 @@ from parbec.expressions.recording import (
     require_real,
     tabulated,
 )
+from parbec.formulas.formula import Watch
 from parbec.physics.grid import Grid
-from parbec.physics.quantities import Parameter, Profile, Quantity
+from parbec.physics.quantities import Parameter, Profile, Quantity, Watchable
 from parbec.physics.terms.setting import Setting
 from parbec.physics.terms.term import LocalTerm, Term
+from parbec.physics.terms.watching import watched
 
 # Total densities at which a term's dependence on the place and the time is sampled.
 _USUAL_DENSITIES = (0.013, 0.21, 1.7)
@@ -95,9 +97,24 @@ class _PlainPoints:
         self.t = np.float64(t)
 
     def value(self, quantity: Any) -> Any:
+        if isinstance(quantity, Profile) and quantity.is_from_file:
+            return np.float64(1)  # to read it all over the box could take a field's memory
         if isinstance(quantity, Profile):
             return quantity.unchecked({"x": self.x, "y": self.y, "z": self.z, "t": self.t})
         return quantity(float(self.t))
+
+
+class _PointsWithWatcher:
+    """Arrays of places and times, all of whose results are shown to `watch`."""
+
+    def __init__(self, values: Mapping[str, Any], watch: Watch) -> None:
+        self.x = watched(values["x"], watch)
+        self.y = watched(values["y"], watch)
+        self.z = watched(values["z"], watch)
+        self.t = watched(values["t"], watch)
+
+    def value(self, quantity: Any) -> Any:
+        return np.float64(1)  # each coefficient is watched on its own
 
 
 class EnergyProbe:
@@ -125,15 +142,22 @@ class EnergyProbe:
         With it, all that watches the equation's coefficients watches this term too: the search for
         jumps in time, say, or the test of whether the model is periodic.
         """
-        key = self.term.label
-        zero = np.zeros(1)
-        sample = self.energy_per_atom
         if self.uses_place:
-            frozen_at = None if self.uses_time else 0.0
-            return [Profile(sample, "xyz", key, frozen_at=frozen_at)]
+            return [_StandInProfile(self)]
         if self.uses_time:
-            return [Parameter(lambda t: sample(zero, zero, zero, t).item(), key)]
+            return [_StandInParameter(self)]
         return []
+
+    def watched_energy_per_atom(self, values: Mapping[str, Any], watch: Watch) -> Real:
+        """It takes arrays of x, y, z and t as a formula does, and shows its parts to `watch`."""
+        # The density changes from place to place, so that whatever it enters is no function of
+        # time alone. A factor such as (t > 1) then shows even where the rest of the term is 0.
+        rho = np.resize(_USUAL_DENSITIES, np.shape(values["y"]))
+        densities: Sequence[Any] = [share * rho for share in self._unequal_shares]
+        with np.errstate(all="ignore"):
+            energy = self.term.energy_density(densities, _PointsWithWatcher(values, watch))
+            shape = np.broadcast_shapes(np.shape(energy), np.shape(values["t"]), rho.shape)
+            return np.broadcast_to(np.asarray(energy, float) / rho, shape)
 
     def energy_per_atom(self, x: Real, y: Real, z: Real, t: float) -> Real:
         """Its mean over a few usual densities. Where none of them gives a value, it is NaN."""
@@ -190,6 +214,36 @@ class EnergyProbe:
             at = _PlainPoints(at.x, at.y, at.z, self._setting.frozen_at)
         densities: Sequence[Any] = [share * np.float64(1) * rho for share in shares]
         return np.asarray(self.term.energy_density(densities, at), float)
+
+
+class _StandInProfile(Profile):
+    """The energy per atom of a term that uses the place."""
+
+    def __init__(self, probe: EnergyProbe) -> None:
+        frozen_at = None if probe.uses_time else 0.0
+        super().__init__(probe.energy_per_atom, "xyz", probe.term.label, frozen_at=frozen_at)
+        self._probe = probe
+
+    @property
+    def watchable(self) -> Watchable:
+        return self._probe.watched_energy_per_atom
+
+
+class _StandInParameter(Parameter):
+    """The energy per atom of a term that uses the time, but not the place."""
+
+    def __init__(self, probe: EnergyProbe) -> None:
+        zero = np.zeros(1)
+
+        def energy_per_atom(t: float) -> float:
+            return float(probe.energy_per_atom(zero, zero, zero, t).item())
+
+        super().__init__(energy_per_atom, probe.term.label)
+        self._probe = probe
+
+    @property
+    def watchable(self) -> Watchable:
+        return self._probe.watched_energy_per_atom
 
 
 def sampled_everywhere(probe: EnergyProbe, grid: Grid, t: float) -> float:
