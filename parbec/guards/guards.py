@@ -73,19 +73,21 @@ class Guards:
         equation: Equation,
         psi: Field | None = None,
         *,
+        step: int = 0,
         drift: bool = True,
     ) -> list[str]:
         """The new warnings about a measurement. Without `drift`, the energy may change.
 
         Given the field `psi` that was measured, it also checks that the grid resolves the
-        equation's functions where the atoms are. Only then is it collective.
+        equation's functions where the atoms are. Only then is it collective. The count of steps,
+        `step`, tells it when a function that depends on time is due for another look.
         """
         self._remember_start(measured, equation)
         row = measured.observables
 
         findings = self._box_and_grid_findings(measured, equation)
         if psi is not None:
-            findings.update(self._resolution_findings(measured, equation, psi))
+            findings.update(self._resolution_findings(measured, equation, psi, step))
         if drift and equation.is_conservative:
             findings["energy"] = _drift_warning(measured, self.first)
 
@@ -152,12 +154,12 @@ class Guards:
         return findings
 
     def _resolution_findings(
-        self, measured: Measurement, equation: Equation, psi: Field
+        self, measured: Measurement, equation: Equation, psi: Field, step: int
     ) -> dict[str, str]:
         # The guard keeps its surveys for as long as the equation stays the same.
         if self._resolution is None or self._resolution.equation is not equation:
             self._resolution = ResolutionGuard(equation, self.integrals)
-        return self._resolution.inspect(measured, psi, self.warned)
+        return self._resolution.inspect(measured, psi, step, self.warned)
 
 
 def _edge_warning(measured: Measurement, axis: Axis) -> str | None:

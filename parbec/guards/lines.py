@@ -31,6 +31,7 @@ _SAMPLES_IN_A_CELL = {1: 24, 2: 2, 3: 2}
 # A callable has no landmarks. If it is constant, and so surveyed only once, its lines may hold
 # this many points, which is the whole of a 256 x 256 grid.
 _POINTS_FOR_A_CALLABLE = 2**16
+_FEWER_IF_MOVING = 3  # a formula that depends on time is surveyed often, so on fewer lines
 _MOST_LANDMARKS = 5  # on each axis
 _CLEAR_OF_POINTS = 1e-3  # of a cell; a sample on a point of the grid would teach us nothing
 
@@ -57,7 +58,9 @@ def irrational_fractions(count: int, stride: float = GOLDEN_RATIO) -> Real:
 def lines_for(profile: Profile, grid: Grid, axis: Axis, t: float) -> SurveyLines:
     """The lines along `axis` on which to survey this profile at the time `t`."""
     count = _SCATTERED_LINES[grid.dimensions]
-    if profile.watchable is None and profile.is_constant:
+    if not profile.is_constant and profile.watchable is not None:
+        count = math.ceil(count / _FEWER_IF_MOVING)
+    if profile.is_constant and profile.watchable is None:
         count = max(count, _POINTS_FOR_A_CALLABLE // grid.shape[axis])
     scattered = _scattered_lines(grid, axis, count)
     aimed = _aimed_lines(profile, grid, axis, t)

@@ -35,9 +35,9 @@ ENERGY_MISFIT = 1e-3
 # Likewise for a function that is no energy, as a share of its own size where the cloud is.
 RELATIVE_MISFIT = 1e-3
 
-# A profile that depends on time is surveyed at the inspections 1, 2, 4, 8 and so on, until the
-# gaps are this long. So surveys cost a long run next to nothing.
-_LONGEST_GAP = 64
+# A profile that depends on time is surveyed again after half as many steps as have passed so far,
+# until the gaps are this many steps long. So a short run is watched closely, and a long one cheaply.
+_LONGEST_GAP = 200
 _EMPTY_COMPONENT = 1e-6  # of the norm
 _OUTSKIRTS = 0.01  # of the norm, on either side of where the cloud is
 
@@ -78,14 +78,17 @@ class ResolutionGuard:
         coefficients = [item for item in equation.quantities if isinstance(item, Profile)]
         self._profiles = [*coefficients, *integrals]
         self._constant_surveys: dict[Profile, list[Survey]] = {}
-        self._inspections = 0
-        self._next_survey = 1  # the inspection at which the moving profiles are due
+        self._first_step: int | None = None
+        self._next_survey = 0.0  # the step at which the moving profiles are due
         self._last_survey_time: float | None = None
 
-    def inspect(self, measured: Measurement, psi: Field, warned: Collection[str]) -> dict[str, str]:
+    def inspect(
+        self, measured: Measurement, psi: Field, step: int, warned: Collection[str]
+    ) -> dict[str, str]:
         """Collective. Warnings by name. It spares itself the work for the names in `warned`."""
-        self._inspections += 1
-        is_due = self._inspections == self._next_survey
+        if self._first_step is None:
+            self._first_step = step
+        is_due = step >= self._next_survey
         now = measured.observables.t
 
         warnings = {}
@@ -99,7 +102,7 @@ class ResolutionGuard:
                     break
 
         if is_due:
-            self._next_survey += min(self._inspections, _LONGEST_GAP)
+            self._next_survey = step + min((step - self._first_step) / 2, _LONGEST_GAP)
             self._last_survey_time = now
         return warnings
 

@@ -44,7 +44,8 @@ _UNCURED = 0.65
 _SPOILT = 10
 _ROUND_OFF = 1e-12
 
-_POINTS_AT_ONCE = 2**11  # keeps the work arrays small beside any field
+# By the grid's dimensions. In 3D memory is scarce, and the overhead of many batches is not felt.
+_POINTS_AT_ONCE = {1: 2**14, 2: 2**14, 3: 2**11}
 
 _ZOOMS = 5
 _SAMPLES_IN_A_ZOOM = 64
@@ -75,7 +76,7 @@ def survey(profile: Profile, grid: Grid, axis: Axis, t: float) -> Survey | None:
         return None
 
     parts = []
-    lines_at_once = math.ceil(_POINTS_AT_ONCE / size)
+    lines_at_once = math.ceil(_POINTS_AT_ONCE[grid.dimensions] / size)
     for lines in lines_for(profile, grid, axis, t).in_batches(lines_at_once):
         part = _survey_of_lines(profile, grid, axis, lines, t)
         if part is None:
@@ -99,7 +100,7 @@ def _survey_of_lines(
     # Beside the box's edge the short stencil would wrap round, so those cells are left out.
     points = grid.points(axis)
     inner_cells = np.arange(1, len(points) - 2)
-    between = points[inner_cells, None] + grid.spacing[axis] * offsets[:, None, :]
+    between = points[inner_cells] + grid.spacing[axis] * offsets[:, :, None]
 
     on_points = _on_lines(profile, grid, axis, lines.places, points[None, :], t)
     actual = _on_lines(profile, grid, axis, lines.places, between.reshape(len(offsets), -1), t)
@@ -110,8 +111,8 @@ def _survey_of_lines(
     with np.errstate(all="ignore"):
         short = _interpolated(on_points, inner_cells, offsets, _SHORT_STENCIL)
         long = _interpolated(on_points, inner_cells, offsets, _LONG_STENCIL)
-        short_misfit = np.abs(actual - short).mean(axis=2)
-        long_misfit = np.abs(actual - long).mean(axis=2)
+        short_misfit = np.abs(actual - short).mean(axis=1)
+        long_misfit = np.abs(actual - long).mean(axis=1)
         misfits = np.minimum(short_misfit, long_misfit)
         magnitudes = np.nan_to_num(np.abs(on_points), posinf=0.0)
         share_left = _with_neighbours(long_misfit) / _with_neighbours(short_misfit)
@@ -165,20 +166,33 @@ def most_different_time(profile: Profile, grid: Grid, start: float, end: float) 
     spans = [(grid.points(axis)[0], grid.points(axis)[-1]) for axis in range(grid.dimensions)]
     places = _scattered_places(spans)
     times = [start, end, *(start + (end - start) * irrational_fractions(_TIMES_TRIED)).tolist()]
-    samples = []
-    for t in times:
-        values = values_at(profile, places, t)
-        if values is None:
-            return None
-        samples.append(values[0])
+    samples = _at_each_time(profile, places, times)
+    if samples is None:
+        return None
 
-    table = np.nan_to_num(np.array(samples), posinf=0.0, neginf=0.0)
+    table = np.nan_to_num(samples, posinf=0.0, neginf=0.0)
     from_start = np.abs(table - table[0]).max(axis=1)
     from_end = np.abs(table - table[1]).max(axis=1)
     differences = np.minimum(from_start, from_end)
     if not differences.any():
         return None
     return float(times[differences.argmax()])
+
+
+def _at_each_time(profile: Profile, places: list[Real], times: list[float]) -> Any:
+    """The function as an array [time, place], or None if it fails."""
+    if profile.watchable is not None:
+        # Unlike a callable, it can take all the times at once.
+        repeated = [np.repeat(coordinate, len(times), axis=0) for coordinate in places]
+        return values_at(profile, repeated, np.array(times)[:, None])
+
+    rows = []
+    for t in times:
+        values = values_at(profile, places, t)
+        if values is None:
+            return None
+        rows.append(values[0])
+    return np.array(rows)
 
 
 def mean_magnitude(profile: Profile, spans: Sequence[tuple[float, float]], t: float) -> float:
@@ -202,8 +216,8 @@ def is_random(profile: Profile, grid: Grid, t: float) -> bool:
     return not np.array_equal(first, second, equal_nan=True)
 
 
-def values_at(profile: Profile, coordinates: list[Real], t: float) -> Real | Complex | None:
-    """The function at any places, given as x, y and z of one shape. None if it fails there.
+def values_at(profile: Profile, coordinates: list[Real], t: float | Real) -> Real | Complex | None:
+    """The function at any places, given as x, y and z that broadcast. None if it fails there.
 
     An array from a file counts as 1. Its reader has fitted it to the grid already, and reading
     it all over the box could take as much memory as the whole field.
@@ -216,7 +230,8 @@ def values_at(profile: Profile, coordinates: list[Real], t: float) -> Real | Com
                 values = profile.formula(place | dict.fromkeys(profile.arrays, 1.0))
             else:
                 values = profile.unchecked(place)
-            return np.broadcast_to(1.0 * np.asarray(values), coordinates[0].shape)
+            shape = np.broadcast_shapes(*(array.shape for array in coordinates))
+            return np.broadcast_to(1.0 * np.asarray(values), shape)
     except Exception:
         # A user's callable need only work on the grid's points, and a guard must not end a run.
         return None
@@ -251,9 +266,10 @@ def _on_lines(
         else:
             points = grid.points(other)
             coordinates.append(np.interp(lines[other, :, None], np.arange(len(points)), points))
-    # A callable may count on arguments that have the shape of its result.
-    full = [array.copy() for array in np.broadcast_arrays(*coordinates)]
-    return values_at(profile, full, t)
+    if profile.watchable is None:
+        # A callable may count on arguments that have the shape of its result.
+        coordinates = [array.copy() for array in np.broadcast_arrays(*coordinates)]
+    return values_at(profile, coordinates, t)
 
 
 def _with_neighbours(misfits: Real) -> Real:
@@ -267,18 +283,18 @@ def _with_neighbours(misfits: Real) -> Real:
 def _interpolated(
     on_points: Real | Complex, cells: Integer, offsets: Real, stencil: int
 ) -> Real | Complex:
-    """What the polynomial through the `stencil` nearest points gives, as [line, cell, sample].
+    """What the polynomial through the `stencil` nearest points gives, as [line, sample, cell].
 
     `offsets[line, sample]` is a place within a cell, from 0 at its first point to 1 at the next.
     """
     nodes = np.arange(stencil) - (stencil // 2 - 1)
 
     # Lagrange's weight for the node j is the product of (offset - k)/(j - k) over the other nodes.
-    distances = offsets[:, None, :] - nodes[None, :, None]
-    numerators = distances.prod(axis=1, keepdims=True) / distances
+    distances = offsets[:, :, None] - nodes
+    numerators = distances.prod(axis=2, keepdims=True) / distances
     node_distances = nodes[:, None] - nodes[None, :]
     np.fill_diagonal(node_distances, 1)
-    weights = numerators / node_distances.prod(axis=1)[None, :, None]
+    weights = numerators / node_distances.prod(axis=1)
 
-    neighbours = (cells[:, None] + nodes[None, :]) % on_points.shape[1]
-    return np.take(on_points, neighbours, axis=1) @ weights
+    neighbours = (nodes[:, None] + cells[None, :]) % on_points.shape[1]
+    return weights @ np.take(on_points, neighbours, axis=1)

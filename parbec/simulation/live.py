@@ -99,7 +99,8 @@ class LiveState:
         if self._was_written():
             # The user has changed the energy, which is no drift of the time stepping.
             guards.first.update(measured.observables)
-        self._warn(guards.inspect(measured, self.stepper.equation, self.state.field))
+        psi = self.state.field
+        self._warn(guards.inspect(measured, self.stepper.equation, psi, step=self.stepper.step))
         self.warn_of_steps()
         return measured.observables
 
