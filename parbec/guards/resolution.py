@@ -12,10 +12,10 @@ import numpy as np
 from parbec.arrays import Integer, Real
 from parbec.guards.survey import (
     Survey,
+    height_of_pulse,
     is_random,
     jump_near,
     mean_magnitude,
-    most_different_time,
     start_of_cell,
     survey,
 )
@@ -37,7 +37,7 @@ RELATIVE_MISFIT = 1e-3
 
 # A profile that depends on time is surveyed again after half as many steps as have passed so far,
 # until the gaps are this many steps long. So a short run is watched closely, and a long one cheaply.
-_LONGEST_GAP = 200
+_LONGEST_GAP = 400
 _EMPTY_COMPONENT = 1e-6  # of the norm
 _OUTSKIRTS = 0.01  # of the norm, on either side of where the cloud is
 
@@ -120,7 +120,7 @@ class ResolutionGuard:
         times = [now]
         if not profile.is_constant and self._last_survey_time is not None:
             # A pulse may have come and gone since the last survey.
-            moment = most_different_time(profile, grid, self._last_survey_time, now)
+            moment = height_of_pulse(profile, grid, self._last_survey_time, now)
             if moment is not None:
                 times.append(moment)
 

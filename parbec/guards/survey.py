@@ -158,10 +158,10 @@ def jump_near(profile: Profile, grid: Grid, found: Survey, cell: int) -> float |
     return None
 
 
-def most_different_time(profile: Profile, grid: Grid, start: float, end: float) -> float | None:
-    """A time between `start` and `end` at which the function is least as it is at both of them.
+def height_of_pulse(profile: Profile, grid: Grid, start: float, end: float) -> float | None:
+    """The time at which a pulse between `start` and `end` was highest, or None if there was none.
 
-    That is the height of a pulse, if there was one. The result is None if nothing changed.
+    At a pulse the function is further from what it is at both ends than those are from each other.
     """
     spans = [(grid.points(axis)[0], grid.points(axis)[-1]) for axis in range(grid.dimensions)]
     places = _scattered_places(spans)
@@ -174,7 +174,7 @@ def most_different_time(profile: Profile, grid: Grid, start: float, end: float) 
     from_start = np.abs(table - table[0]).max(axis=1)
     from_end = np.abs(table - table[1]).max(axis=1)
     differences = np.minimum(from_start, from_end)
-    if not differences.any():
+    if differences.max() <= from_start[1]:
         return None
     return float(times[differences.argmax()])
 
