@@ -36,7 +36,7 @@ ENERGY_MISFIT = 1e-3
 RELATIVE_MISFIT = 1e-3
 
 # A profile that depends on time is surveyed again after half as many steps as have passed so far,
-# until the gaps are this many steps long. So a short run is watched closely, and a long one cheaply.
+# but at most this many. So a short run is watched closely, and a long one cheaply.
 _LONGEST_GAP = 400
 _EMPTY_COMPONENT = 1e-6  # of the norm
 _OUTSKIRTS = 0.01  # of the norm, on either side of where the cloud is
