@@ -231,11 +231,10 @@ def _checked_values(kernel: Kernel, k: list[Real], term: NonLocalTerm) -> Real:
     shape = np.broadcast_shapes(*(part.shape for part in k))
     with np.errstate(all="ignore"):
         values = np.asarray(kernel(*k))
-    if values.dtype.kind not in "biufc" or values.shape not in (
-        shape,
-        (),
-        *(part.shape for part in k),
-    ):
+    fits = values.ndim in (0, 2) and all(
+        size in (1, wanted) for size, wanted in zip(values.shape, shape, strict=False)
+    )
+    if values.dtype.kind not in "biufc" or not fits:
         raise InputError("must compute an array of numbers from its arguments.", key=term.label)
     values = np.broadcast_to(values, shape)
 

@@ -1,11 +1,15 @@
-"""k^2/(2 m) + M k along one axis: for each wavenumber, a matrix in the components."""
+"""The part of H along one axis, k^2/(2 m) + M k. For each wavenumber it is a matrix.
 
-import itertools
+M is the matrix of the spin-orbit terms. Components that it joins form a group, and are transformed
+together. Without it, each component is a group of its own, and its matrix has one entry.
+"""
+
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from parbec.arrays import Complex, Real
 from parbec.compiler.moves import ArrayReference
 from parbec.compiler.program import Step, Tiles
 from parbec.expressions.matrices import entries_of
@@ -18,87 +22,120 @@ from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis
 from parbec.physics.terms.matrices import change_under, joined
 
-Factors = list[list[list[Any]]]  # a matrix for each group, with the 1/length of the transforms
+# The numbers of the components in a group.
+Group = tuple[int, ...]
+
+# What multiplies the spectrum: for each group, the rows of a matrix. The transforms are not
+# normalised, so every entry includes the factor 1/length.
+Factors = list[list[list[Any]]]
+
+# Gives further steps for a component's tiles, from its number and those tiles.
+FurtherSteps = Callable[[int, Tiles], list[Step]]
 
 
 class Dispersion:
-    """Components that M joins form one of the `groups`, and are transformed together."""
+    """Along `axis`. Without an `equation`, it is that of one component of mass 1."""
 
     def __init__(self, decomposition: Decomposition, axis: Axis, equation: Equation | None) -> None:
-        self._decomposition, self._axis = decomposition, axis
-        self._masses = equation.masses if equation else np.ones(1)
-        absent = np.zeros((len(self._masses),) * 2, complex)
-        self._velocities = equation.velocities.get(axis, absent) if equation else absent
-        links = joined(self._velocities)
-        self.groups = sorted({tuple(np.flatnonzero(row).tolist()) for row in links})
-        self._k, self._length = wavenumber(decomposition, axis), decomposition.shape[axis]
+        self._decomposition = decomposition
+        self._axis = axis
+        self._pencils = decomposition.pencils[axis]
+        self._k = wavenumber(decomposition, axis)
+        self._length = decomposition.shape[axis]
 
-    def _energies(self, group: tuple[int, ...]) -> Expression:
-        if len(group) == 1:
-            mass, velocity = self._masses[group], self._velocities[group * 2].real
-            return self._k**2 / (2 * mass) + velocity * self._k
-        inertia = np.diag(0.5 / self._masses[list(group)])
-        velocities = self._velocities[np.ix_(group, group)]
-        return derived(
-            lambda k: np.multiply.outer(k**2, inertia) + np.multiply.outer(k, velocities), self._k
-        )
+        self._masses = equation.masses if equation else np.ones(1)
+        count = len(self._masses)
+        self._velocities = np.zeros((count, count), complex)
+        if equation and axis in equation.velocities:
+            self._velocities = equation.velocities[axis]
+
+        links = joined(self._velocities)
+        self.groups: list[Group] = sorted({tuple(np.flatnonzero(row).tolist()) for row in links})
+
+    # The factors.
 
     def operator(self, omega: float) -> Factors:
-        """With this axis' part of -omega Lz."""
+        """This part of H, with this axis' part of -omega Lz."""
         velocity = omega * frame_velocity(self._decomposition, self._axis)
-        turning, factors = by_line(velocity / self._length) * self._k, []
-        for group in self.groups:
-            energies = self._energies(group) / self._length
-            if len(group) == 1:
-                factors.append([[energies + turning]])
-                continue
-            rows: Any = entries_of(energies, np.ones((len(group),) * 2))
-            for j, row in enumerate(rows):
-                row[j] = row[j].real + turning
-            factors.append(rows)
-        return factors
+        rotation = by_line(velocity / self._length) * self._k
+        return [self._operator_of(group, rotation) for group in self.groups]
 
     def flow(self, duration: Expression) -> Factors:
-        def exponential(energies: Any, time: complex) -> Any:
-            return (np.eye(energies.shape[-1]) + change_under(energies, time)) / self._length
+        """exp(-i H duration) for this part of H, without the rotation."""
+        return [self._flow_of(group, duration) for group in self.groups]
 
-        return [
-            [
-                [
-                    ComplexExpression.of(
-                        np.exp(duration * (-1j * self._energies(group))) / self._length
-                    )
-                ]
-            ]
-            if len(group) == 1
-            else entries_of(
-                derived(exponential, self._energies(group), duration), np.ones((len(group),) * 2)
-            )
-            for group in self.groups
-        ]
+    def _operator_of(self, group: Group, rotation: Expression) -> list[list[Any]]:
+        energies = self._energies(group) / self._length
+        if len(group) == 1:
+            return [[energies + rotation]]
+        rows: list[list[Any]] = entries_of(energies, _full(group))
+        for j, row in enumerate(rows):
+            row[j] = row[j].real + rotation
+        return rows
+
+    def _flow_of(self, group: Group, duration: Expression) -> list[list[Any]]:
+        energies = self._energies(group)
+        if len(group) == 1:
+            phase = np.exp(duration * (-1j * energies))
+            return [[ComplexExpression.of(phase / self._length)]]
+
+        def exponentials(matrices: Complex, time: complex) -> Complex:
+            return (np.eye(len(group)) + change_under(matrices, time)) / self._length
+
+        return entries_of(derived(exponentials, energies, duration), _full(group))
+
+    def _energies(self, group: Group) -> Expression:
+        """For each wavenumber: a number for a group of one, and otherwise a matrix."""
+        if len(group) == 1:
+            (j,) = group
+            return self._k**2 / (2 * self._masses[j]) + self._velocities[j, j].real * self._k
+
+        half_inverse_masses = np.diag(0.5 / self._masses[list(group)])
+        velocities = self._velocities[np.ix_(group, group)]
+
+        def matrices(k: Real) -> Complex:
+            return np.multiply.outer(k**2, half_inverse_masses) + np.multiply.outer(k, velocities)
+
+        return derived(matrices, self._k)
+
+    # Applying them. A `shear` is a further factor, which differs from line to line.
 
     def steps(self, tiles: list[Tiles], factors: Factors, shear: Any = None) -> list[Step]:
-        """On tiles that hold every component."""
-        together = self._decomposition.pencils[self._axis].transform.filter_together
-        return [
-            step
-            for group, matrix in zip(self.groups, factors, strict=True)
-            for step in together([tiles[j] for j in group], matrix, shear)
-        ]
+        """Multiplies the spectra of `tiles`, which hold every component."""
+        steps = []
+        for group, matrix in zip(self.groups, factors, strict=True):
+            own_tiles = [tiles[j] for j in group]
+            steps += self._pencils.transform.filter_together(own_tiles, matrix, shear)
+        return steps
 
     def sweeps(
-        self, source: ArrayReference, target: ArrayReference, factors: Factors, shear: Any = None, *, mode: str = "set",
-        then: Callable[[int, Tiles], list[Step]] = lambda component, tiles: [],
-    ) -> list[Sweep]:  # fmt: skip
-        """One for each group. The steps `then` see a component's tiles once they are stored."""
-        pencils, sweeps = self._decomposition.pencils[self._axis], []
+        self,
+        source: ArrayReference,
+        target: ArrayReference,
+        factors: Factors,
+        shear: Any = None,
+        *,
+        mode: str = "set",
+        then: FurtherSteps | None = None,
+    ) -> list[Sweep]:
+        """For each group, a sweep that multiplies the spectrum of `source`.
+
+        The `mode` "set" stores the result in `target`, and "add" adds it. The steps `then` see
+        each component's tiles after that.
+        """
+        sweeps = []
         for group, matrix in zip(self.groups, factors, strict=True):
-            tiles = {j: pencils.tiles(number) for number, j in enumerate(group)}
-            steps = [
-                *(Move(one, source[j]) for j, one in tiles.items()),
-                *pencils.transform.filter_together(list(tiles.values()), matrix, shear),
-                *(Move(one, target[j], mode) for j, one in tiles.items()),
-                *itertools.chain(*itertools.starmap(then, tiles.items())),
-            ]
-            sweeps.append(Sweep(pencils, steps))  # type: ignore[arg-type]
+            tiles = {j: self._pencils.tiles(number) for number, j in enumerate(group)}
+            steps: list[Step | Move] = [Move(tiles[j], source[j]) for j in group]
+            steps += self._pencils.transform.filter_together(list(tiles.values()), matrix, shear)
+            steps += [Move(tiles[j], target[j], mode) for j in group]
+            if then is not None:
+                for j in group:
+                    steps += then(j, tiles[j])
+            sweeps.append(Sweep(self._pencils, steps))
         return sweeps
+
+
+def _full(group: Group) -> Real:
+    """The pattern of a matrix in which no entry is known to be zero."""
+    return np.ones((len(group), len(group)))

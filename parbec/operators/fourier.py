@@ -25,68 +25,77 @@ def frame_velocity(decomposition: Decomposition, axis: Axis) -> Real:
 
 
 def wavenumber(decomposition: Decomposition, axis: Axis) -> Expression:
+    """k along the lines of `axis`, in the order in which their transform leaves the spectrum."""
     return by_point(decomposition.wavenumbers(axis))
 
 
 def filtering(
-    pencils: Pencils,
-    source: Integer,
-    target: Integer,
-    factor: Any,
-    *,
-    mode: str = "set",
+    pencils: Pencils, source: Integer, target: Integer, factor: Any, *, mode: str = "set"
 ) -> Sweep:
-    """Multiplies the spectrum along these lines. `factor` includes 1/length."""
+    """Multiplies one component's spectrum along these lines. `factor` includes 1/length.
+
+    `source` and `target` are components of an `ArrayReference`.
+    """
     tiles = pencils.tiles()
     steps = pencils.transform.filter(tiles, factor)
     return Sweep(pencils, [Move(tiles, source), *steps, Move(tiles, target, mode)])
 
 
 def filter_in_place(field: Field, axis: Axis, factor: Any) -> None:
-    """Collective. For a single use."""
-    port, pencils = ArrayReference(field.values), field.decomposition.pencils[axis]
-    sweeps = [filtering(pencils, port[j], port[j], factor) for j in range(field.components)]
+    """Collective. The same for a whole field, and for a single use."""
+    values = ArrayReference(field.values)
+    pencils = field.decomposition.pencils[axis]
+    sweeps = [filtering(pencils, values[j], values[j], factor) for j in range(field.components)]
     in_one_pass(sweeps)()
 
 
 def angular_momentum_of(psi: Field) -> Field:
-    """Collective. Lz psi."""
+    """Collective. Lz psi, which is (x ky - y kx) psi."""
     result = psi.zeros_like()
-    for axis in (Axis.X, Axis.Y) if psi.grid.dimensions > 1 else ():
-        part, velocity = psi.copy(), by_line(frame_velocity(psi.decomposition, axis))
+    if psi.grid.dimensions == 1:
+        return result
+    for axis in (Axis.X, Axis.Y):
+        part = psi.copy()
+        velocity = by_line(frame_velocity(psi.decomposition, axis))
         filter_in_place(part, axis, velocity * wavenumber(psi.decomposition, axis))
         result.add(-1 / psi.grid.shape[axis], part)
     return result
 
 
-def transforming(pencils: Pencils, cell: Integer, *, forward: bool) -> Sweep:
-    tiles, transform = pencils.tiles(), pencils.transform
+def transforming(pencils: Pencils, component: Integer, *, forward: bool) -> Sweep:
+    """Transforms one component of an `ArrayReference` in place, along these lines."""
+    tiles = pencils.tiles()
+    transform = pencils.transform
     steps = transform.forward(tiles) if forward else transform.backward(tiles)
-    return Sweep(pencils, [Move(tiles, cell), *steps, Move(tiles, cell, "set")])
+    return Sweep(pencils, [Move(tiles, component), *steps, Move(tiles, component, "set")])
 
 
 def transform_in_place(field: Field) -> None:
     """Collective. Unnormalised, and in the order of `Decomposition.wavenumbers`."""
-    port, decomposition = ArrayReference(field.values), field.decomposition
-    for pencils in decomposition.pencils.values():
-        sweeps = [transforming(pencils, port[j], forward=True) for j in range(field.components)]
+    values = ArrayReference(field.values)
+    for pencils in field.decomposition.pencils.values():
+        sweeps = [transforming(pencils, values[j], forward=True) for j in range(field.components)]
         in_one_pass(sweeps)()
 
 
 class Across(NamedTuple):
-    """The rest of a multiplier for an array that has been transformed along y."""
+    """Multiplies the whole spectrum of an array that has already been transformed along y.
 
-    forward: list[Sweep]  # along z, on each slab
-    multiply: Sweep  # along x
-    backward: list[Sweep]
+    The sweeps along z can join the pass that transforms along y, and the pass that returns.
+    """
+
+    forward: list[Sweep]  # along z; empty in 1D and 2D
+    multiply: Sweep  # along x: forward, times the factor, and backward
+    backward: list[Sweep]  # along z again
 
     @classmethod
-    def of(cls, pencils: Mapping[Axis, Pencils], cell: Integer, factor: Any) -> "Across":
-        forward, backward = (
-            [transforming(pencils[Axis.Z], cell, forward=way)] if Axis.Z in pencils else []
-            for way in (True, False)
-        )
-        return cls(forward, filtering(pencils[Axis.X], cell, cell, factor), backward)
+    def of(cls, pencils: Mapping[Axis, Pencils], component: Integer, factor: Any) -> "Across":
+        multiply = filtering(pencils[Axis.X], component, component, factor)
+        if Axis.Z not in pencils:
+            return cls([], multiply, [])
+        forward = transforming(pencils[Axis.Z], component, forward=True)
+        backward = transforming(pencils[Axis.Z], component, forward=False)
+        return cls([forward], multiply, [backward])
 
 
 def line_wavenumbers(decomposition: Decomposition, along_x: Pencils, ky: Real) -> tuple[Real, Real]:
@@ -96,7 +105,7 @@ def line_wavenumbers(decomposition: Decomposition, along_x: Pencils, ky: Real) -
 
 
 def square_wavenumber(decomposition: Decomposition) -> Expression:
-    """On the x lines in `Across`."""
-    along_x, stored = decomposition.pencils[Axis.X], decomposition.wavenumbers(Axis.Y)
-    ky, kz = line_wavenumbers(decomposition, along_x, stored)
+    """kx^2 + ky^2 + kz^2 on the x lines in `Across`."""
+    along_x = decomposition.pencils[Axis.X]
+    ky, kz = line_wavenumbers(decomposition, along_x, decomposition.wavenumbers(Axis.Y))
     return wavenumber(decomposition, Axis.X) ** 2 + by_line(ky**2 + kz**2)
