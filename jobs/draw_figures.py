@@ -28,7 +28,8 @@ def panels(rows: int, columns: int, width: float, height: float) -> tuple[Figure
 
 def save(figure: Figure, name: str) -> None:
     """With a palette, which makes the file a third of the size."""
-    figure.savefig(path := PICTURES / f"{name}.png", dpi=72, bbox_inches="tight")
+    path = PICTURES / f"{name}.png"
+    figure.savefig(path, dpi=72, bbox_inches="tight")
     Image.open(path).convert("RGB").quantize(128).save(path, optimize=True)
     print(path)
 
@@ -69,7 +70,8 @@ def histories() -> None:
 
 def others() -> None:
     figure, (top, bottom) = panels(2, 4, 2.8, 2.8)
-    mixture, dipolar = snapshots("interlaced-lattices")[0], snapshots("rotating-dipolar")[0]
+    mixture = snapshots("interlaced-lattices")[0]
+    dipolar = snapshots("rotating-dipolar")[0]
     density(top[0], mixture, 7, component="a")
     density(top[1], mixture, 7, component="b")
     plot_vortices(top[1], mixture, component="a")
@@ -107,7 +109,8 @@ def recipes() -> None:
     save(figure, "obstacle")
 
     figure, (row,) = panels(1, 3, 3.8, 2.9)
-    in_the_laboratory(row[0], last := snapshots("ring-current")[-1])
+    last = snapshots("ring-current")[-1]
+    in_the_laboratory(row[0], last)
     figure.colorbar(plot_phase(row[1], last), label="phase (rad)", shrink=0.8)
     plot_observables(row[2], WORK / "ring-current", ["lz"], laboratory=True)
     row[2].set_ylim(0, 2.2)

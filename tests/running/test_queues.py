@@ -53,6 +53,7 @@ def test_a_sweep_needs_no_exported_variable_nor_a_missing_plugin(sweep, here, pl
         len((here / "submitted").read_text().splitlines()) == 1 and table("out/0")["t"][-1] == 0.01
     )
     assert (here / "options").read_text().count("--mpi=") == chosen
+    assert "--wait=60" in (here / "options").read_text()  # or a killed rank hangs the job
 
 
 @pytest.mark.parametrize(("options", "status"), [([], 0), (["-n", "8"], 0), (["--ntasks=6"], 2)])
