@@ -22,6 +22,7 @@ from parbec.physics.grid import Grid
 from parbec.physics.values import number
 from parbec.simulation.state import State
 from parbec.simulation.warning import warn
+from parbec.stationary.cloud import interaction_scale
 from parbec.units.display import Display
 from parbec.vortices.crossings import find_crossings
 from parbec.vortices.linking import vortex_lines, vortex_points
@@ -203,7 +204,7 @@ def _vortex_speed(row: Mapping[str, float]) -> float:
         omega = row["rotation_energy"] / row["lz"]
 
     # The factors 4 and 3 lead, generously, from a mean over the cloud to its centre or its rim.
-    sound_squared = 4 * abs(row["interaction_energy"])
+    sound_squared = 4 * interaction_scale(row)
     flow_squared = 2 * row["kinetic_energy"]
     frame_squared = 3 * omega**2 * (row["x2"] + row["y2"])
     return math.sqrt((sound_squared + flow_squared + frame_squared) / row["norm"])

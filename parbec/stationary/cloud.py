@@ -1,5 +1,6 @@
-"""Where a cloud lies and how large it is, and what follows for its vortices."""
+"""Where a cloud lies and how large and stiff it is, and what follows for its vortices."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,17 @@ from parbec.stationary.phases import band_reach
 
 # The share of the norm that lies beyond the cloud's radius, on either side.
 _BEYOND_THE_RIM = 2e-3
+
+
+def interaction_scale(row: Mapping[str, float]) -> float:
+    """The size of the interactions in a row of observables, whichever terms they come from.
+
+    The chemical potential less the energy is the integral of the pressure. A term that is linear in
+    the density drops out of it, and for a contact interaction it is just that term's energy. But
+    the terms cancel in it for a self-bound droplet, which is stiff all the same.
+    """
+    pressure = row["chemical_potential"] - row["energy"]
+    return max(abs(pressure), abs(row["interaction_energy"]))
 
 
 class Cloud(NamedTuple):

@@ -12,7 +12,7 @@ from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.process_grid import quick_size
 from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis, Grid, axes_of
-from parbec.stationary.cloud import Cloud
+from parbec.stationary.cloud import Cloud, interaction_scale
 
 # The shares of the envelope's norm that may lie beyond the coarse box, and beyond its wavenumbers.
 _OUTSIDE_THE_BOX = 1e-6
@@ -59,7 +59,7 @@ def _wavenumbers_needed(fine: Grid, equation: Equation, envelope: Measurement) -
     flow = Cloud.of(envelope, fine).wavenumbers(equation)
     mass = equation.masses.max()
     # In a harmonic trap, the chemical potential is about three times the interaction energy.
-    healing = math.sqrt(3 * mass * abs(envelope.observables.interaction_energy))
+    healing = math.sqrt(3 * mass * interaction_scale(envelope.observables))
     magnetic = math.sqrt(mass * abs(equation.omega(0)))
 
     wavenumbers = np.zeros(fine.dimensions)

@@ -36,6 +36,7 @@ from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
 from parbec.parallel.sweeps import Routine, Sweep, in_one_pass, run
 from parbec.physics.grid import Axis
+from parbec.stationary.cloud import interaction_scale
 from parbec.stationary.problem import Problem
 
 
@@ -43,13 +44,13 @@ class EnergyScales(NamedTuple):
     """The sizes of a state's energies. Neither changes if a constant is added to V."""
 
     total: float  # of the kinetic energy and the interaction together
-    interaction: float  # the mean of beta rho
+    interaction: float  # the mean of beta rho, or its like for other terms
 
 
 def energy_scales(problem: Problem, psi: Field) -> EnergyScales:
     """Collective. The energy scales of `psi`."""
     row = problem.measure(psi).observables
-    interaction = 2 * abs(row.interaction_energy)
+    interaction = 2 * interaction_scale(row)
     # A uniform, ideal gas has neither energy, but the box's longest wave still sets a scale.
     longest_wave = (2 * np.pi / max(psi.grid.lengths)) ** 2
     return EnergyScales(max(longest_wave, row.kinetic_energy + interaction), interaction)
