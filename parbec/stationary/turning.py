@@ -7,6 +7,7 @@ exact rotation, towards where the torque vanishes. Everything here is collective
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from parbec.operators.fourier import angular_momentum_of
 from parbec.parallel.field import Field
@@ -28,8 +29,20 @@ _ROUND_TRAP = 1e-6
 _LONGEST_TURN = 0.06
 _MOST_TURNS = 20
 
+# A turn that has raised the energy by more than its relative round-off is cut to this share.
+_SHORTENING = 0.25
+_ROUND_OFF = 1e-12
+
 # The iterations that smooth away the ripples which a turn leaves at the foot of a wall.
 _HEALING_ITERATIONS = 25
+
+
+class _Relaxed(NamedTuple):
+    """A state that has relaxed in all but its angle."""
+
+    psi: Field
+    energy: float
+    torque: float
 
 
 def conjugate_gradient_with_turns(problem: Problem, psi: Field) -> Iterator[Point]:
@@ -48,31 +61,42 @@ def conjugate_gradient_with_turns(problem: Problem, psi: Field) -> Iterator[Poin
 
 
 def _turn_and_relax(problem: Problem, psi: Field) -> Iterator[Point]:
-    """Relax at a frozen angle and turn, in alternation. End with plain conjugate gradients."""
-    angle = 0.0
-    previous_torque = 0.0
+    """Relax at a frozen angle and turn, in alternation. End with plain conjugate gradients.
+
+    The grid's points pin the cores, so the energy may have several hills within one long turn.
+    A turn that has led uphill is therefore taken back, and replaced by a shorter one.
+    """
+    best: _Relaxed | None = None
+    turn = 0.0
+    longest = _LONGEST_TURN
     for _ in range(_MOST_TURNS):
         tangent = _tangent(problem, psi)
         for point in conjugate_gradient(problem.frozen_along(tangent), psi):
             yield point
             if point.slopes_only_along_frozen:
                 break
-        psi = point.psi
-
         torque = point.frozen_slope * math.sqrt(tangent.dot(tangent))
-        angle = _next_turn(torque, previous_torque, angle)
-        previous_torque = torque
-        _rotate(psi, angle)
+
+        if best is None:
+            best = _Relaxed(point.psi, point.energy, torque)
+            turn = -math.copysign(longest, torque)
+        elif point.energy > best.energy + _ROUND_OFF * abs(best.energy):
+            longest = _SHORTENING * abs(turn)
+            turn = math.copysign(longest, turn)
+        else:
+            stiffness = (torque - best.torque) / turn
+            best = _Relaxed(point.psi, point.energy, torque)
+            turn = _downhill_turn(torque, stiffness, longest)
+        psi = best.psi.copy()
+        _rotate(psi, turn)
     yield from conjugate_gradient(problem, psi)
 
 
-def _next_turn(torque: float, previous_torque: float, previous_turn: float) -> float:
+def _downhill_turn(torque: float, stiffness: float, longest: float) -> float:
     """The angle to where the torque vanishes, by the secant method, but always downhill."""
-    size = _LONGEST_TURN
-    if previous_turn != 0:
-        stiffness = (torque - previous_torque) / previous_turn
-        if stiffness > 0:
-            size = min(abs(torque) / stiffness, _LONGEST_TURN)
+    size = longest
+    if stiffness > 0:
+        size = min(abs(torque) / stiffness, longest)
     return -math.copysign(size, torque)
 
 

@@ -214,3 +214,15 @@ def test_gradient_flow_converges_in_a_steep_wall():
     assert flowed.observables(model).energy == pytest.approx(
         found.observables(model).energy, abs=1e-11
     )
+
+
+def test_a_lattice_whose_cores_the_grid_pins_does_not_stall():
+    # Its energy has several hills within one long turn of the lattice.
+    grid = parbec.Grid((128, 120), ((-10, 10.5), (-10, 9.5)))
+    model = parbec.Model(beta=20, lhy=2000, omega=0.6)
+    psi = parbec.ground_state(model, grid).gather()
+    rho = np.abs(psi) ** 2
+    potential = reference.trap(grid, (1, 1)) + 20 * rho + 2000 * rho**1.5
+    h_psi = reference.kinetic(psi, grid) + potential * psi - 0.6 * reference.lz(psi, grid)
+    mu = np.vdot(psi, h_psi).real * grid.cell_volume
+    assert norm(h_psi - mu * psi, grid) < 1.1e-7

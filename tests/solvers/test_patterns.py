@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import special
 
 import parbec
 from tests import reference
@@ -53,3 +54,45 @@ def test_five_droplets_lie_the_right_way_round_in_an_oval_trap():
     model = parbec.Model(lhy=1000, trap=trap, dipolar=DIPOLES)
     # Its mirror image lies differently on the grid's points.
     assert found_energy(model, grid) == pytest.approx(best, abs=1e-4)
+
+
+def soft_core(grid, strength):
+    """For a disc of radius 1, where the uniform gas has the energy strength/2."""
+    k = np.sqrt(sum(part**2 for part in reference.wavenumbers(grid))) + 1e-100
+    kernel = strength * np.prod(grid.lengths) * 2 * special.j1(k) / k
+
+    def interaction(rho):
+        potential = np.fft.ifftn(kernel * np.fft.fftn(rho)).real
+        return potential * rho / 2, potential
+
+    return interaction
+
+
+def soft_core_model(grid, strength):
+    height = strength * np.prod(grid.lengths)
+    kernel = f"{height} * where(k > 0, 2*bessel_j1(k)/k, 1)"
+    return parbec.Model(interaction_kernel=kernel, trap=(0, 0))
+
+
+@pytest.mark.parametrize(
+    "strength",
+    [
+        60,  # The uniform gas is a saddle, from a strength of 46.3 on.
+        42,  # It is a minimum, but not the lowest.
+    ],
+)
+def test_a_soft_core_gas_in_a_periodic_box_becomes_a_supersolid(strength):
+    grid = parbec.Grid((48, 40), ((-1, 5), (0.5, 5.7)))  # for four rows of four droplets
+    x, y = mesh(grid)
+    along_x = 2 * np.pi * 4 * x / 6
+    along_y = 2 * np.pi * 2 * y / 5.2
+    triangles = 1.6 + np.cos(along_x + along_y) + np.cos(along_x - along_y) + np.cos(2 * along_y)
+    crystal = lowest_energy(grid, soft_core(grid, strength), triangles)
+
+    assert crystal < strength / 2 - 0.05
+    assert found_energy(soft_core_model(grid, strength), grid) == pytest.approx(crystal, abs=1e-7)
+
+
+def test_a_weak_soft_core_gas_stays_uniform():
+    grid = parbec.Grid((48, 40), ((-1, 5), (0.5, 5.7)))
+    assert found_energy(soft_core_model(grid, 30), grid) == pytest.approx(15, abs=1e-9)
