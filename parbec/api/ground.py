@@ -21,6 +21,7 @@ from parbec.physics.quantities import Profile
 from parbec.physics.values import number
 from parbec.simulation.state import Ranks, State, prepare
 from parbec.simulation.warning import warn
+from parbec.stationary.existence import refuse_essential_dissipation
 from parbec.stationary.populations import (
     Shares,
     mixed_populations_warnings,
@@ -61,7 +62,9 @@ def ground_state(
     comm: Comm | None = None,
     process_grid: Ranks = None,
 ) -> State:
-    """Collective. The state of least energy for `model` at t = 0, without loss or damping.
+    """Collective. The state of least energy for `model` at t = 0.
+
+    `loss`, `three_body_loss` and `damping` are left out. `gain` and `two_body_loss` are refused.
 
     Parameters
     ----------
@@ -88,6 +91,7 @@ def ground_state(
     """
     settings = Settings(method, tolerance, max_iterations)
     equation, decomposition, start = _set_up(model, grid, guess, comm, process_grid)
+    refuse_essential_dissipation(equation, "a ground state")
     shares = _checked_shares(equation, populations, magnetisation)
     warn(_population_warnings(equation, shares, start), decomposition.comm)
 

@@ -18,7 +18,7 @@ from parbec.parallel.process_grid import choose_process_grid, largest_share, net
 from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid
 from parbec.preflight.spot_check import spot_check
-from parbec.stationary.existence import refuse_impossible
+from parbec.stationary.existence import refuse_essential_dissipation, refuse_impossible
 from parbec.stepping.schemes import SCHEMES
 
 _COMPLEX_BYTES = 16
@@ -97,6 +97,9 @@ def make_plan(
     """
     process_grid = choose_process_grid(case.grid.shape, ranks, case.process_grid, ranks_per_node)
     solving = case.needs_ground_state(evolving=evolving)
+    if not evolving:
+        results = "a ground state" if modes is None else "the modes"
+        refuse_essential_dissipation(case.equation, results)
     _require_possible_start(case, solving=solving)
     spot_check(case, evolving=evolving)
 

@@ -1,4 +1,4 @@
-"""The reasons why a model may have no ground state: it flies apart, or it collapses."""
+"""The reasons why a model may have no ground state: it flies apart, collapses or is pumped."""
 
 import numpy as np
 from mpi4py import MPI
@@ -12,6 +12,7 @@ from parbec.parallel.field import Field, local_lines
 from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis, Grid
 from parbec.physics.terms import CURE_FOR_COLLAPSE
+from parbec.physics.terms.term import DissipativeTerm
 from parbec.stationary.problem import Problem
 from parbec.units.display import shown
 
@@ -37,6 +38,21 @@ def refuse_impossible(equation: Equation, populations: Real) -> None:
             f"{cause}, so no ground state exists.",
             advice=f"Weaken it, or add {CURE_FOR_COLLAPSE}.",
         )
+
+
+def refuse_essential_dissipation(equation: Equation, results: str) -> None:
+    """Refuse a term that `results`, such as "the modes", can neither include nor leave out.
+
+    A slow loss hardly changes a state, so it may be left out. But where a pump balances a loss,
+    that balance sets the density, and the state of least energy would describe another gas.
+    """
+    for term in equation.terms:
+        if isinstance(term, DissipativeTerm) and not term.modes_may_ignore:
+            raise InputError(
+                f"acts only in real time, and {results} cannot take it into account.",
+                key=term.label,
+                advice=f"Set it to 0 for {results} without it, or follow the gas in a run.",
+            )
 
 
 def outspins_trap(equation: Equation) -> bool:

@@ -59,7 +59,9 @@ def test_a_dense_cloud_takes_few_iterations():
 
 def test_a_mixture_separates():
     names = ["a", "b"]
-    own = energy_of(LINE, components=names, beta=[[50, 0], [0, 50]], energy_density="90*rho_a*rho_b")
+    own = energy_of(
+        LINE, components=names, beta=[[50, 0], [0, 50]], energy_density="90*rho_a*rho_b"
+    )
     assert own == pytest.approx(energy_of(LINE, components=names, beta=[[50, 90], [90, 50]]))
 
 
