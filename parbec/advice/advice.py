@@ -156,7 +156,6 @@ def _for_run(case: Case, start: Pilot) -> Advice:
     seen = rehearsal.needs
     needs = rehearsal.needs
     if not rehearsal.is_complete:
-        _refuse_pump(case, rehearsal)
         final = _later_ground_state(case, start)
         if final is not None:
             least = least.joined(final.least).with_box(least, start.endless)
@@ -192,18 +191,22 @@ def _energy_bound(case: Case, start: Pilot) -> Excursion:
     return Excursion(needs, min(bound.longest_step for bound in bounds))
 
 
-def _refuse_pump(case: Case, rehearsal: Rehearsal) -> None:
-    """The estimates for the rest of a run rest on its energy, which a pump raises without bound."""
-    key = pumping_key(case.equation, case.grid, _moments(case))
-    if key is not None:
+def _rest_of_pumped_run(case: Case, rehearsal: Rehearsal, key: str) -> Needs:
+    """The energy bounds nothing in a pumped gas, so only one that has settled can be judged."""
+    share = rehearsal.t / case.time.end
+    if case.equation.drives or share < _TELLING_SHARE or not rehearsal.has_settled():
         raise NoAdviceError(
-            f"only {rehearsal.t / case.time.end:.0%} of the run could be rehearsed, and the rest "
-            f"cannot be estimated, as {key} adds atoms; a run's warnings decide"
+            f"only {share:.0%} of the run could be rehearsed, and the rest cannot be estimated, "
+            f"as {key} adds atoms; a run's warnings decide"
         )
+    return rehearsal.extrapolated()
 
 
 def _rest_of_run(case: Case, rehearsal: Rehearsal, bound: Needs, in_lattice: AxisFlags) -> Needs:
     """An estimate of the needs beyond the time that the rehearsal reached."""
+    pump = pumping_key(case.equation, case.grid, _moments(case))
+    if pump is not None:
+        return _rest_of_pumped_run(case, rehearsal, pump)
     if rehearsal.t == 0:
         return bound
     at_same_pace = rehearsal.extrapolated().within(bound)

@@ -12,6 +12,7 @@ large one until a fixed amount of work is spent, so the advice does not depend o
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,6 +45,17 @@ _AIMED_DRIFT = ENERGY_DRIFT / 4
 
 # The error of a scheme goes as (dt/T)^order, with some time T. This is about what can be borne.
 _BEARABLE_ERROR = 1.6e-3
+
+# A norm that changes by less than this share in a third of the rehearsal has settled.
+_SETTLED = 0.02
+
+
+class _Look(NamedTuple):
+    """What is remembered of one look at the state."""
+
+    t: float
+    needs: Needs  # the most up to then
+    norm: float
 
 
 def rehearsal_scheme() -> str:
@@ -122,7 +134,7 @@ class Rehearsal:
         self._trial_step = _DARING * longest_step
         self._work_left = _WORK
         self._psi = start.psi  # as it was at the last look
-        self._history = [(self.t, self.needs)]
+        self._history = [_Look(self.t, self.needs, start.measured.observables.norm)]
         self._first_row: dict[str, float] = {}
         self._energy_gained = 0.0
 
@@ -143,17 +155,30 @@ class Rehearsal:
 
     def extrapolated(self) -> Needs:
         """The needs at the end of the run, if they go on growing as in the last third so far."""
-        then, earlier = self._history[0]
-        for t, needs in self._history:
-            if t / self.t < 2 / 3:
-                then, earlier = t, needs
-        ahead = (self._end - self.t) / (self.t - then)
+        then = self._last_third()[0]
+        ahead = (self._end - self.t) / (self.t - then.t)
+        earlier = then.needs
         now = self.needs
         return Needs(
             now.lower + ahead * (now.lower - earlier.lower),
             now.upper + ahead * (now.upper - earlier.upper),
             now.k + ahead * (now.k - earlier.k),
         )
+
+    def has_settled(self) -> bool:
+        """Whether the norm has stopped changing, as when a loss has caught up with a pump."""
+        if self.t == 0:
+            return False
+        norms = [look.norm for look in self._last_third()]
+        return max(norms) - min(norms) < _SETTLED * min(norms)
+
+    def _last_third(self) -> list[_Look]:
+        """The looks that span the last third of the time that has been rehearsed."""
+        first = 0
+        for number, look in enumerate(self._history):
+            if look.t / self.t < 2 / 3:
+                first = number
+        return self._history[first:]
 
     def _fresh_plan(self) -> Needs:
         """Room to grow, and for the next harmonic of a lattice, which would else be aliased."""
@@ -198,7 +223,7 @@ class Rehearsal:
             self.needs = self.needs.joined(found.needs)
             self.least = self.least.joined(found.least)
             self.widths = np.maximum(self.widths, bulk_widths(measured, grid))
-            self._history.append((self.t, self.needs))
+            self._history.append(_Look(self.t, self.needs, measured.observables.norm))
             self._limit_step(measured, dt)
             if not self.is_complete and self._is_nearly_outgrown(found.needs, offered):
                 return self._fresh_plan()

@@ -18,8 +18,10 @@ from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.physics.equation import Equation
 from parbec.physics.model import Model
-from parbec.stationary.envelope import envelope_problem, find_envelope, refuse_collapsed
-from parbec.stationary.guesses import Cloud, Guess, Guesses
+from parbec.stationary.cloud import Cloud
+from parbec.stationary.envelope import envelope_problem, find_envelope
+from parbec.stationary.existence import refuse_collapsed
+from parbec.stationary.guesses import Guess, Guesses
 from parbec.stationary.minimisers import conjugate_gradient, minimise
 from parbec.stationary.pattern_search import roton_of, wavenumbers_for_patterns
 from parbec.stationary.populations import Shares

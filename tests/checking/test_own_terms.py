@@ -73,7 +73,7 @@ def test_the_suggested_box_leaves_room_for_the_range_of_a_kernel(cli, here):
     assert "model.interaction_kernel reaches the cloud's periodic images along x" in output
 
 
-def test_a_pump_is_rehearsed_but_never_estimated(cli, here, monkeypatch):
+def test_a_pump_is_rehearsed_and_not_judged_by_its_first_energy(cli, here, monkeypatch):
     model = 'model = {beta = 2, gain = "2*exp(-(x - 1)^2/16)", loss = 0.5, two_body_loss = 0.05}'
     (here / "case.toml").write_text(TRAPPED.replace("end = 1", "end = 3") + model)
     assert not warnings_of(cli, **suggestion_in(cli("check", "case.toml").out))
@@ -83,3 +83,11 @@ def test_a_pump_is_rehearsed_but_never_estimated(cli, here, monkeypatch):
     output = cli("check", "case.toml").out
     assert "no grid is suggested" in output and "model.gain adds atoms" in output
     assert "estimate from" in cli("check", "case.toml", settings=["model.gain=0"]).out
+
+
+def test_a_pumped_gas_that_has_settled_is_estimated(cli, here, monkeypatch):
+    model = 'model = {beta = 2, gain = "2*exp(-(x - 1)^2/16)", loss = 1, two_body_loss = 2}'
+    (here / "case.toml").write_text(TRAPPED.replace("end = 1", "end = 80") + model)
+    monkeypatch.setattr(rehearsal, "_WORK", 1e7)
+    output = cli("check", "case.toml").out
+    assert "estimate from the first" in output and not warnings_of(cli, **suggestion_in(output))
