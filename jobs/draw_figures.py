@@ -87,6 +87,14 @@ def others() -> None:
     save(figure, "more-physics")
 
 
+def own_physics() -> None:
+    figure, (row,) = panels(1, 3, 3.3, 3.1)
+    for axes, run in zip(row, ("own-term", "soft-core-supersolid", "polaritons"), strict=True):
+        plot_density(axes, snapshots(run)[-1])
+        axes.set_title(run)
+    save(figure, "own-physics")
+
+
 def in_the_laboratory(
     axes: Axes, path: Path, reach: tuple[float, float] | None = None, **view: str
 ) -> None:
@@ -193,5 +201,6 @@ strips("vortex-line", ["vortex-line"], 6, along="y", marked=True)
 strips("stirred-lattice", ["stirred-lattice"], 9)
 recipes()
 others()
+own_physics()
 components()
 spectra()

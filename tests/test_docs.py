@@ -3,6 +3,7 @@
 import ast
 import re
 import shlex
+import shutil
 
 import matplotlib
 import pytest
@@ -11,7 +12,7 @@ import parbec
 from parbec.cases.schema import all_keys
 from parbec.cli.main import parbec as program
 from parbec.formulas.operations import FUNCTIONS
-from tests.support import ROOT
+from tests.support import ROOT, launched
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -61,7 +62,8 @@ def test_functions_commands_and_public_names_are_listed():
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 def test_links_lead_somewhere(path):
-    targets = re.findall(r"\]\(([^)#]+)", path.read_text())
+    prose = re.sub(r"^```.*?^```", "", path.read_text(), flags=re.S | re.M)
+    targets = re.findall(r"\]\(([^)#]+)", prose)
     assert [target for target in targets if not (path.parent / target).exists()] == []
 
 
@@ -76,12 +78,65 @@ def test_imports_point_the_way_that_the_architecture_page_says():
             assert not used & set(order[place + 1 :]), path
 
 
-def test_solvers_and_checks_name_no_optional_term():
-    names = re.compile(r"\b(dipol\w*|lhy|coupling|loss)\b", re.IGNORECASE)
-    for path in (
-        *ROOT.glob("parbec/solvers/**/*.py"),
-        *ROOT.glob("parbec/checking/*.py"),
-        ROOT / "parbec/planning/preflight.py",
-    ):
+def test_no_other_folder_names_an_optional_term():
+    names = re.compile(r"^(dipol\w*|lhy|coupling|\w*loss|gain|interaction_kernel)$", re.IGNORECASE)
+    folders = "cases operators measurement stepping stationary bogoliubov flight preflight advice"
+    paths = [path for folder in folders.split() for path in ROOT.glob(f"parbec/{folder}/*.py")]
+    assert len(paths) > 60
+    for path in paths:
         for node in ast.walk(ast.parse(path.read_text())):
-            assert not names.search(getattr(node, "attr", "") or getattr(node, "id", "")), path
+            if isinstance(node, ast.Attribute):
+                assert not names.search(node.attr), path
+            if isinstance(node, ast.ImportFrom):
+                assert not names.search(node.module.rpartition(".")[2]), path
+
+
+def test_every_folder_introduces_itself():
+    for path in ROOT.glob("parbec/**/__init__.py"):
+        assert ast.get_docstring(ast.parse(path.read_text())), path
+
+
+EXTENDED = """
+import numpy as np, parbec
+assert parbec.__file__.startswith(FOLDER)
+grid = parbec.Grid((96,), ((-9, 10),))
+x = grid.points(0)
+psi = np.pi**-0.25 * np.exp(-((x - 0.4) ** 2) / 2)
+
+def row_after_a_while(scheme, **keys):
+    state = parbec.State.from_array(grid, psi)
+    with parbec.Simulation(parbec.Model(**keys), state, 1e-3, scheme=scheme) as simulation:
+        first = simulation.observables()
+        simulation.advance(0.3)
+        return first, simulation.observables()
+
+first, last = row_after_a_while("two-stage", quintic=6, yukawa={"strength": 9, "range": 0.5})
+_, twin = row_after_a_while(
+    "blanes-moan", energy_density="2*rho^3", interaction_kernel="9/(k^2 + 4)"
+)
+assert abs(first.participation - np.sqrt(2 * np.pi)) < 1e-12
+assert abs(first.quintic_energy - 2 / (np.pi * np.sqrt(3))) < 1e-12
+assert abs(last.yukawa_energy - twin.kernel_energy) < 1e-6
+assert abs(last.x2 - twin.x2) < 1e-6
+"""
+
+
+def test_the_page_on_extending_can_be_followed(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "parbec", tmp_path / "parbec")
+    blocks = re.findall(r"^```py\n# (\S+)\n(.*?)^```", page("extending.md"), re.S | re.M)
+    assert len(blocks) == 4
+    for name, code in blocks:
+        path = tmp_path / name
+        if path.exists():
+            table, line, start = path, code, r"^SCHEMES.*= \{\n"
+        else:
+            path.write_text(code)
+            entry = f"{path.stem}.{re.search(r'^class (.*)[(]', code, re.M)[1]}"
+            table, line, start = path.with_name("__init__.py"), f'"{entry}",\n', r"^_LISTED = \[\n"
+        text = table.read_text()
+        place = re.search(start, text, re.M).end()
+        table.write_text(text[:place] + line + text[place:])
+
+    monkeypatch.chdir(tmp_path)
+    result = launched(script=f"FOLDER = {str(tmp_path)!r}" + EXTENDED)
+    assert result.status == 0, result.err
