@@ -5,16 +5,33 @@ Fourier transform along one axis, and a substep under them is a `Drift`. All els
 point, and a substep under that is a `Kick`. A scheme only says in which order these come and how
 long each lasts. It never touches the wave function.
 
-To add a scheme, add one entry to `SCHEMES`, near the end of this file. Most published schemes are
-a `Composition`, which needs only their weights and their order:
+How to add a scheme
+-------------------
+Add one entry to `SCHEMES`, near the end of this file. `time.scheme`, `check`, `bench` and `verify`
+all follow that table, and nothing else needs to change. Papers give a scheme in one of two ways:
 
-    "strang": Composition(kicks=(0.5, 0.5), flows=(1.0,), order=2),
+1. As the weights of the two parts in turn. That is a `Composition`, which begins and ends with a
+   kick. If the paper's scheme begins and ends with the kinetic part, put kicks of 0 there.
+   `palindrome` completes the weights of a symmetric scheme from their first half.
 
-The case file, `check`, `bench` and the tests of order all follow that table.
+       "leapfrog": Composition(kicks=(0.0, 1.0, 0.0), flows=(0.5, 0.5), order=2),
+       "omelyan": Composition(kicks=palindrome(0.1931833, middle=1), flows=(0.5, 0.5), order=2),
+
+2. As the lengths of several Strang steps in a row:
+
+       "triple-jump": strang_steps(palindrome(1 / (2 - 2 ** (1 / 3)), middle=1), order=4),
+
+Weights that do not fit the stated order are refused at once, so copy all their digits. Then run
+`parbec verify`, which measures each scheme's order, and add a row to the table of schemes in
+docs/equations.md.
+
+For anything else, write a class in this file with the four members of `Scheme`, as `BaoWang` does,
+and put an instance of it in the table.
 """
 
 import cmath
 import functools
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -87,7 +104,11 @@ class Scheme(Protocol):
         """Whether some kinetic flow runs backwards in time, which damping cannot do."""
 
     def substeps(self, t: float, dt: float, equation: Equation, rate: complex) -> Iterator[Substep]:
-        """One step from `t`. Damping multiplies the Hamiltonian by the complex `rate`."""
+        """One step from `t`.
+
+        Damping multiplies the Hamiltonian by the complex `rate`, so multiply each drift by it, but
+        no kick. A kick at the very start or end of the step must take its time from `just_inside`.
+        """
 
 
 class BaoWang:
@@ -269,6 +290,16 @@ def palindrome(*half: float, middle: int) -> tuple[float, ...]:
     """
     middle_weight = (1 - 2 * sum(half)) / middle
     return half + (middle_weight,) * middle + half[::-1]
+
+
+def strang_steps(lengths: Sequence[float], order: int) -> Composition:
+    """Strang steps in a row, whose `lengths` are shares of the whole step.
+
+    Each is half a kick, a flow and half a kick, and the halves of neighbours merge.
+    """
+    neighbours = itertools.pairwise((0.0, *lengths, 0.0))
+    kicks = tuple((before + after) / 2 for before, after in neighbours)
+    return Composition(kicks, tuple(lengths), order)
 
 
 # S6 of Blanes and Moan, J. Comput. Appl. Math. 142, 313 (2002).
