@@ -9,7 +9,7 @@ import parbec
 from parbec.flight.release import free_equation
 from parbec.physics.equation import Equation
 from parbec.physics.terms import TERMS
-from parbec.stepping.schemes import SCHEMES, choose_scheme
+from parbec.stepping.schemes import choose_scheme
 from tests.solvers.test_components import SCHEMES as MEASURED
 from tests.support import ROOT
 
@@ -56,7 +56,7 @@ def test_each_row(key):
         answer(
             lambda name=name: choose_scheme(name, 0.1, model.damping), key, str(MEASURED[name][0])
         )
-        for name in SCHEMES
+        for name in MEASURED
     ]
     cells.append(answer(lambda: Equation(model.replace(damping=0.1), 3), key))
     cells.append(answer(lambda: Equation(model, 1), key))

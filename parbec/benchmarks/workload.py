@@ -41,12 +41,13 @@ class Workload:
         populations = np.full(equation.components, 1 / equation.components)
         self.field = gaussian(decomposition, _CLOUD_FREQUENCIES, populations)
         potential = Potential(equation, decomposition)
-        self._propagator = Propagator(self.field, potential, choose_scheme(scheme, _DT, 0))
+        self._scheme = choose_scheme(scheme, _DT, 0)
+        self._propagator = Propagator(self.field, potential)
 
     def take_steps(self) -> None:
         """Takes `STEPS_AT_A_TIME` steps, whose halves merge with those before and after."""
         for _ in range(STEPS_AT_A_TIME):
-            self._propagator.step(0.0, _DT)
+            self._propagator.step(self._scheme, 0.0, _DT)
 
     def measure_and_take_steps(self) -> None:
         """Measures a row of observables first. That also keeps two half steps from merging."""

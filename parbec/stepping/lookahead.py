@@ -53,7 +53,7 @@ class Events(NamedTuple):
 
     jumps: list[float]  # the times of the jumps within steps
     too_quick: list[float]  # the middles of the steps that cannot follow it
-    jumps_on_boundary: bool  # whether it also jumps just where two steps meet
+    jumps_on_boundaries: list[float]  # the times of those just where two steps meet
 
 
 class _Samples(NamedTuple):
@@ -74,7 +74,8 @@ def events_of(drive: Drive, boundaries: Real) -> Events:
     step_ends = steps.values[:-1, -1]
     next_starts = steps.values[1:, 0]
     tolerance = _NEGLIGIBLE_JUMP / dt + _ROUND_OFF * np.abs(step_ends)
-    jumps_on_boundary = bool((np.abs(next_starts - step_ends) > tolerance).any())
+    is_jump = (np.abs(next_starts - step_ends) > tolerance).any(axis=1)
+    jumps_on_boundaries = boundaries[1:-1][is_jump].tolist()
 
     # A step with a jump is searched again in pieces, as more may hide behind that jump.
     jumps: list[float] = []
@@ -98,7 +99,7 @@ def events_of(drive: Drive, boundaries: Real) -> Events:
         too_quick.update(int(step) for step in owners)
 
     middles = [float(boundaries[step] + boundaries[step + 1]) / 2 for step in sorted(too_quick)]
-    return Events(jumps, middles, jumps_on_boundary)
+    return Events(jumps, middles, jumps_on_boundaries)
 
 
 def _sample(drive: Drive, starts: Real, ends: Real) -> _Samples:

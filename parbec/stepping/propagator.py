@@ -29,10 +29,9 @@ class Propagator:
     `merging.py`). So the field is meaningful only after `synchronise`.
     """
 
-    def __init__(self, field: Field, potential: Potential, scheme: Scheme) -> None:
+    def __init__(self, field: Field, potential: Potential) -> None:
         equation = potential.equation
         self._equation = equation
-        self._scheme = scheme
         self._rate = 1 / (1 + 1j * equation.damping)
         self._meter = Meter(field, potential)
         self._passes = Passes(field, potential, self._meter, self._rate)
@@ -47,9 +46,9 @@ class Propagator:
         """Say whether a term may jump in time before any of the next steps."""
         self._queue.may_jump = may_jump
 
-    def step(self, t: float, dt: float) -> None:
-        """One step, from the time `t`."""
-        substeps = list(self._scheme.substeps(t, dt, self._equation, self._rate))
+    def step(self, scheme: Scheme, t: float, dt: float) -> None:
+        """One step of this scheme, from the time `t`."""
+        substeps = list(scheme.substeps(t, dt, self._equation, self._rate))
         if self._equation.damping:
             start, end = just_inside(t, t + dt)
             self._damped_step(substeps, start, end)

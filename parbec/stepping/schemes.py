@@ -25,7 +25,7 @@ Weights that do not fit the stated order are refused at once, so copy all their 
 `parbec verify`, which measures each scheme's order, and add a row to the table of schemes in
 docs/equations.md.
 
-For anything else, write a class in this file with the four members of `Scheme`, as `BaoWang` does,
+For anything else, write a class in this file with the five members of `Scheme`, as `BaoWang` does,
 and put an instance of it in the table.
 """
 
@@ -103,6 +103,14 @@ class Scheme(Protocol):
     def has_backward_flows(self) -> bool:
         """Whether some kinetic flow runs backwards in time, which damping cannot do."""
 
+    @property
+    def overshoot(self) -> float:
+        """How far a kick's time may lie before or after the step, as a share of the step.
+
+        Beyond a jump, or an end of the run, a term has another value or none. So within this
+        distance of those, the `Stepper` takes its steps with `BLANES_MOAN`, which has no overshoot.
+        """
+
     def substeps(self, t: float, dt: float, equation: Equation, rate: complex) -> Iterator[Substep]:
         """One step from `t`.
 
@@ -120,6 +128,7 @@ class BaoWang:
     order = 2
     flow_count = 1
     has_backward_flows = False
+    overshoot = 0.0
 
     def substeps(self, t: float, dt: float, equation: Equation, rate: complex) -> Iterator[Substep]:
         half = dt / 2
@@ -180,6 +189,13 @@ class Composition:
     @property
     def has_backward_flows(self) -> bool:
         return min(self.flows) < 0
+
+    @functools.cached_property
+    def overshoot(self) -> float:
+        inner_moments = list(itertools.accumulate(self.flows[:-1]))
+        before_start = -min(inner_moments, default=0.0)
+        after_end = max(inner_moments, default=1.0) - 1
+        return max(0.0, before_start, after_end)
 
     @functools.cached_property
     def leads(self) -> list[float]:

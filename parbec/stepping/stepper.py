@@ -25,7 +25,7 @@ from parbec.physics.quantities import Profile
 from parbec.stepping.drives import Drive
 from parbec.stepping.lookahead import CONTEXT, SHORTEST_PIECE, events_of
 from parbec.stepping.propagator import Propagator
-from parbec.stepping.schemes import choose_scheme
+from parbec.stepping.schemes import BLANES_MOAN, Scheme, choose_scheme
 
 _STEPS_FORESEEN = 128  # by one look ahead; enough to make NumPy's overhead small
 _MOST_STEPS = 2**53  # beyond this a float cannot count
@@ -96,8 +96,9 @@ class Stepper:
         self._field = field
         self._origin = origin
 
+        self._scheme = choose_scheme(scheme, dt, equation.damping)
         potential = Potential(equation, field.decomposition, t)
-        self._propagator = Propagator(field, potential, choose_scheme(scheme, dt, equation.damping))
+        self._propagator = Propagator(field, potential)
 
         self.position = self.position_of(t)
         self._start_time = t
@@ -106,6 +107,7 @@ class Stepper:
         self._drives = [Drive(source, field.grid) for source in equation.drives]
         self._foreseen = self.position  # the position up to which we have looked ahead
         self._jumps: list[float] = []  # the times of those foreseen, in the order of the run
+        self._jumps_on_boundaries: list[float] = []  # these split no step
         # A callable may jump in a small region that lies between the places that are sampled.
         self._may_hide_jumps = any(
             isinstance(source, Profile) and source.watchable is None for source in equation.drives
@@ -126,7 +128,7 @@ class Stepper:
             start = self.time_of(self.position)
             duration = (next_position - self.position) * self.dt
             if not self._drives:
-                self._propagator.step(start, duration)
+                self._propagator.step(self._scheme, start, duration)
             else:
                 if next_position > self._foreseen:
                     self._look_ahead(target, until)
@@ -146,10 +148,21 @@ class Stepper:
         for jump in self._jumps:
             to_jump = jump - start
             if SHORTEST_PIECE < to_jump / dt < duration / dt - SHORTEST_PIECE:
-                self._propagator.step(start, to_jump)
+                self._propagator.step(self._scheme_for(start, to_jump, until), start, to_jump)
                 start = jump
                 duration -= to_jump
-        self._propagator.step(start, duration)
+        self._propagator.step(self._scheme_for(start, duration, until), start, duration)
+
+    def _scheme_for(self, start: float, duration: float, until: float) -> Scheme:
+        """The user's scheme, unless its kicks would reach across a jump or out of the run."""
+        if not self._scheme.overshoot:
+            return self._scheme
+        middle = start + duration / 2
+        reach = (0.5 + self._scheme.overshoot) * abs(duration)
+        for limit in (self._start_time, until, *self._jumps, *self._jumps_on_boundaries):
+            if abs(limit - middle) < reach:
+                return BLANES_MOAN
+        return self._scheme
 
     def _look_ahead(self, target: float, until: float) -> None:
         """Collective. Search the next steps for jumps, and for changes that are too quick."""
@@ -166,16 +179,16 @@ class Stepper:
         all_events = self._field.comm.bcast(all_events)  # round-off must not part the ranks
 
         self._jumps = []
-        may_jump = self._may_hide_jumps
+        self._jumps_on_boundaries = []
         for drive, events in zip(self._drives, all_events, strict=True):
             self._jumps += events.jumps
-            if events.jumps or events.jumps_on_boundary:
-                may_jump = True
+            self._jumps_on_boundaries += events.jumps_on_boundaries
             for t in events.too_quick:
                 if self.position <= self.position_of(t) <= self._foreseen:
                     self.too_quick.setdefault(drive.key, t)
         self._jumps.sort(reverse=self.dt < 0)
-        self._propagator.expect_jumps(may_jump)
+        has_jumps = bool(self._jumps or self._jumps_on_boundaries)
+        self._propagator.expect_jumps(has_jumps or self._may_hide_jumps)
 
     def field(self) -> Field:
         """The field at the time `t`."""

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import parbec
-from parbec.stepping.schemes import SCHEMES
+from parbec.stepping.schemes import SCHEMES, palindrome, strang_steps
 
 pytestmark = pytest.mark.filterwarnings("error::parbec.ParbecWarning")
 GRID = parbec.Grid((48, 40), ((-8, 9), (-7, 7)))
@@ -33,7 +33,8 @@ def test_a_square_pulse_keeps_the_order(scheme, on, off, as_callable):
         abs(row_after(parbec.Model(potential=potential), dt, 1.2, scheme).centre_x - exact)
         for dt in (0.05, 0.0125)
     )
-    assert math.log(coarse / fine, 4) > SCHEMES[scheme].order - 0.2
+    # Beside a jump no step has more than the fourth order, and higher ones soon reach round-off.
+    assert math.log(coarse / fine, 4) > min(SCHEMES[scheme].order, 4) - 0.2
 
 
 LINE = parbec.Grid((60,), ((-8, 9),))
@@ -135,10 +136,19 @@ def test_ordinary_ramps_pass_and_nothing_is_evaluated_outside_the_run(scheme, dt
         trap=("sqrt(1.3 - t)", "1 + min(t, 0.777)/5"),
         potential="exp(-(x - 2*cos(3*t))^2 - y^2)/9",
     )
-    assert row_after(model, dt, 1.3, scheme, 0.6).norm == pytest.approx(
-        math.exp(-0.3 * 0.49), abs=1e-9
-    )
+    norm = row_after(model, dt, 1.3, scheme, 0.6).norm
+    if SCHEMES[scheme].order >= 2:  # then it integrates a rate that is linear in time exactly
+        assert norm == pytest.approx(math.exp(-0.3 * 0.49), abs=1e-9)
     assert min(seen) >= 0.6 and max(seen) <= 1.3
+
+
+@pytest.mark.parametrize(("on", "off"), [(0.3, 0.7), (0.3137, 0.6921)], ids=["on steps", "between"])
+def test_a_scheme_whose_clock_leaves_the_step_keeps_its_order_too(on, off, monkeypatch):
+    triple_jump = strang_steps(palindrome(1 / (2 - 2 ** (1 / 3)), middle=1), order=4)
+    assert triple_jump.overshoot == pytest.approx(0.3512, abs=1e-4)
+    monkeypatch.setitem(SCHEMES, "new", triple_jump)
+    test_a_square_pulse_keeps_the_order("new", on, off, as_callable=False)
+    test_ordinary_ramps_pass_and_nothing_is_evaluated_outside_the_run("new", 0.007)
 
 
 class Push(parbec.LocalTerm):

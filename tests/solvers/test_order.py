@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import parbec
-from parbec.stepping.schemes import BLANES_MOAN, SCHEMES, Composition, palindrome
+from parbec.stepping.schemes import BLANES_MOAN, SCHEMES, Composition, palindrome, strang_steps
 from tests import reference
 from tests.support import evolved, lopsided, mesh, norm, pair
 
@@ -137,14 +137,23 @@ def test_order(name, scheme):
         norm(evolved(model, grid, psi, END / n, END, scheme) - exact, grid) for n in steps
     )
     assert np.log2(coarse / fine) == pytest.approx(order, abs=0.1 * order)
-    assert fine < (1e-7 if scheme == "blanes-moan" else 3e-4)
+    if order >= 2:
+        assert fine < (1e-7 if scheme == "blanes-moan" else 3e-4)
 
 
-def test_a_new_scheme_is_one_entry(monkeypatch):
-    outer = 1 / (2 - 2 ** (1 / 3))
-    triple_jump = Composition(palindrome(outer / 2, middle=2), palindrome(outer, middle=1), order=4)
-    monkeypatch.setitem(SCHEMES, "triple-jump", triple_jump)
-    test_order("mixture", "triple-jump")
+@pytest.mark.parametrize(
+    "scheme",
+    [
+        Composition(kicks=(0.0, 1.0, 0.0), flows=(0.5, 0.5), order=2),
+        Composition(kicks=palindrome(0.1931833, middle=1), flows=(0.5, 0.5), order=2),
+        strang_steps(palindrome(1 / (2 - 2 ** (1 / 3)), middle=1), order=4),
+    ],
+    ids=["leapfrog", "omelyan", "triple jump"],
+)
+@pytest.mark.parametrize("name", ["mixture", "driven"])
+def test_a_new_scheme_is_one_entry(name, scheme, monkeypatch):
+    monkeypatch.setitem(SCHEMES, "new", scheme)
+    test_order(name, "new")
 
 
 @pytest.mark.parametrize(

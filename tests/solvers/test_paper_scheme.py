@@ -60,6 +60,8 @@ class TestSymmetries:
         assert norm(psi, grid) ** 2 == pytest.approx(np.exp(-2 * 0.3 * 0.2), abs=1e-12)
 
     def test_time_reversal(self, model, grid, scheme):
+        if SCHEMES[scheme].order % 2:
+            pytest.skip("a scheme of odd order is not symmetric in time")
         model = model.replace(omega="0.6 + t", potential="sin(3*t)*exp(-x^2)")
         there = evolved(model, grid, lopsided(grid), 0.01, 0.3, scheme)
         assert np.abs(there - lopsided(grid)).max() > 0.05
