@@ -80,7 +80,7 @@ def _check_input(report: Report, case: Case, machine: Machine, ranks: int) -> No
         ranks_per_node = math.gcd(ranks, machine.ranks_per_node)
     plan = make_plan(case, ranks, ranks_per_node, evolving=evolving)
     report.lines.extend(description(case, plan, evolving=evolving, on_nodes=has_nodes))
-    report.warnings.extend(cautions(case, solving=case.needs_ground_state(evolving=evolving)))
+    report.warnings.extend(cautions(case, evolving=evolving))
 
     if case.spec.initial.path:
         stored = open_initial_file(case)

@@ -21,7 +21,7 @@ from parbec.physics.quantities import Profile
 from parbec.physics.values import number
 from parbec.simulation.state import Ranks, State, prepare
 from parbec.simulation.warning import warn
-from parbec.stationary.existence import refuse_essential_dissipation
+from parbec.stationary.existence import pump_warnings
 from parbec.stationary.populations import (
     Shares,
     mixed_populations_warnings,
@@ -91,7 +91,7 @@ def ground_state(
     """
     settings = Settings(method, tolerance, max_iterations)
     equation, decomposition, start = _set_up(model, grid, guess, comm, process_grid)
-    refuse_essential_dissipation(equation, "a ground state")
+    warn(pump_warnings(equation), decomposition.comm)
     shares = _checked_shares(equation, populations, magnetisation)
     warn(_population_warnings(equation, shares, start), decomposition.comm)
 

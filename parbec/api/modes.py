@@ -5,7 +5,6 @@ import os
 
 from parbec.arrays import Real
 from parbec.bogoliubov.davidson import Request
-from parbec.bogoliubov.dissipation import refuse_essential_dissipation
 from parbec.bogoliubov.search import search
 from parbec.bogoliubov.spectrum import Spectrum, cautions, excite, spectrum_of
 from parbec.errors import InputError, require_type
@@ -137,7 +136,6 @@ def modes(
     """
     require_type(state, State, "state")
     equation = state.equation_for(model)
-    refuse_essential_dissipation(equation, "the modes")
     psi = state.field
     request = Request(
         whole_number(count, "count"),

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from parbec.cases.atoms import FROZEN_FREQUENCY_KEYS
 from parbec.cases.case import Case
 from parbec.physics.terms import TERMS
+from parbec.stationary.existence import pump_warnings
 from parbec.stationary.populations import mixed_populations_warnings
 
 # By the grid's dimensions: the peak of the interaction's potential over its mean, in a
@@ -18,10 +19,12 @@ _PEAK_OVER_MEAN = {1: 5 / 4, 2: 3 / 2}
 _COLLAPSING_SOLITON = 0.676
 
 
-def cautions(case: Case, *, solving: bool) -> list[str]:
-    """Those that the case shows by itself. `solving` is for a case that needs a ground state."""
+def cautions(case: Case, *, evolving: bool) -> list[str]:
+    """Those that the case shows by itself: for a run if `evolving`, or for a stationary state."""
     texts = []
-    if solving and case.spec.initial.populations:
+    if not evolving:
+        texts += pump_warnings(case.equation)
+    if case.needs_ground_state(evolving=evolving) and case.shares.are_given:
         texts += mixed_populations_warnings(case.initial_equation, in_case_file=True)
     for key in case.conversion.unused:
         texts.append(f"no formula uses {key}. Is its name spelt as they have it?")

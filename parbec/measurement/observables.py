@@ -6,13 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from parbec.arrays import Real
-from parbec.errors import ParbecError
+from parbec.errors import InputError, ParbecError
 from parbec.observables import OBSERVABLES
 from parbec.observables.observable import Observable
 from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid
 from parbec.physics.terms import TERMS
 from parbec.physics.terms.term import DissipativeTerm, Term
+from parbec.units.display import shown
+
+# A state with a larger norm may overflow in any term.
+_BLOWN_UP = 1e50
 
 # The energies that every row has, in the order of their columns. Other terms' follow.
 _FIRST_ENERGIES = ("kinetic", "trap", "potential", "interaction", "rotation")
@@ -72,6 +76,7 @@ class Measurement:
 
 def measurement_of(equation: Equation, grid: Grid, t: float, integrals: Integrals) -> Measurement:
     by_component = _by_component(equation, grid, t, integrals)
+    _require_energies(integrals, by_component["norm"], t)
     row = {"t": t}
     for name, values in by_component.items():
         row[name] = sum(values.tolist())
@@ -89,6 +94,19 @@ def measurement_of(equation: Equation, grid: Grid, t: float, integrals: Integral
         in_spectrum=integrals.in_spectrum,
         self_energy=float(integrals.energies[is_nonlinear].sum()),
     )
+
+
+def _require_energies(integrals: Integrals, norms: Real, t: float) -> None:
+    """Names a term that has no value for a sound state, as sqrt(rho - 1) has none in a thin gas."""
+    if not norms.sum() < _BLOWN_UP:
+        return  # the state itself is at fault, and the guards say so
+    for term, energies in zip(integrals.terms, integrals.energies, strict=True):
+        if np.isnan(energies).any():
+            raise InputError(
+                f"has no value at some point of the state, at t = {shown().time(t)}.",
+                key=term.label,
+                advice="Look for a root or a logarithm of a negative number, or for 0/0.",
+            )
 
 
 def _by_component(

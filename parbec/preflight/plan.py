@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from parbec.bogoliubov.davidson import Request
-from parbec.bogoliubov.dissipation import refuse_essential_dissipation
 from parbec.cases.case import Case
 from parbec.cases.schedule import Schedule
 from parbec.errors import InputError
@@ -18,7 +17,7 @@ from parbec.parallel.process_grid import choose_process_grid, largest_share, net
 from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid
 from parbec.preflight.spot_check import spot_check
-from parbec.stationary.existence import refuse_essential_dissipation, refuse_impossible
+from parbec.stationary.existence import refuse_impossible
 from parbec.stepping.schemes import SCHEMES
 
 _COMPLEX_BYTES = 16
@@ -97,9 +96,6 @@ def make_plan(
     """
     process_grid = choose_process_grid(case.grid.shape, ranks, case.process_grid, ranks_per_node)
     solving = case.needs_ground_state(evolving=evolving)
-    if not evolving:
-        results = "a ground state" if modes is None else "the modes"
-        refuse_essential_dissipation(case.equation, results)
     _require_possible_start(case, solving=solving)
     spot_check(case, evolving=evolving)
 
@@ -107,7 +103,6 @@ def make_plan(
     fields_in_memory = _fields_for_start(case, solving=solving)
     other_fields = _CHECKPOINT_COPIES
     if modes is not None:
-        refuse_essential_dissipation(case.equation, "the modes")
         modes.require_valid(unknowns)
         fields_in_memory += modes.fields(unknowns)
         other_fields += modes.stored_fields

@@ -238,8 +238,7 @@ class Job:
         for line in description(case, self._plan, evolving=evolving):
             self._log.say(line)
         self._explain_time_limit()
-        solving = case.needs_ground_state(evolving=evolving)
-        self._log.warn_all(cautions(case, solving=solving))
+        self._log.warn_all(cautions(case, evolving=evolving))
 
     def _explain_time_limit(self) -> None:
         walltime = self._options.walltime

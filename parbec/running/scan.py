@@ -16,7 +16,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parbec.bogoliubov.dissipation import refuse_essential_dissipation
 from parbec.bogoliubov.spectrum import MAX_GROWTH_RATE, shown_rate
 from parbec.cases.case import Case
 from parbec.cases.loading import load_case
@@ -131,9 +130,6 @@ def _checked_points(
     values = scan.values.numbers
     fixed_scales = _settings_that_fix_scales(load(values[0], []))
     cases = [load(value, fixed_scales) for value in values]
-    for value, case in zip(values, cases, strict=True):
-        with _naming(scan.label(value)):
-            refuse_essential_dissipation(case.equation, "the states of a scan")
     _require_comparable(scan, cases)
 
     points = []

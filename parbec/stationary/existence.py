@@ -40,19 +40,17 @@ def refuse_impossible(equation: Equation, populations: Real) -> None:
         )
 
 
-def refuse_essential_dissipation(equation: Equation, results: str) -> None:
-    """Refuse a term that `results`, such as "the modes", can neither include nor leave out.
+def pump_warnings(equation: Equation) -> list[str]:
+    """A stationary state leaves out all that acts only in real time. For a loss that is expected.
 
-    A slow loss hardly changes a state, so it may be left out. But where a pump balances a loss,
-    that balance sets the density, and the state of least energy would describe another gas.
+    But a pumped gas has a steady state too, and the user may take the one for the other.
     """
-    for term in equation.terms:
-        if isinstance(term, DissipativeTerm) and not term.modes_may_ignore:
-            raise InputError(
-                f"acts only in real time, and {results} cannot take it into account.",
-                key=term.label,
-                advice=f"Set it to 0 for {results} without it, or follow the gas in a run.",
-            )
+    return [
+        f"the state is that without {term.label} and without any loss. The steady state in which "
+        "they balance is another one: follow the gas in a run to find it."
+        for term in equation.terms
+        if isinstance(term, DissipativeTerm) and term.is_pump
+    ]
 
 
 def outspins_trap(equation: Equation) -> bool:

@@ -58,16 +58,16 @@ def test_fluctuations_count_dipoles_that_the_model_gives():
 def test_a_mixtures_fluctuations_far_from_collapse(between, warns):
     atoms = GAS | {"number": [500, 500], "lhy": True}
     atoms["scattering_length"] = [["200 a0", between], [between, "200 a0"]]
-    texts = cautions(case_of(3, atoms, {"components": ["a", "b"]}), solving=True)
+    texts = cautions(case_of(3, atoms, {"components": ["a", "b"]}), evolving=False)
     assert any("2.83 times" in text for text in texts) if warns else not texts
 
 
 def test_an_earlier_beta_beside_fluctuations_from_the_atoms():
     atoms = GAS | {"lhy": True}
-    (text,) = cautions(case_of(3, atoms, initial={"model": {"beta": 7}}), solving=True)
+    (text,) = cautions(case_of(3, atoms, initial={"model": {"beta": 7}}), evolving=False)
     assert "initial.atoms.scattering_length" in text
     advised = case_of(3, atoms, initial={"atoms": {"scattering_length": "16 a0"}})
-    assert not cautions(advised, solving=True)
+    assert not cautions(advised, evolving=False)
 
 
 @pytest.mark.parametrize("dimensions", [1, 2, 3])

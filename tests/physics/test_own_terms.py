@@ -179,6 +179,8 @@ def test_a_term_that_cannot_be_recorded_is_refused(function, words):
         ({"terms": [term_of(lambda densities, at: 0, "trap")]}, "share the column trap_energy"),
         ({"energy_density": "rho_c^2"}, "rho_c"),
         ({"energy_density": "rho*z"}, "model.energy_density"),
+        ({"energy_density": "sqrt(rho - 0.01)"}, "model.energy_density has no value"),
+        ({"energy_density": "rho*log(x)"}, "model.energy_density"),
         ({"interaction_kernel": "1/k"}, "model.interaction_kernel"),
         ({"interaction_kernel": "kx"}, "model.interaction_kernel"),
         ({"interaction_kernel": "1j*k"}, "model.interaction_kernel"),

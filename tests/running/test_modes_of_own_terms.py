@@ -61,15 +61,9 @@ def test_a_users_term_with_a_second_well_keeps_the_mode_that_lives_there():
 
 
 @pytest.mark.parametrize("key", ["gain", "two_body_loss"])
-def test_a_pump_or_its_saturation_is_refused_by_name(cli, here, key):
-    for command in (["modes", "case.toml"], ["scan", "case.toml", "model.beta", "1", "2"]):
-        result = cli(*command, "--output=out", settings=[f"model.{key}=0.1"])
-        assert result.status == 2 and f"model.{key} acts only in real time" in result.err
-        assert not (here / "out").exists()
-        assert cli(*command, f"--output={command[0]}", settings=[f"model.{key}=0"]).status == 0
-
+def test_modes_say_that_they_leave_out_a_pump_or_its_saturation(key):
     model = parbec.Model(trap=[1], beta=3)
     state = parbec.ground_state(model, parbec.Grid([40], [(-6, 7)]))
-    with pytest.raises(parbec.InputError) as caught:
-        parbec.modes(model.replace(**{key: 0.1}), state, 2)
-    assert caught.value.key == f"model.{key}"
+    with pytest.warns(parbec.ParbecWarning, match=f"those without model.{key}"):
+        found = parbec.modes(model.replace(**{key: 0.1}), state, 2)
+    assert found.frequency == pytest.approx(parbec.modes(model, state, 2).frequency, abs=1e-9)

@@ -1,5 +1,7 @@
 """Ground states under terms that a user writes, against exact values and built-in twins."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -73,9 +75,12 @@ def test_a_collapse_names_its_cause(terms):
 
 
 @pytest.mark.parametrize("key", ["gain", "two_body_loss"])
-def test_a_pump_or_its_loss_is_refused_by_name(cli, here, key):
-    with pytest.raises(parbec.InputError, match=f"model.{key}"):
-        energy_of(LINE, beta=5, **{key: 0.1})
+def test_a_ground_state_leaves_out_gain_and_loss_and_warns_of_a_pump(cli, here, key):
+    expected = pytest.approx(energy_of(LINE, beta=5), abs=1e-10)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        assert energy_of(LINE, beta=5, **{key: 0.1}) == expected
+    assert len(caught) == (key == "gain")
 
     (here / "case.toml").write_text(
         "grid = {shape = [160], box = [[-14, 15]]}\n"
@@ -84,13 +89,11 @@ def test_a_pump_or_its_loss_is_refused_by_name(cli, here, key):
         "time = {dt = 0.01, end = 0.02}"
     )
     for command in (["ground-state", "case.toml"], ["scan", "case.toml", "model.beta", "5"]):
-        refused = cli(*command)
-        assert refused.status == 2 and f"model.{key}" in refused.err
-    assert not (here / "runs").exists()
+        result = cli(*command, "--output", command[0])
+        assert result.status == 0
+        assert ("without model.gain" in result.err) == (key == "gain")
+    assert table("ground-state")["energy"][0] == expected
 
-    # The advice works, and a run may start from that state, since the term acts from t = 0 on.
-    expected = pytest.approx(energy_of(LINE, beta=5), abs=1e-10)
-    cli("ground-state", "case.toml", "--output", "state", settings=[f"model.{key}=0"])
-    assert table("state")["energy"][0] == expected
-    cli("run", "case.toml", "--output", "run")
+    # A run starts from that state with no warning, since the term acts from t = 0 on.
+    assert not cli("run", "case.toml", "--output", "run").err
     assert table("run")["energy"][0] == expected

@@ -11,6 +11,7 @@ class Gain(LinearLoss):
     """Adds +i gain to H: the amplitude grows at this rate, and the density at twice it."""
 
     name = "gain"
+    is_pump = True
     units: ClassVar = {"": ENERGY}
 
     def __init__(self, value: Any, setting: Setting) -> None:

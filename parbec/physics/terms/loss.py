@@ -11,7 +11,6 @@ class Loss(LinearLoss):
     """Adds -i loss to H: the amplitude falls at this rate, and the density at twice it."""
 
     name = "loss"
-    modes_may_ignore = True
     units: ClassVar = {"": ENERGY}
 
     def __init__(self, value: Any, setting: Setting) -> None:

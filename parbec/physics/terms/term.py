@@ -294,8 +294,8 @@ class MomentumTerm(Term):
 class DissipativeTerm(Term):
     """A term that changes the norm. It has no energy, and acts only in real time."""
 
-    # Whether modes are found without it, with a warning. Otherwise they are refused.
-    modes_may_ignore = False
+    # Whether it adds atoms.
+    is_pump = False
 
 
 class LinearLoss(DissipativeTerm):

@@ -14,7 +14,6 @@ class ThreeBodyLoss(NonlinearLoss):
     """Adds -i K rho^2/2 to H, so that each component's own density falls at the rate K rho^3."""
 
     name = "three_body_loss"
-    modes_may_ignore = True
     atom_keys: ClassVar = {
         "three_body_loss": AtomKey(Dimension(length=6, time=-1), "6e-30 cm^6/s", may_change=False)
     }
