@@ -29,7 +29,7 @@ from parbec.running.modes import find_modes, has_modes
 from parbec.running.record import Ledger, Recorder
 from parbec.running.resuming import Checkpoint, is_finished, load_checkpoint
 from parbec.running.stopping import StopConditions, Stopped, how_to_resume, time_limit_note
-from parbec.stationary.solver import GroundStateSolver, Settings
+from parbec.stationary.solver import GroundStateSolver, Settings, Start
 from parbec.units.display import shown
 from parbec.version import __version__
 
@@ -209,7 +209,7 @@ class Job:
         self._begin_writing(context.recorder.ledger)
         return GroundStateSearch(context, solver).run(guess)
 
-    def _first_guess(self, decomposition: Decomposition, saved: Checkpoint | None) -> Field | None:
+    def _first_guess(self, decomposition: Decomposition, saved: Checkpoint | None) -> Start | None:
         """The state for the solver to refine, or None if it is to try guesses of its own."""
         case = self._case
         if saved is not None:

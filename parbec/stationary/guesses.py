@@ -183,8 +183,8 @@ class Guesses:
             places = _relax(places, stretch**2, _STEPS_FROM_LATTICE)
         else:
             offsets = math.sqrt(count) / 2 * random.normal(size=(count, 2))
-            places = offsets[:, 0] * stretch + 1j * offsets[:, 1] / stretch
-            places = _relax(places, stretch**2, _STEPS_FROM_RANDOM)
+            scattered = np.asarray(offsets[:, 0] * stretch + 1j * offsets[:, 1] / stretch, complex)
+            places = _relax(scattered, stretch**2, _STEPS_FROM_RANDOM)
 
         length_unit = _LATTICE_WIDENING / math.sqrt(mass * abs(self._omega))
         centre = complex(self._cloud.centre[Axis.X], self._cloud.centre[Axis.Y])

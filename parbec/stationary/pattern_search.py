@@ -14,7 +14,7 @@ vortices of a rotating gas are added afterwards, to the pattern that has won.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -212,7 +212,7 @@ class _Round:
         return {f"{each.family}-{index}": each for index, each in enumerate(by_shape.values())}
 
     def _rank(
-        self, guesses: dict[str, Pattern | None], iterations: int, to_beat: float = math.inf
+        self, guesses: Mapping[str, Pattern | None], iterations: int, to_beat: float = math.inf
     ) -> list[Outcome[Pattern | None]]:
         labelled = {
             f"pattern/{self._number}/{name}/{iterations}": guess for name, guess in guesses.items()

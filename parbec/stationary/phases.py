@@ -63,7 +63,7 @@ def _with_random_angles(populations: Real) -> list[Complex]:
     With the populations held, those angles are all that is left to choose. Two of them are free
     of cost: the common one, and that of a turn about z.
     """
-    angles_that_matter = max(0, np.count_nonzero(populations) - 2)
+    angles_that_matter = max(0, int(np.count_nonzero(populations)) - 2)
     random = np.random.default_rng(0)
     spinors = []
     for _ in range(_TRIES_PER_ANGLE * angles_that_matter):

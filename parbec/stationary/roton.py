@@ -96,8 +96,8 @@ def _possible_axes(equation: Equation, psi: Field) -> list[Axis]:
     """All axes, except in 3D that along which dipoles line up, as they draw droplets out there."""
     axes = list(axes_of(psi.grid))
     if equation.long_range is not None and len(axes) == 3:
-        along_dipoles = np.abs(equation.long_range.long_axis(0)).argmax()
-        axes.remove(Axis(along_dipoles))
+        long_axis = int(np.abs(equation.long_range.long_axis(0)).argmax())
+        axes.remove(Axis(long_axis))
     return axes
 
 
