@@ -186,10 +186,13 @@ def _spectrum_warning(measured: Measurement, grid: Grid, axis: Axis, noise: floa
 def energy_drift(measured: Measurement, first: Mapping[str, float]) -> float:
     """The energy's change since the row `first`, as a share of the energy.
 
-    That share leaves out the external potential, to which any constant may be added.
+    That share leaves out the external potential, to which any constant may be added. The
+    energies of a gas that goes unstable may start near 0 and then cancel, so the present kinetic
+    energy counts as its scale too.
     """
     without_potential = abs(first["energy"] - first["potential_energy"])
-    scale = max(without_potential, first["kinetic_energy"]) + _SMALLEST_ENERGY
+    kinetic = max(first["kinetic_energy"], measured.observables["kinetic_energy"])
+    scale = max(without_potential, kinetic) + _SMALLEST_ENERGY
     return abs(measured.observables.energy - first["energy"]) / scale
 
 

@@ -52,7 +52,8 @@ class SurveyLines(NamedTuple):
 
 def irrational_fractions(count: int, stride: float = GOLDEN_RATIO) -> Real:
     """So many numbers between 0 and 1, evenly spread, that share no period."""
-    return (stride * np.arange(1, count + 1)) % 1
+    multiples = stride * np.arange(1, count + 1, dtype=np.float64)
+    return multiples % 1
 
 
 def lines_for(profile: Profile, grid: Grid, axis: Axis, t: float) -> SurveyLines:

@@ -127,8 +127,6 @@ class Passes:
             action.set(kick)
         run(built.routine)
 
-    at_home = along_y
-
     def scale_and_measure(
         self, t: float, factors: Complex, following: list[Substep]
     ) -> tuple[Measurement, list[Substep]]:

@@ -25,9 +25,12 @@ from parbec.physics.quantities import Profile
 from parbec.stepping.drives import Drive
 from parbec.stepping.lookahead import CONTEXT, SHORTEST_PIECE, events_of
 from parbec.stepping.propagator import Propagator
-from parbec.stepping.schemes import BLANES_MOAN, Scheme, choose_scheme
+from parbec.stepping.schemes import BLANES_MOAN, choose_scheme
 
 _STEPS_FORESEEN = 128  # by one look ahead; enough to make NumPy's overhead small
+# Where a scheme would overshoot, so many steps of fourth order replace one of its own. They are
+# short enough to leave no mark even on a scheme of sixth order.
+_PARTS_BESIDE_A_JUMP = 4
 _MOST_STEPS = 2**53  # beyond this a float cannot count
 
 # A count of steps is taken as whole if it is within this much, plus this share of itself.
@@ -148,21 +151,28 @@ class Stepper:
         for jump in self._jumps:
             to_jump = jump - start
             if SHORTEST_PIECE < to_jump / dt < duration / dt - SHORTEST_PIECE:
-                self._propagator.step(self._scheme_for(start, to_jump, until), start, to_jump)
+                self._smooth_step(start, to_jump, until)
                 start = jump
                 duration -= to_jump
-        self._propagator.step(self._scheme_for(start, duration, until), start, duration)
+        self._smooth_step(start, duration, until)
 
-    def _scheme_for(self, start: float, duration: float, until: float) -> Scheme:
-        """The user's scheme, unless its kicks would reach across a jump or out of the run."""
+    def _smooth_step(self, start: float, duration: float, until: float) -> None:
+        """A step, or a piece of one, within which no term jumps."""
+        if not self._would_overshoot(start, duration, until):
+            self._propagator.step(self._scheme, start, duration)
+            return
+        part = duration / _PARTS_BESIDE_A_JUMP
+        for number in range(_PARTS_BESIDE_A_JUMP):
+            self._propagator.step(BLANES_MOAN, start + number * part, part)
+
+    def _would_overshoot(self, start: float, duration: float, until: float) -> bool:
+        """Whether the scheme's kicks would reach across a jump, or out of the run's span."""
         if not self._scheme.overshoot:
-            return self._scheme
+            return False
         middle = start + duration / 2
         reach = (0.5 + self._scheme.overshoot) * abs(duration)
-        for limit in (self._start_time, until, *self._jumps, *self._jumps_on_boundaries):
-            if abs(limit - middle) < reach:
-                return BLANES_MOAN
-        return self._scheme
+        limits = [self._start_time, until, *self._jumps, *self._jumps_on_boundaries]
+        return any(abs(limit - middle) < reach for limit in limits)
 
     def _look_ahead(self, target: float, until: float) -> None:
         """Collective. Search the next steps for jumps, and for changes that are too quick."""
