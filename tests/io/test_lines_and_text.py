@@ -137,3 +137,16 @@ def test_a_matrix_with_coordinates_in_its_margins_is_refused():
     np.savetxt("v.txt", np.block([[np.array([[7.0]]), y[:1]], [x[:, :1], np.sin(x * y)]]))
     with pytest.raises(parbec.InputError, match="first row and column"):
         sampled(plane, path="v.txt", box=plane.box)
+
+
+@pytest.mark.parametrize("first", [",0.25", "about -13.0,0.25", "-13.0,null"])
+def test_a_damaged_first_row_of_two_columns_is_no_title(first):
+    write_columns(first, WIDER[1:], packet(WIDER[1:]).real)
+    with pytest.raises(parbec.InputError, match="in line 1"):
+        state_from(LINE, path="psi.csv")
+
+
+def test_a_header_is_not_dropped_because_a_column_is_empty():
+    write_columns("position,re,im", WIDER, packet(WIDER).real)
+    with pytest.raises(parbec.InputError, match="names 3 columns"):
+        state_from(LINE, path="psi.csv")

@@ -49,10 +49,12 @@ def is_number(cell: str) -> bool:
 
 def is_word(cell: str) -> bool:
     """Whether a cell belongs in a title or a header, and is no number, whole or damaged."""
-    if is_number(cell) or _NO_VALUE.fullmatch(cell):
+    if not cell or is_number(cell) or _NO_VALUE.fullmatch(cell):
         return False
     if _DATE_OR_TIME.fullmatch(cell):
         return True
+    if re.search(r"(^|\s)\W?\d+\.\d+$", cell) and not re.search("[=:]", cell):
+        return False  # a number with something before it, but not a setting such as t = 0.5
     letters = {character for character in cell.lower() if character.isalpha()}
     starts_as_number = re.match(r"[-+(.]*\d", cell) is not None
     if starts_as_number:

@@ -164,7 +164,7 @@ def _along_named_line(request: Request, columns: list[_Column], axis: str) -> Co
 
 
 def _possible_coordinates(request: Request, columns: list[_Column]) -> list[int]:
-    """The numbers of the columns that rise or fall throughout, and have no other known role."""
+    """The numbers of the columns that may be the coordinate, and have no other known role."""
     if len(columns) < 2 or len(columns[0].values) < _FEWEST_POINTS:
         return []
     taken = {"t", "psi", *request.datasets, *request.imaginary_parts}
@@ -176,7 +176,8 @@ def _possible_coordinates(request: Request, columns: list[_Column]) -> list[int]
     for at, column in enumerate(columns):
         name = column.name.lower()
         labels_rows = name in _ROW_LABELS and only_counts(column.values)
-        if name not in taken and not labels_rows and is_monotonic(column.values):
+        could_be = name == "position" or is_monotonic(column.values)
+        if could_be and name not in taken and not labels_rows:
             candidates.append(at)
     return candidates
 

@@ -129,10 +129,12 @@ def _refuse_damaged_rows(request: Request, titles: list[_Line], separator: str, 
         others = [cell for cell in cells if not is_number(cell)]
         # In a narrow table, a title such as "Run 7" is half numbers too.
         is_half_numbers = width > 2 and 2 * len(numbers) >= width
+        may_be_a_row = len(cells) == width or bool(numbers)
         has_words = any(is_word(cell) for cell in cells)
         # A row of stars is an ornament if it is wider than Fortran's field for a number.
         is_ornament = line.is_ruled and len(line.text) > _WIDEST_NUMBER * width
-        if others and (is_half_numbers or not has_words) and not is_ornament:
+        is_damaged_row = is_half_numbers or (may_be_a_row and not has_words)
+        if others and is_damaged_row and not is_ornament:
             raise request.refusal(
                 f"has {shorten(others[0])} in line {line.number}: no number.",
                 "If that line is a title, put # before it.",
@@ -207,7 +209,11 @@ def _header_among(
     if titles:
         names = _cells(titles[-1].uncommented, separator)
         are_plain_names = all(re.fullmatch(r"\w+", name) for name in names)
-        if are_plain_names and "x" in [name.lower() for name in names]:
+        if separator == " ":  # the words of any sentence would be plain names
+            has_coordinate = "x" in [name.lower() for name in names]
+        else:
+            has_coordinate = _names_a_place(names)
+        if are_plain_names and has_coordinate:
             raise request.refusal(
                 f"names {len(names)} columns in line {titles[-1].number}, but its rows have "
                 f"{width} values."
