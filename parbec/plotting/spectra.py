@@ -1,152 +1,120 @@
-"""Pictures of Bogoliubov modes, and of scans."""
+"""Pictures of Bogoliubov modes."""
 
-import itertools
-import json
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from parbec.arrays import Complex
-from parbec.io.folder import RunFolder, read_columns
+from parbec.arrays import Real
 from parbec.io.modes import StoredModes
-from parbec.plotting.histories import widen
 from parbec.plotting.sheets import Framing, sheet
-from parbec.plotting.views import View
-from parbec.units.display import Measure
+from parbec.plotting.views import View, views_from_each_side
 
 _MOST_MODES = 30
 _EMPTY = 1e-4  # of the state's peak density, below which a change is round-off
-
-
-def _rates(view: View) -> Measure:
-    factor, unit = view.measures.shown.time
-    return Measure(1e3 / factor, "1/s") if unit else Measure()
+_PREFERENCE = 0.8  # a view from the next side counts only this much, so that near ties go to z
 
 
 def spectrum(path: Path) -> Figure:
-    """Against the angular momentum; in 1D, against the mode's number."""
-    view, columns = View(path), StoredModes(path).columns
-    hertz, rates, numbers = (
-        view.measures.shown.frequency,
-        columns["growth_rate"],
-        np.arange(len(columns["lz"])),
-    )
-    x, y = (
-        numbers if view.grid.dimensions == 1 else columns["lz"],
-        columns["frequency"] * hertz.factor,
-    )
-    figure, panels = sheet(1 + int(rates.any()), 1 + int(rates.any()), 6.0, 4.4)
-    is_bad = columns["converged"] == 0
-    for label, chosen, style in (
-        ("stable", (rates == 0) & (y >= 0) & ~is_bad, "oC0"),
-        ("negative energy", (rates == 0) & (y < 0) & ~is_bad, "vC1"),
-        ("growing", (rates > 0) & ~is_bad, "*C3"),
-        ("not converged", is_bad, "xk"),
-    ):
-        if chosen.any():
-            panels[0].plot(x[chosen], y[chosen], style, label=label)
-    for n in numbers[:_MOST_MODES]:
-        panels[0].annotate(
-            str(n), (x[n], y[n]), (4, 3), textcoords="offset points", fontsize="x-small"
-        )
-    panels[0].axhline(0, color="grey", linewidth=0.5)
-    panels[0].set_ylabel(hertz.label("frequency"))
-    panels[0].legend(fontsize="small")
-    for axes in panels[1:]:
-        axes.plot(x, rates * _rates(view).factor, "*C3")
-        axes.set_ylabel(_rates(view).label("growth rate"))
+    """The frequencies, and any growth rates, against the angular momentum; in 1D, the number."""
+    view = View(path)
+    columns = StoredModes(path).columns
+    rates = columns["growth_rate"]
+    if view.grid.dimensions == 1:
+        places = np.arange(len(rates), dtype=float)
+        label = "mode"
+    else:
+        places = columns["lz"]
+        label = "angular momentum (ħ)"
+
+    count = 2 if rates.any() else 1
+    figure, panels = sheet(count, count, 6.0, 4.4)
+    _draw_frequencies(panels[0], view, places, columns)
+    if rates.any():
+        measure = view.measures.rate()
+        panels[1].plot(places, rates * measure.factor, "*C3")
+        panels[1].set_ylabel(measure.label("growth rate"))
     for axes in panels:
-        axes.set_xlabel("mode" if view.grid.dimensions == 1 else "angular momentum (ħ)")
-        axes.set_xlim(x.min() - 0.5, x.max() + 0.5)
+        axes.set_xlabel(label)
+        axes.set_xlim(places.min() - 0.5, places.max() + 0.5)
     return figure
 
 
-def density_change(stored: StoredModes, mode: int, view: View, component: int) -> np.ndarray:
-    """On the view's plane through the origin, at the moment when it is largest there."""
-    psi, u, v = (
-        view.plane(read, component, 0.0)
-        for read in (stored.read, *(stored.reader(part, mode) for part in "uv"))
-    )
-    change: Complex = 2 * (psi.conj() * u + psi * v)
-    return (change * np.exp(-0.5j * np.angle((change**2).sum()))).real
+def _draw_frequencies(axes: Axes, view: View, places: Real, columns: dict[str, Real]) -> None:
+    measure = view.measures.shown.frequency
+    frequencies = columns["frequency"] * measure.factor
+    is_converged = columns["converged"] != 0
+    grows = columns["growth_rate"] > 0
+    is_steady = is_converged & ~grows
+
+    kinds = [
+        ("stable", is_steady & (frequencies >= 0), "oC0"),
+        ("negative energy", is_steady & (frequencies < 0), "vC1"),
+        ("growing", is_converged & grows, "*C3"),
+        ("not converged", ~is_converged, "xk"),
+    ]
+    for label, chosen, marker in kinds:
+        if chosen.any():
+            axes.plot(places[chosen], frequencies[chosen], marker, label=label)
+    for mode in range(min(len(places), _MOST_MODES)):
+        point = (places[mode], frequencies[mode])
+        axes.annotate(str(mode), point, (4, 3), textcoords="offset points", fontsize="x-small")
+    axes.axhline(0, color="grey", linewidth=0.5)
+    axes.set_ylabel(measure.label("frequency"))
+    axes.legend(fontsize="small")
+
+
+def density_change(stored: StoredModes, mode: int, view: View, component: int) -> Real:
+    """A mode's change of density on the view's plane through the origin, when it is largest.
+
+    The change at time t is the real part of c exp(-i w t). Its square, summed over the plane, is
+    largest at the moment when the sum of c^2 has been turned onto the positive real axis.
+    """
+    psi = view.plane(stored.read, component, 0.0)
+    u = view.plane(stored.reader("u", mode), component, 0.0)
+    v = view.plane(stored.reader("v", mode), component, 0.0)
+    change = 2 * (psi.conj() * u + psi * v)
+    angle = np.angle(np.sum(change**2)) / 2
+    return (change * np.exp(-1j * angle)).real
 
 
 def density_changes(path: Path, component: int, framing: Framing) -> Figure:
     """Red is more and blue is less, to each mode's own scale. In 3D, on its best plane."""
     stored = StoredModes(path)
-    views = [View(path, along) for along in ("zyx" if stored.grid.dimensions == 3 else "z")]
-    count, length, hertz = (
-        min(stored.count, _MOST_MODES),
-        views[0].length,
-        views[0].measures.shown.frequency,
-    )
-    floor = _EMPTY * (np.abs(views[0].plane(stored.read, component, 0.0)) ** 2).max() + 1e-300
+    views = views_from_each_side(path)
+    peak = np.abs(views[0].plane(stored.read, component, 0.0)).max() ** 2
+    least_scale = max(_EMPTY * peak, 1e-300)
+
+    count = min(stored.count, _MOST_MODES)
     figure, panels = sheet(count, min(count, 5), 3.6, 3.5)
     for mode, axes in enumerate(panels):
         changes = [density_change(stored, mode, view, component) for view in views]
-        best = int(np.argmax([np.abs(change).max() * 0.8**n for n, change in enumerate(changes)]))
-        view, change = views[best], changes[best] / max(floor, np.abs(changes[best]).max())
-        if stored.grid.dimensions == 1:
-            axes.plot(view.grid.points(0) * length.factor, change)
-            axes.set(ylim=(-1.1, 1.1), ylabel="change of density")
-        else:
-            axes.imshow(
-                change.T, origin="lower", extent=view.extent(), cmap="RdBu_r", vmin=-1, vmax=1
-            )
-            axes.set_ylabel(length.label("xyz"[view.shown[1]]))
-        framing.frame(axes, view)
-        frequency, rate = (stored.columns[name][mode] for name in ("frequency", "growth_rate"))
-        title = f"{mode}: {hertz(frequency, 4)}" + f", grows at {_rates(view)(rate, 3)}" * bool(
-            rate
-        )
-        axes.set_title(
-            title + " (not converged)" * (not stored.columns["converged"][mode]), fontsize="medium"
-        )
-        axes.set_xlabel(length.label("xyz"[view.shown[0]]))
+        sizes = np.array([np.abs(change).max() for change in changes])
+        best = int(np.argmax(sizes * _PREFERENCE ** np.arange(len(views))))
+        _draw_change(axes, views[best], changes[best] / max(least_scale, sizes[best]))
+        framing.frame(axes, views[best])
+        axes.set_title(_title_of(stored, mode, views[best]), fontsize="medium")
     return figure
 
 
-def scan_curves(folder: RunFolder) -> Figure:
-    """Solid on the way up, and dashed on the way down."""
-    columns, about = read_columns(folder.scan_table), json.loads(folder.scan_record.read_text())
-    view, values = View(folder.scan_point(0).snapshot(0), laboratory=True), columns["value"]
-    measures, dimensions = view.measures, view.grid.dimensions
-    groups = [
-        ["energy", "chemical_potential"],
-        ["lz"] * (dimensions > 1),
-        [f"{axis}2" for axis in "xyz"[:dimensions]],
-    ]
-    groups += [[f"norm_{name}" for name in view.snapshot.names() or ()], ["growth_rate"]]
-    groups += [[name for name in columns if name.startswith("frequency_")]]
-    groups = [names for names in groups if names and names[0] in columns]
-    turns = [0, *np.flatnonzero(np.diff(np.sign(np.diff(values)))) + 1, len(values) - 1]
-    figure, panels = sheet(len(groups), min(3, len(groups)), 4.8, 3.6)
-    for axes, names in zip(panels, groups, strict=True):
-        is_spectrum = names[0].startswith("frequency_")
-        measure = (
-            _rates(view)
-            if names == ["growth_rate"]
-            else measures.shown.frequency
-            if is_spectrum
-            else measures.column(names[0])
-        )
-        for number, name in enumerate(names):
-            for start, stop in itertools.pairwise(turns):
-                part, is_up = slice(start, stop + 1), values[stop] >= values[start]
-                marks = ("^" if is_up else "v") + ("" if is_spectrum else "-" if is_up else "--")
-                label = None if start or is_spectrum else name
-                axes.plot(
-                    values[part],
-                    columns[name][part] * measure.factor,
-                    marks,
-                    color=f"C{number * (not is_spectrum)}",
-                    markersize=4,
-                    label=label,
-                )
-        axes.set_xlabel(Measure(1, about["unit"]).label(about["key"]))
-        axes.set_ylabel(measure.label("frequency") if is_spectrum else measure.unit)
-        widen(axes, 1e-2 * measure.factor)
-        if not is_spectrum:
-            axes.legend(fontsize="small")
-    return figure
+def _draw_change(axes: Axes, view: View, change: Real) -> None:
+    axes.set_xlabel(view.label(view.shown[0]))
+    if view.grid.dimensions == 1:
+        axes.plot(view.points(0), change)
+        axes.set(ylim=(-1.1, 1.1), ylabel="change of density")
+    else:
+        axes.imshow(change.T, origin="lower", extent=view.extent(), cmap="RdBu_r", vmin=-1, vmax=1)
+        axes.set_ylabel(view.label(view.shown[1]))
+
+
+def _title_of(stored: StoredModes, mode: int, view: View) -> str:
+    frequency = stored.columns["frequency"][mode]
+    growth_rate = stored.columns["growth_rate"][mode]
+    title = f"{mode}: {view.measures.shown.frequency(frequency, 4)}"
+    if growth_rate:
+        measure = view.measures.rate()
+        title += f", grows at {measure(growth_rate, 3)}"
+    if not stored.columns["converged"][mode]:
+        title += " (not converged)"
+    return title
