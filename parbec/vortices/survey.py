@@ -9,92 +9,97 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parbec.arrays import Complex
-from parbec.vortices.windings import quantised_phase, windings
+from parbec.vortices.noise import noise_amplitude
+from parbec.vortices.windings import Phase, quantised_phase
 
 CLOUD_THRESHOLD = 1e-3  # of the peak density
 _CORE_FLOOR = 0.1  # of the threshold's amplitude; down to here a core's phase still counts
 _NOISE_MARGIN = 2.5  # r.m.s. amplitudes; speckle exceeds this at one point in 500
-_ORDER = 6  # of the differences that tell white noise from resolved waves
-_PATCHES = 8  # along each axis
-_SEAM = np.arange(-6, 6)
 
-Planes = Callable[[slice], Complex]  # psi[x, y, z] on a run of x planes
+# The indices of the planes on either side of the seam, where the box's two ends meet.
+_ABOUT_THE_SEAM = np.arange(-6, 6)
+_JUMP = 5  # times the roughness nearby
+_LEAST_JUMP = 0.01  # of the amplitude at the cloud's edge
+
+Planes = Callable[[slice], Complex]  # gives psi[x, y, z] on a run of x planes
 
 
 class Level(IntEnum):
-    VOID = 0
-    FAINT = 1
+    """How much there is at a point."""
+
+    VOID = 0  # so little that the phase means nothing
+    FAINT = 1  # too little for cloud, as in a vortex's core
     CLOUD = 2
 
 
 class Survey(NamedTuple):
-    phase: NDArray[np.int16]
-    level: NDArray[np.uint8]
-    torn: list[bool]  # for each axis, whether the field jumps at the box's edge
+    """A volume or a plane of a field, as far as the search needs it."""
 
-    def planes(self, order: tuple[int, int, int]) -> Iterator["Survey"]:
-        """Those normal to the first axis of `order`."""
-        for phase, level in zip(
-            self.phase.transpose(order), self.level.transpose(order), strict=True
-        ):
-            yield Survey(phase, level, [self.torn[axis] for axis in order[1:]])
+    phase: Phase
+    level: NDArray[np.uint8]
+    is_torn: list[bool]  # for each axis, whether the field jumps at the box's edge
+
+    def planes(self, normal: int) -> Iterator["Survey"]:
+        """The planes of a volume that are perpendicular to an axis."""
+        u, v = axes_across(normal)
+        phases = self.phase.transpose(normal, u, v)
+        levels = self.level.transpose(normal, u, v)
+        for phase, level in zip(phases, levels, strict=True):
+            yield Survey(phase, level, [self.is_torn[u], self.is_torn[v]])
+
+
+def axes_across(normal: int) -> tuple[int, int]:
+    """The axes u and v of a plane, such that u, v and its normal are right-handed."""
+    return (normal + 1) % 3, (normal + 2) % 3
 
 
 def survey(read: Planes, slabs: list[slice], threshold: float) -> Survey:
-    """Reads a slab at a time."""
-    peaks = np.max([np.abs(read(planes)).max(axis=(0, 1)) for planes in slabs], axis=0)
-    fullest = np.concatenate([read(planes)[:, :, peaks.argmax()].copy() for planes in slabs])
-    noise = _NOISE_MARGIN * max(_white_noise(fullest), _speckle(fullest))
-    edge = math.sqrt(threshold) * peaks.max()
-    limits = max(_CORE_FLOOR * edge, noise), max(edge, noise)
-    phases, levels = [], []
-    for planes in slabs:
-        psi = read(planes)
+    """Read a field slab by slab. The cloud is where the density exceeds `threshold` of its peak."""
+    peaks_by_z = np.max([np.abs(read(slab)).max(axis=(0, 1)) for slab in slabs], axis=0)
+    fullest = peaks_by_z.argmax()
+    # Without the copy, each part would keep its whole slab in memory.
+    fullest_plane = np.concatenate([read(slab)[:, :, fullest].copy() for slab in slabs])
+    noise = _NOISE_MARGIN * noise_amplitude(fullest_plane)
+
+    edge = math.sqrt(threshold) * peaks_by_z.max()
+    faint_above = max(_CORE_FLOOR * edge, noise)
+    cloud_above = max(edge, noise)
+
+    phases = []
+    levels = []
+    for slab in slabs:
+        psi = read(slab)
         phases.append(quantised_phase(psi))
-        levels.append(np.digitize(np.abs(psi), limits, right=True).astype(np.uint8))
-    level = np.concatenate(levels)
-    torn = [
-        size >= len(_SEAM) and _is_torn(_about_seam(read, slabs, axis), limits[1])
-        for axis, size in enumerate(level.shape)
-    ]
-    return Survey(np.concatenate(phases), level, torn)
+        level = np.digitize(np.abs(psi), [faint_above, cloud_above], right=True)
+        levels.append(level.astype(np.uint8))
+    all_levels = np.concatenate(levels)
+
+    is_torn = []
+    for axis, size in enumerate(all_levels.shape):
+        is_long_enough = size >= len(_ABOUT_THE_SEAM)
+        is_torn.append(is_long_enough and _is_torn(_about_seam(read, slabs, axis), cloud_above))
+    return Survey(np.concatenate(phases), all_levels, is_torn)
 
 
 def _about_seam(read: Planes, slabs: list[slice], axis: int) -> Complex:
-    """The planes on either side of the box's edge, along the first axis."""
+    """The planes on either side of the seam of an axis, with that axis first."""
     if axis == 0:
-        return np.concatenate([read(slice(at, at + 1)) for at in _SEAM % slabs[-1].stop])
-    return np.moveaxis(np.concatenate([read(x).take(_SEAM, axis) for x in slabs]), axis, 0)
+        indices = _ABOUT_THE_SEAM % slabs[-1].stop
+        return np.concatenate([read(slice(index, index + 1)) for index in indices])
+    parts = [read(slab).take(_ABOUT_THE_SEAM, axis) for slab in slabs]
+    return np.moveaxis(np.concatenate(parts), axis, 0)
 
 
-def _is_torn(psi: Complex, edge: float) -> bool:
-    """A formula that is not periodic makes most of the seam far rougher than what lies beside."""
-    rough = np.abs(np.diff(psi, 4, axis=0))
-    jumps = rough[2:6].max(axis=0) > 5 * rough[[0, 1, 6, 7]].max(axis=0) + 0.01 * edge
-    in_cloud = np.abs(psi[5:7]).min(axis=0) > edge
-    return bool(2 * jumps[in_cloud].sum() > in_cloud.sum())
+def _is_torn(psi: Complex, cloud_above: float) -> bool:
+    """Whether most of the seam is far rougher than what lies beside it.
 
-
-def _white_noise(plane: Complex) -> float:
-    """The r.m.s. amplitude of what differs from one point to the next along both axes."""
-    if min(plane.shape) <= 2 * _ORDER:
-        return 0.0
-    rough = np.diff(np.diff(plane, _ORDER, axis=0), _ORDER, axis=1)
-    gain = math.comb(2 * _ORDER, _ORDER) * math.sqrt(math.log(2))  # from r.m.s. to median
-    return float(np.median(np.abs(rough))) / gain
-
-
-def _speckle(plane: Complex) -> float:
-    """That of a smoother noise, which shows as dim patches full of windings of both signs."""
-
-    def by_patch(values: NDArray[np.generic]) -> NDArray[np.float64]:
-        rows = np.array_split(values, min(_PATCHES, len(values)))
-        count = min(_PATCHES, values.shape[1])
-        return np.array([part.mean() for row in rows for part in np.array_split(row, count, 1)])
-
-    density, turns = by_patch(np.abs(plane) ** 2), windings(quantised_phase(plane))
-    dim = density <= np.quantile(density, 0.25)
-    rarer = min(by_patch(sign * turns > 0)[dim].mean() for sign in (1, -1))
-    background = float(np.median(density[dim]))
-    is_speckle = rarer * plane.size / density.size >= 0.5 and background < 0.05 * density.max()
-    return math.sqrt(background) if is_speckle else 0.0
+    That is the mark of a formula that is not periodic, whose windings along the seam are no
+    vortices. The seam lies between planes 5 and 6. Of the eight fourth differences of the twelve
+    planes, the middle four reach across it.
+    """
+    roughness = np.abs(np.diff(psi, 4, axis=0))
+    across = roughness[2:6].max(axis=0)
+    beside = roughness[[0, 1, 6, 7]].max(axis=0)
+    jumps = across > _JUMP * beside + _LEAST_JUMP * cloud_above
+    is_in_cloud = np.abs(psi[5:7]).min(axis=0) > cloud_above
+    return bool(np.count_nonzero(jumps & is_in_cloud) > np.count_nonzero(is_in_cloud) / 2)

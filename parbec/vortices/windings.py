@@ -1,4 +1,7 @@
-"""How often the phase winds around each cell of a periodic plane."""
+"""How often the phase winds around each cell of a periodic plane.
+
+A plane's two axes are called u and v. A cell has the indices of its lowest corner.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,18 +10,30 @@ from parbec.arrays import Complex, Integer
 
 TURN = 2**16  # a phase is held in 16 bits, so that a difference wraps round by itself
 
-
-def quantised_phase(psi: Complex) -> NDArray[np.int16]:
-    return np.rint(np.angle(psi) * (TURN / (2 * np.pi))).astype(np.int32).astype(np.int16)
+Phase = NDArray[np.int16]
 
 
-def phase_steps(phase: NDArray[np.int16]) -> tuple[Integer, Integer]:
-    """From each point to the next along either axis, by the shorter way round."""
-    along_u, along_v = ((np.roll(phase, -1, axis) - phase).astype(np.int64) for axis in (0, 1))
-    return along_u, along_v
+def quantised_phase(psi: Complex) -> Phase:
+    """The phase in steps of 1/TURN of a turn."""
+    steps = np.rint(np.angle(psi) * (TURN / (2 * np.pi)))
+    # Half a turn is one more than 16 bits hold. Only an integer is sure to wrap round.
+    return steps.astype(np.int32).astype(np.int16)
 
 
-def windings(phase: NDArray[np.int16]) -> Integer:
-    """By each cell's lowest corner. Neighbours share an edge's step, so charge is conserved."""
-    along_u, along_v = phase_steps(phase)
-    return (along_u + np.roll(along_v, -1, 0) - np.roll(along_u, -1, 1) - along_v) // TURN
+def phase_steps(phase: Phase, axis: int) -> Integer:
+    """The change from each point to the next along an axis, by the shorter way round."""
+    following = np.roll(phase, -1, axis)
+    return (following - phase).astype(np.int64)
+
+
+def windings(phase: Phase) -> Integer:
+    """The turns of the phase anticlockwise round each cell.
+
+    Neighbouring cells take the same step along their common edge, in opposite directions. So the
+    windings of any set of cells add up to that round its rim, exactly.
+    """
+    bottom = phase_steps(phase, axis=0)
+    left = phase_steps(phase, axis=1)
+    right = np.roll(left, -1, axis=0)
+    top = np.roll(bottom, -1, axis=1)
+    return (bottom + right - top - left) // TURN
