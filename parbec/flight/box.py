@@ -53,6 +53,11 @@ class _Aim:
         self._rate = (stretch - self._stretch) / dt
         self._stretch = stretch
 
+    def rescale(self, factors: Real) -> None:
+        """Shifts the aim, without taking that for a motion."""
+        self._stretch = self._stretch * factors
+        self._rate = self._rate * factors
+
     def acceleration(self, stretch: Real, rate: Real, frequency: float) -> Real:
         pull = frequency**2 * (self._stretch - stretch)
         friction = 2 * frequency * (self._rate - rate)
@@ -87,7 +92,8 @@ class GrowingBox:
         self.rate = np.zeros(grid.dimensions)
         self.acceleration = np.zeros(grid.dimensions)
 
-        self._first_size = self._size_of(measured)
+        self._wanted_size = self._size_of(measured)
+        self._tail_leads = np.zeros(grid.dimensions, bool)
         self._first_tail = self._tail_of(measured)
         self._for_bulk = _Aim(self.stretch)
         self._for_tail = _Aim(self._growth_for_tail(measured))
@@ -107,6 +113,7 @@ class GrowingBox:
         gentle = min(fast, _SPRING_PER_PACE * pace)
         for_bulk = self._for_bulk.acceleration(self.stretch, self.rate, gentle)
         for_tail = self._for_tail.acceleration(self.stretch, self.rate, fast)
+        self._tail_leads = for_tail > for_bulk
         self.acceleration = np.where(self.endless, 0.0, np.maximum(for_bulk, for_tail))
 
     def stretch_after(self, elapsed: float | Real) -> Real:
@@ -126,8 +133,15 @@ class GrowingBox:
 
     def aim_at(self, measured: Measurement, dt: float) -> None:
         """Takes note of the cloud, after a step of `dt`."""
-        self._for_bulk.move_to(self.stretch * self._size_of(measured) / self._first_size, dt)
+        size = self._size_of(measured)
+        self._for_bulk.move_to(self.stretch * size / self._wanted_size, dt)
         self._for_tail.move_to(self.stretch * self._growth_for_tail(measured), dt)
+
+        # Room that the tail has won is not taken back. Or else the bulk's spring would be under
+        # ever more tension, and would jerk the box once the tail lets go.
+        wanted = np.where(self._tail_leads, np.minimum(size, self._wanted_size), self._wanted_size)
+        self._for_bulk.rescale(self._wanted_size / wanted)
+        self._wanted_size = wanted
 
     def _size_of(self, measured: Measurement) -> Real:
         moments = position_moments(measured, self._grid, _BULK_MOMENT, self.centre)

@@ -61,6 +61,8 @@ class Flight:
         The time since the release, and the steps taken.
     measured
         The latest measurement of phi.
+    grows
+        False for a gas that is endless in all directions that are open to it.
     """
 
     def __init__(self, field: Field, release: Release, duration: float) -> None:
@@ -80,6 +82,9 @@ class Flight:
         at_release = self._meter.measure(release.t)
         endless = endless_axes(at_release, release.held, self._grid, release.t)
         self.box = GrowingBox(self._grid, at_release, self._masses, endless)
+        self.grows = self._frozen_axes is not None or not endless.all()
+        if self.grows:
+            self._terms.let_kernels_grow()
         self._terms.lens.centre_on(self.box.centre)
         self._move_with_the_box()
         self.measured = self._meter.measure(0.0)

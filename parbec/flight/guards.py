@@ -1,7 +1,6 @@
 """Signs that a flight's numbers are not to be trusted. Nothing here is collective."""
 
-import numpy as np
-
+from parbec.flight.flight import Flight
 from parbec.flight.release import Release
 from parbec.guards.guards import ENERGY_DRIFT, Guards
 from parbec.measurement.observables import Measurement
@@ -9,13 +8,18 @@ from parbec.measurement.spread import bulk
 from parbec.physics.grid import Grid
 from parbec.physics.terms.term import LongRangeTerm
 
-_WAY_OUT = "Here, --set can change either, and the snapshot is then interpolated."
+_WAY_OUT = (
+    "Here, --set can change grid.box and grid.shape, and the snapshot is then interpolated. With "
+    "more points the box can also grow further."
+)
 
 
 class FlightGuards:
     """A run's guards of the box and the grid, and a flight's own. Each speaks once."""
 
-    def __init__(self, release: Release, grid: Grid, endless: np.ndarray) -> None:
+    def __init__(self, release: Release, grid: Grid, flight: Flight) -> None:
+        endless = flight.box.endless
+        self._grows = flight.grows
         self._equation = release.equation
         self._grid = grid
         self._endless = endless
@@ -41,13 +45,20 @@ class FlightGuards:
 
     def _warnings_of_reach(self, measured: Measurement) -> dict[str, str]:
         """In flight a long-range term reaches half way across the box."""
-        if not self._long_range:
+        if not self._long_range or not self._grows:
             return {}
+        label = self._long_range[0].label
+        warnings = {}
         is_wide = (2 * bulk(measured, self._grid) > self._grid.lengths) & ~self._endless
-        if not is_wide.any():
-            return {}
-        text = (
-            f"the cloud takes more than half of the box along {'xyz'[is_wide.argmax()]}, which "
-            f"{self._long_range[0].label} needs to be free. Widen grid.box, with --set."
-        )
-        return {"reach": text}
+        if is_wide.any():
+            warnings["reach"] = (
+                f"the cloud takes more than half of the box along {'xyz'[is_wide.argmax()]}, which "
+                f"{label} needs to be free. Widen grid.box, with --set."
+            )
+        if self._endless.any():
+            warnings["endless reach"] = (
+                f"the gas is endless along {'xyz'[self._endless.argmax()]}, but in flight {label} "
+                "acts only half way across the box. See that the result stays when the run has a "
+                "longer box."
+            )
+        return warnings

@@ -88,6 +88,14 @@ class FlyingTerms:
             return pairs
         return DilutedLocal(term, self._volume)
 
+    def let_kernels_grow(self) -> None:
+        """Call this before the box or the gas grows. Until then the kernels are those of a run.
+
+        A long-range kernel then has its cut-off in another place, which grows with the box.
+        """
+        if self.potential.convolutions is not None:
+            self.potential.convolutions.tabulate(self._stretch)
+
     def stretch_to(self, box_stretch: Real, t: float) -> None:
         """The box has grown by these factors, and the frozen axes have spread for the time `t`."""
         stretch = np.ones(3)
@@ -193,7 +201,7 @@ class DilutedNonLocal(NonLocalTerm):
 
     def channels(self, grid: Grid, components: int, stretch: Real | None = None) -> list[Channel]:
         if stretch is None:
-            stretch = np.ones(3)
+            return self._term.channels(grid, components)
         volume = float(stretch[: grid.dimensions].prod())
 
         diluted: dict[Kernel, Kernel] = {}  # channels that share a kernel go on sharing its table

@@ -214,7 +214,7 @@ def _fly(field: Field, release: Release, duration: float, log: Log) -> Flight:
     for axis in np.flatnonzero(flight.box.endless):
         log.say(f"the gas is endless along {'xyz'[axis]}, so the box does not grow along it")
 
-    guards = FlightGuards(release, field.grid, flight.box.endless)
+    guards = FlightGuards(release, field.grid, flight)
     while True:
         require_finite(flight.measured)
         log.warn_all(guards.inspect(flight.measured))

@@ -1,47 +1,26 @@
 """`expand` against exact laws, and against a plain run in a box that holds the whole flight."""
 
-import h5py
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
 import parbec
+from tests.flight.flying import flown, store
 from tests.support import mesh, table
-
-
-def flown(cli, snapshot, time, *settings):
-    result = cli(
-        "expand",
-        snapshot,
-        "--time",
-        str(time),
-        "--output",
-        "f.h5",
-        "--overwrite",
-        settings=settings,
-    )
-    assert result.status == 0, result.err
-    with h5py.File("f.h5") as file:
-        axes = [scale[0][...] for scale in file["density"].dims if scale[0].name in "/x/y/z"]
-        box = [(x[0], 2 * x[-1] - x[-2]) for x in axes]
-        return file["density"][...], parbec.Grid([len(x) for x in axes], box), result.err
-
-
-def mean_squares(density, grid):
-    return np.array([(density * x**2).sum() * grid.cell_volume for x in mesh(grid)])
 
 
 def test_the_2d_law_holds_for_vortices_in_an_oval_trap(cli, here):
     grid = parbec.Grid((120, 112), ((-10.5, 11), (-10, 10.3)))
     model = parbec.Model(beta=150, omega=0.6, trap=(1, 1.1))
     parbec.run_case({"grid": grid, "model": model}, output="run", ground_state_only=True)
-    (row,), (density, grown, warnings) = table("run"), flown(cli, "run/snapshots/000000.h5", 25)
+    (row,) = table("run")
+    landed = flown(cli, "run/snapshots/000000.h5", 25)
     expected = (
         row["x2"] + row["y2"] + 2 * (row["kinetic_energy"] + row["interaction_energy"]) * 25**2
     )
-    assert row["lz"] > 1 and not warnings
-    assert mean_squares(density, grown).sum() == pytest.approx(expected, rel=1e-6)
-    assert density.sum() * grown.cell_volume == pytest.approx(1, abs=1e-11)
+    assert row["lz"] > 1 and not landed.warnings
+    assert landed.mean_squares().sum() == pytest.approx(expected, rel=1e-6)
+    assert landed.density.sum() * landed.grid.cell_volume == pytest.approx(1, abs=1e-11)
     assert cli("plot", "f.h5").status == 0 and (here / "f-plots/density.png").exists()
     assert "no phase" in cli("vortices", "f.h5").err
 
@@ -52,14 +31,15 @@ def test_3d_follows_castin_and_dum(cli, here):
     parbec.run_case(
         {"grid": grid, "model": {"beta": 2e4, "trap": trap}}, output="run", ground_state_only=True
     )
-    (row,), (density, grown, _) = table("run"), flown(cli, "run/snapshots/000000.h5", 12)
+    (row,) = table("run")
+    landed = flown(cli, "run/snapshots/000000.h5", 12)
     scaling = solve_ivp(
         lambda t, u: [*u[3:], *(trap**2 / (u[:3] * u[:3].prod()))],
         (0, 12),
         [1, 1, 1, 0, 0, 0],
         rtol=1e-9,
     )
-    growth = np.sqrt(mean_squares(density, grown) / [row[f"{axis}2"] for axis in "xyz"])
+    growth = np.sqrt(landed.mean_squares() / [row[f"{axis}2"] for axis in "xyz"])
     assert growth == pytest.approx(scaling.y[:3, -1], rel=0.01)
 
 
@@ -101,7 +81,7 @@ def test_against_a_plain_run(cli, here, terms, psi, small, large):
     held = {**terms, "omega": 0.3 * (small.dimensions > 1), "potential": "x"}
     case = {"grid": small, "model": held, "initial": {"psi": psi}, "time": {"dt": 1, "end": 0}}
     parbec.run_case(case, output="run")
-    density, grown, _ = flown(cli, "run/snapshots/000000.h5", 0.8)
+    density, grown, *_ = flown(cli, "run/snapshots/000000.h5", 0.8)
     model = parbec.Model(**terms, trap=[0] * small.dimensions)
     start = parbec.State.from_function(large, psi, components=model.components)
     with parbec.Simulation(model, start, 0.04, scheme="blanes-moan") as simulation:
@@ -117,7 +97,7 @@ def test_what_is_refused_or_warned_of(cli, here):
     assert "has no model" in cli(*command, "1").err
     assert "not be negative" in cli(*command, "-1", settings=["model.beta=0"]).err
     assert "needs an [atoms]" in cli(*command, "1 ms", settings=["model.beta=0"]).err
-    assert "edge of the box" in flown(cli, "state.h5", 1, "model.beta=0")[2]
+    assert "edge of the box" in flown(cli, "state.h5", 1, "model.beta=0").warnings
     assert "--overwrite" in cli(*command, "1").err
 
 
@@ -126,6 +106,40 @@ def test_a_state_saved_from_python_flies_with_its_own_mass(cli, here):
     start = parbec.State.from_function(grid, lambda x, y: np.exp(-((x - 0.3) ** 2 + y**2) / 2))
     with parbec.Simulation(parbec.Model(mass=2), start, 0.01) as simulation:
         simulation.state.save("state.h5")
-    density, grown, _ = flown(cli, "state.h5", 3, "model.beta=0")
+    density, grown, *_ = flown(cli, "state.h5", 3, "model.beta=0")
     _, y = mesh(grown)
     assert (density * y**2).sum() / density.sum() == pytest.approx((1 + (3 / 2) ** 2) / 2, rel=1e-6)
+
+
+def test_a_run_folder_stands_for_its_last_snapshot(cli, here):
+    case = {
+        "grid": parbec.Grid([96], [(-9, 10)]),
+        "model": {"trap": [2], "beta": "10*t", "potential": "x", "loss": "0.1"},
+        "initial": {"psi": "exp(-x^2/2)"},
+        "time": {"dt": 0.01, "end": 0.5},
+    }
+    parbec.run_case(case, output="run")
+    landed = flown(cli, "run", 1)
+    last = sorted((here / "run/snapshots").iterdir())[-1]
+    assert np.array_equal(landed.density, flown(cli, last, 1).density)
+    assert "released at t = 0.5\n" in landed.log
+    assert "switched off: model.trap, model.potential, model.loss\n" in landed.log
+    assert "model.beta keeps its value" in landed.log
+    assert "no atoms.radial_frequency" in landed.log
+
+
+def test_overwrite_is_advised_only_where_it_helps(cli, here):
+    store(parbec.Grid([64], [(-8, 8)]), {}, "exp(-x^2/2)")
+    for output in ("run", "run/snapshots/000000.h5", "missing/f.h5"):
+        result = cli("expand", "run", "--time", "1", "--output", output)
+        assert result.status == 2 and "--overwrite" not in result.err
+
+    (here / "f.h5").write_text("old")
+    command = ("expand", "run", "--time", "1", "--output", "f.h5")
+    assert "Add --overwrite" in cli(*command).err
+    assert cli(*command, "--overwrite").status == 0
+
+
+def test_a_3d_gas_cannot_be_guided(cli, here):
+    store(parbec.Grid((24, 24, 24), [(-6, 6)] * 3), {}, "exp(-(x^2 + y^2 + z^2)/2)")
+    assert "--guided changes nothing" in flown(cli, "run", 0, guided=True).warnings
