@@ -1,5 +1,7 @@
 """Runs `expand`, and solves the same flight with plain NumPy in a box that holds all of it."""
 
+import contextlib
+import io
 import re
 from typing import NamedTuple
 
@@ -63,9 +65,15 @@ def store(grid, model, psi, **sections):
     """A run of no steps in the folder "run", whose snapshot has the formulas `psi`."""
     initial = {"psi": psi}
     if isinstance(psi, list):
-        initial["populations"] = sections.pop("populations", [1 / len(psi)] * len(psi))
+        initial["populations"] = [1 / len(psi)] * len(psi)
     case = {"grid": grid, "model": model, "initial": initial, "time": {"dt": 1, "end": 0}}
-    parbec.run_case(case | sections, output="run")
+    run_quietly(case | sections)
+
+
+def run_quietly(case, **options):
+    """Or else the `cli` fixture would take the run's log for that of the flight."""
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+        parbec.run_case(case, output="run", **options)
 
 
 def normalised(grid, *parts):

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import parbec
-from tests.flight.flying import flown, normalised, split_step, store
+from tests.flight.flying import flown, normalised, run_quietly, split_step, store
 from tests.support import mesh, table
 
 
 def test_a_ring_that_nearly_fills_its_box(cli):
     grid = parbec.Grid((96, 96), ((-12, 12), (-12, 12)))
     model = {"beta": 20, "trap": [0, 0], "potential": "2*(hypot(x, y) - 9)^2"}
-    parbec.run_case({"grid": grid, "model": model}, output="run", ground_state_only=True)
+    run_quietly({"grid": grid, "model": model}, ground_state_only=True)
     (row,) = table("run")
     # In 2D a free contact gas that is round and starts at rest obeys this exactly.
     expected = row["x2"] + (row["kinetic_energy"] + row["interaction_energy"]) * 6**2

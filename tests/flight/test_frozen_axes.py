@@ -14,8 +14,8 @@ NUMBER = 400
 
 LINE = parbec.Grid([160], [(-11, 12)])
 LONG_LINE = parbec.Grid([512], [(-32, 32)])
-PLANE = parbec.Grid((64, 56), ((-9, 10), (-8, 7.5)))
-WIDE_PLANE = parbec.Grid((108, 100), ((-16, 16), (-15, 15)))
+PLANE = parbec.Grid((80, 72), ((-9, 10), (-8, 7.5)))
+WIDE_PLANE = parbec.Grid((128, 120), ((-16, 16), (-15, 15)))
 
 
 def in_metres(lengths):
