@@ -8,7 +8,7 @@ from small experiments on one rank:
     rehearsal.py   runs the case from there, for as long as a few seconds allow
     excursion.py   estimates from the state's energy what the rest of the run may need
     features.py    finds the jumps and lattices in formulas, which a small grid would misread
-    jumps.py       decides which jumps matter, and pumps.py whether a term adds atoms
+    jumps.py       decides which of those jumps matter
     reach.py       finds how far a non-local term reaches
 
 Their common currency is `Needs`: a box and the largest wavenumbers. advice.py combines those into

@@ -15,7 +15,6 @@ from parbec.advice.excursion import Excursion, excursion
 from parbec.advice.features import lattice_wavenumbers, profiles_of
 from parbec.advice.needs import AxisFlags, Needs, NoAdviceError
 from parbec.advice.pilot import Pilot, UnheldError
-from parbec.advice.pumps import pumping_key
 from parbec.advice.reach import interaction_ranges
 from parbec.advice.rehearsal import Rehearsal, relative_step, resonant_step, with_room_for_images
 from parbec.advice.seeding import seeded
@@ -25,6 +24,7 @@ from parbec.cases.case import Case
 from parbec.errors import InputError
 from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid
+from parbec.physics.terms.term import DissipativeTerm
 from parbec.stationary.existence import refuse_impossible
 from parbec.stationary.populations import Shares
 from parbec.stepping.drives import Drive
@@ -204,9 +204,9 @@ def _rest_of_pumped_run(case: Case, rehearsal: Rehearsal, key: str) -> Needs:
 
 def _rest_of_run(case: Case, rehearsal: Rehearsal, bound: Needs, in_lattice: AxisFlags) -> Needs:
     """An estimate of the needs beyond the time that the rehearsal reached."""
-    pump = pumping_key(case.equation, case.grid, _moments(case))
-    if pump is not None:
-        return _rest_of_pumped_run(case, rehearsal, pump)
+    pumps = [term for term in case.equation.terms_of(DissipativeTerm) if term.is_pump]
+    if pumps:
+        return _rest_of_pumped_run(case, rehearsal, pumps[0].label)
     if rehearsal.t == 0:
         return bound
     at_same_pace = rehearsal.extrapolated().within(bound)

@@ -1,5 +1,6 @@
 """A case's initial state as a pilot: built from its formula, or found as a rough ground state."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Callable
@@ -41,6 +42,9 @@ _MOST_ITERATIONS = 150
 
 # Atoms are slow to leave the outer wells of a lattice, where they would pass for a wide cloud.
 _MOST_ITERATIONS_IN_A_LANDSCAPE = 1000
+
+# The best pattern may have fewer and sharper droplets than the one tried, and need more k.
+_SHARPER_PATTERN = 1.2
 
 
 def is_stated(case: Case) -> bool:
@@ -155,7 +159,7 @@ def _with_any_pattern(case: Case, smooth: Pilot, first: Needs) -> Pilot:
 
     A grid that suits the smooth cloud may be too coarse even to show that it is unstable. So we
     look for a roton on a finer one, and try a ripple of that wavelength. This need not be the best
-    pattern, since all have much the same needs.
+    pattern, since all have similar needs.
     """
     equation = Equation(case.initial_equation.frozen(0), first.dimensions)
     if equation.is_local or not smooth.is_resolved:
@@ -196,7 +200,7 @@ def _with_any_pattern(case: Case, smooth: Pilot, first: Needs) -> Pilot:
     # A crystal that no grid resolves may be collapsing, and the real search passes over those.
     is_lower = crystal.measured.observables.energy < smooth.measured.observables.energy
     if is_lower and (crystal.is_resolved or equation.saturates):
-        return crystal
+        return dataclasses.replace(crystal, needs=crystal.needs.scaled(k=_SHARPER_PATTERN))
     return smooth
 
 

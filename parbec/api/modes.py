@@ -123,8 +123,8 @@ def modes(
     Parameters
     ----------
     model
-        The model, taken as it stands at the state's time. A loss or damping is left out, with
-        a warning. A gain or a two-body loss is refused.
+        The model, taken as it stands at the state's time. What acts only in real time, such as a
+        loss or a gain, is left out with a warning.
     state
         A state that is stationary in the model, such as one from `ground_state`.
     count

@@ -144,7 +144,7 @@ def _checked_points(
 def _settings_that_fix_scales(first: Case) -> list[str]:
     """By default the scales follow the trap, but all rows of a table must have the same units."""
     atoms = first.spec.atoms
-    if first.scales is None or atoms is None or atoms.reference_frequency is not None:
+    if first.scales is None or atoms is None or "reference_frequency" in atoms.as_table():
         return []
     return [f"atoms.reference_frequency={1 / first.scales.time!r} rad/s"]
 
