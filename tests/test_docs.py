@@ -118,10 +118,29 @@ assert abs(first.participation - np.sqrt(2 * np.pi)) < 1e-12
 assert abs(first.quintic_energy - 2 / (np.pi * np.sqrt(3))) < 1e-12
 assert abs(last.yukawa_energy - twin.kernel_energy) < 1e-6
 assert abs(last.x2 - twin.x2) < 1e-6
+
+def first_row_in_the_laboratory(output, **keys):
+    case = {
+        "atoms": {"species": "Rb87", "number": 700},
+        "grid": {"shape": [20, 22, 24], "box": [[-6, 6]] * 3},
+        "model": {"trap": ["50 Hz"] * 3, **keys},
+        "initial": {"kind": "ground-state", "atoms": {"number": 200}},
+        "time": {"dt": 1e-3, "end": 1e-3},
+    }
+    parbec.run_case(case, output=output)
+    return parbec.open_run(output).observables.isel(t=0)
+
+own = first_row_in_the_laboratory("a", yukawa={"strength": "3 nK * 0.1 um", "range": "0.9 um"})
+twin = first_row_in_the_laboratory("b", interaction_kernel="3 nK*0.1 um/(k^2 + 1/(0.9 um)^2)")
+assert twin.kernel_energy > 0.1 and abs(own.yukawa_energy - twin.kernel_energy) < 1e-6
+
+parbec.run_case("before/case.toml", output="before", resume=True, settings=["time.end=0.01"])
+assert "participation" not in parbec.open_run("before").observables
 """
 
 
-def test_the_page_on_extending_can_be_followed(tmp_path, monkeypatch):
+def test_the_page_on_extending_can_be_followed(cli, tmp_path):
+    assert cli("run", "case.toml", "--output", "before", settings=["time.end=0.005"]).status == 0
     shutil.copytree(ROOT / "parbec", tmp_path / "parbec")
     blocks = re.findall(r"^```py\n# (\S+)\n(.*?)^```", page("extending.md"), re.S | re.M)
     assert len(blocks) == 4
@@ -137,6 +156,5 @@ def test_the_page_on_extending_can_be_followed(tmp_path, monkeypatch):
         place = re.search(start, text, re.M).end()
         table.write_text(text[:place] + line + text[place:])
 
-    monkeypatch.chdir(tmp_path)
     result = launched(script=f"FOLDER = {str(tmp_path)!r}" + EXTENDED)
     assert result.status == 0, result.err

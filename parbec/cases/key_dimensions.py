@@ -53,11 +53,12 @@ def _all_dimensions() -> dict[str, Dimension | None]:
     for section in ("model", "initial.model"):
         dimensions[f"{section}.omega"] = FREQUENCY
         for term in TERMS:
-            key = f"{section}.{term.key}"
-            for subkey, dimension in term.units.items():
-                dimensions[f"{key}.{subkey}" if subkey else key] = dimension
-            if term.formula_units(dimensions=3, names=None):
-                del dimensions[key]  # its dimension depends on the grid; see laboratory.py
+            for subkey, unit in term.units.items():
+                key = f"{section}.{term.key}.{subkey}".rstrip(".")
+                if isinstance(unit, Dimension):
+                    dimensions[key] = unit
+                else:
+                    del dimensions[key]  # it needs the number of atoms; see gas_units.py
     return dimensions
 
 
@@ -65,7 +66,7 @@ _DIMENSIONS = _all_dimensions()
 
 
 def takes_formula(key: str) -> bool:
-    """Whether this dotted key takes a formula that has no variables beside x, y, z and t."""
+    """Whether this dotted key takes a formula with a plain dimension."""
     return _as_in_schema(key) in _DIMENSIONS
 
 

@@ -7,17 +7,18 @@ from typing import Any
 from parbec.arrays import Real
 from parbec.cases import deriving
 from parbec.cases.atoms import AtomsReader, masses_of, scales_of
+from parbec.cases.gas_units import TERMS_WITH_GAS_UNITS, Gas, rewritten_for_gas
 from parbec.cases.key_dimensions import dimension_of, takes_formula
-from parbec.cases.rewriting import RAMPS, RESERVED, Formulas, Variable
+from parbec.cases.rewriting import RAMPS, RESERVED, Formulas
 from parbec.cases.schema import AtomsSection, EarlierAtomsSection, Section
 from parbec.cases.tables import find, flattened, leaves, mapped, put
 from parbec.cases.validation import validate
 from parbec.errors import InputError, shorten
 from parbec.formulas.formula import Formula
 from parbec.physics.spinors import magnetic_numbers, names_of
-from parbec.physics.terms import TERMS
-from parbec.physics.terms.atoms import Atoms, FormulaUnits
+from parbec.physics.terms.atoms import Atoms
 from parbec.physics.terms.setting import component_names
+from parbec.physics.terms.term import DissipativeTerm, Term
 from parbec.physics.values import complex_number
 from parbec.units.scales import NUMBER, Scales
 
@@ -67,7 +68,7 @@ class Conversion:
         shape = find(written, "grid.shape")
         if isinstance(shape, list) and len(shape) in (1, 2, 3):  # or else it is refused later
             self._apply_atoms(masses, len(shape))
-            self._rewrite_formulas_with_variables(len(shape))
+            self._rewrite_gas_units(len(shape))
         self.unused = self._unused_names()
 
     def _formulas_in(self, scales: Scales | None) -> Formulas:
@@ -144,7 +145,7 @@ class Conversion:
             return
 
         reader = AtomsReader(self.table, self.formulas, masses, dimensions)
-        is_used = self._has_formula_with_variables()
+        is_used = self._has_gas_units()
         given = _checked(AtomsSection, self.table["atoms"], "atoms")
         self.atoms = reader.read(given, "atoms", is_number_used=is_used)
         self.earlier_atoms = self.atoms
@@ -165,58 +166,48 @@ class Conversion:
             put(self.table, key, value)
             self.derived.append(key)
 
-    # Formulas with variables of their own. A density in a laboratory counts atoms, so these come
-    # last, once the number of atoms and the names of the components are known.
+    # Units that count atoms. These come last, once the number of atoms and the names of the
+    # components are known.
 
-    def _has_formula_with_variables(self) -> bool:
-        for term in TERMS:
-            is_given = any(
-                find(self.table, f"{section}.{term.key}") is not None
-                for section in ("model", "initial.model")
-            )
-            if is_given and term.formula_units(dimensions=3, names=None):
-                return True
+    def _has_gas_units(self) -> bool:
+        for term in TERMS_WITH_GAS_UNITS:
+            for section in ("model", "initial.model"):
+                if find(self.table, f"{section}.{term.key}") is not None:
+                    return True
         return False
 
-    def _rewrite_formulas_with_variables(self, dimensions: int) -> None:
+    def _rewrite_gas_units(self, dimensions: int) -> None:
         names = _component_names(self.table)
-        for term in TERMS:
-            units = term.formula_units(dimensions, names)
-            if units is None:
-                continue
+        gas = Gas(dimensions, names, self.atoms.number if self.atoms else 0)
+        earlier_gas = Gas(dimensions, names, self.earlier_atoms.number if self.earlier_atoms else 0)
+
+        for term in TERMS_WITH_GAS_UNITS:
             key = f"model.{term.key}"
             earlier_key = f"initial.{key}"
-            self.variables[key] = units.variables
-            self.variables[earlier_key] = units.variables
+            self.variables[key] = list(term.variables(names))
+            self.variables[earlier_key] = self.variables[key]
 
-            text = find(self.table, key)
-            earlier_text = find(self.table, earlier_key)
-            if isinstance(earlier_text, str):
-                result = self._for_atoms(earlier_text, earlier_key, units, self.earlier_atoms)
-                put(self.table, earlier_key, result)
-            if isinstance(text, str):
-                result = self._for_atoms(text, key, units, self.atoms)
-                put(self.table, key, result)
-                # The same formula means other numbers for another number of atoms.
-                earlier_result = self._for_atoms(text, key, units, self.earlier_atoms)
-                if earlier_text is None and earlier_result != result:
-                    self._derive({earlier_key: earlier_result}, "[initial.atoms]")
+            value = find(self.table, key)
+            if value is not None:
+                self._put_rewritten(key, term, gas)
+            if find(self.table, earlier_key) is not None:
+                self._put_rewritten(earlier_key, term, earlier_gas)
+            elif value is not None and not issubclass(term, DissipativeTerm):
+                # The same words mean other numbers for another number of atoms.
+                earlier = rewritten_for_gas(value, key, term, earlier_gas, self.formulas)
+                if earlier != find(self.table, key):
+                    self._derive({earlier_key: earlier}, "[initial.atoms]")
 
-    def _for_atoms(self, text: str, key: str, units: FormulaUnits, atoms: Atoms | None) -> str:
-        count = atoms.number if atoms else 0.0
-        factor = count**units.variable_atoms_power if count > 0 else 1.0
-        variables = dict.fromkeys(units.variables, Variable(units.variable_dimension, factor))
-        rewritten = self.formulas.rewritten(text, units.dimension, key, variables)
+    def _put_rewritten(self, key: str, term: type[Term], gas: Gas) -> None:
+        value = find(self.table, key)
+        result = rewritten_for_gas(value, key, term, gas, self.formulas)
+        put(self.table, key, result)
 
-        result = rewritten.text
-        if rewritten.has_unit:
-            if not count > 0:
-                reason = "has units, and so needs a positive atoms.number."
-                raise InputError(reason, key=key, value=text)
-            result = f"{count**units.atoms_power!r} * ({result})"
-        if result != text:
-            self.originals.setdefault(key, {})[result] = text
-        return result
+        before = dict(flattened({key: value}))
+        for entry_key, entries in flattened({key: result}):
+            for new, old in zip(leaves(entries), leaves(before[entry_key]), strict=True):
+                if new != old:
+                    self.originals.setdefault(entry_key, {})[new] = old
 
     # The way back to the user's own words.
 

@@ -189,7 +189,7 @@ def _is_three_dimensional(probe: TermProbe, grid: Grid) -> bool:
     term = probe.term
     if isinstance(term, NonLocalTerm):
         return probe.feels_thickness(grid)
-    is_formula = term.formula_units(grid.dimensions, names=None) is not None
+    is_formula = bool(term.variables(components=None))
     if is_formula or probe.degree is None:
         return False
     return probe.degree == 2 or bool(term.atom_keys)

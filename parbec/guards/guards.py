@@ -30,7 +30,8 @@ RowGuard = Callable[[Mapping[str, float]], str | None]
 def require_finite(measured: Measurement) -> None:
     """Stop a run whose wave function has overflowed."""
     row = measured.observables
-    if not all(math.isfinite(value) for value in row.values()):
+    totals = [row[name] for name in measured.by_component]  # a further observable may be NaN
+    if not all(math.isfinite(value) for value in totals):
         raise ParbecError(
             f"the wave function is no longer finite at t = {shown().time(row.t)}, so the run "
             "stops; any checkpoint is from before that. Look for a term that grows without bound."

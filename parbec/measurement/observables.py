@@ -141,7 +141,10 @@ def _by_component(
 
 def _columns_of(observable: Observable, sums: Real, row: Mapping[str, float]) -> dict[str, float]:
     name = type(observable).__name__
-    values = observable.values(sums.tolist(), row)
+    # With NumPy's numbers, a ratio such as 0/0 gives a NaN in its column and does not end the run.
+    earlier = {column: np.float64(value) for column, value in row.items()}
+    with np.errstate(all="ignore"):
+        values = observable.values(list(sums), earlier)
     if len(values) != len(observable.columns):
         raise ParbecError(f"{name} gives {len(values)} values for {observable.columns!r}.")
     for column in observable.columns:

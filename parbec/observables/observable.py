@@ -47,6 +47,8 @@ class Observable(ABC):
     def values(self, integrals: Sequence[float], row: Mapping[str, float]) -> Sequence[float]:
         """One number for each column. By default they are the integrals themselves.
 
-        `row` has the columns that come before, such as `row["norm"]`, which need not be 1.
+        `row` has the columns that come before: t, norm, energy, chemical_potential, lz, x2,
+        centre_x and so on. Those are plain integrals, so a mean is one of them over `row["norm"]`.
+        A division by zero gives NaN or infinity in the column, and no error.
         """
         return integrals

@@ -19,6 +19,10 @@ SPINS = (1, 2)
 # The keys of model.spin, with their defaults.
 SPIN_KEYS = {"f": REQUIRED, "c1": 0, "c2": 0, "p": 0, "q": 0}
 
+# The same for a case file. There each defaults to None, so that the table in [initial.model] can
+# give only what differs.
+SPIN_SUBKEYS = {"f": None, "c1": None, "c2": None, "p": None, "q": None}
+
 
 def spin_table(value: Any) -> dict[str, Any]:
     """The value of model.spin, with its defaults."""

@@ -8,6 +8,7 @@ from parbec.cases.case import Case
 from parbec.guards.guards import Guards
 from parbec.io.folder import RunFolder
 from parbec.io.storing import write_snapshot
+from parbec.observables import OBSERVABLES
 from parbec.parallel.collective import on_root
 from parbec.parallel.field import Field
 from parbec.running.columns import Observer, row_of
@@ -79,9 +80,19 @@ class Recorder:
         if frame.step == self.ledger.last_row_step:
             return
         row = row_of(frame, self._case, self.observe)
-        on_root(frame.state.field.comm, lambda: self.folder.append_row(row))
+        on_root(frame.state.field.comm, lambda: self._append(row))
         self.ledger.rows += 1
         self.ledger.last_row_step = frame.step
+
+    def _append(self, row: dict[str, float]) -> None:
+        """A run keeps the columns with which it began, though parbec has since gained others."""
+        if self.ledger.rows > 0:
+            known = self.folder.column_names()
+            for observable in OBSERVABLES:
+                for name in observable.columns:
+                    if name not in known:
+                        row.pop(name, None)
+        self.folder.append_row(row)
 
     def snapshot(self, state: State) -> None:
         """Write the next numbered snapshot."""

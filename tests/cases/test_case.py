@@ -10,7 +10,8 @@ from parbec import InputError
 from parbec.cases.durations import seconds
 from parbec.cases.loading import parse_case
 from parbec.cases.schema import all_keys
-from parbec.cases.tables import CALLABLE, as_text, from_python, mapped
+from parbec.cases.tables import as_text, from_python, mapped
+from tests.own_terms import Saturable
 from tests.support import CASE
 
 
@@ -204,10 +205,8 @@ def test_ambiguous_durations(text):
 
 
 def test_terms_from_python_pass_untouched_and_are_written_as_place_holders():
-    term = object()
+    term = Saturable()
     table = from_python({"Model": {"Terms": (term,), "beta": 1}})
     assert table == {"model": {"terms": [term], "beta": 1}}
-    assert mapped(table, as_text) == {
-        "model": {"terms": ["<Python term without_a_name>"], "beta": 1}
-    }
+    assert mapped(table, as_text) == {"model": {"terms": ["<Python term saturable>"], "beta": 1}}
     assert from_python({"model": {"terms": []}}) == {"model": {}}

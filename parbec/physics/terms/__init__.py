@@ -3,6 +3,10 @@
 term.py has the kinds of term, and is the file to read first; lhy.py is a short example. A term
 knows its own key, units, conversion from [atoms] and column. To add one, write its file and add
 one line to the list below. The case file's keys and the arguments of `Model` follow from it.
+docs/extending.md goes through two examples.
+
+These files serve the terms, and are none themselves: setting.py (reading a value), matrices.py,
+units.py and atoms.py (laboratory units), probing.py (what a term is like), and watch.py.
 """
 
 import importlib

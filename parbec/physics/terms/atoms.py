@@ -27,20 +27,6 @@ class AtomKey(NamedTuple):
     may_change: bool = True  # whether [initial.atoms] has it too
 
 
-class FormulaUnits(NamedTuple):
-    """How to read a term's formula if it has variables of its own, and uses laboratory units.
-
-    In a laboratory a density counts atoms, while in the equation its integral is 1. So each
-    variable, and then the result, is multiplied by some power of the number of atoms.
-    """
-
-    dimension: Dimension  # of the result
-    atoms_power: int
-    variables: Collection[str]
-    variable_dimension: Dimension
-    variable_atoms_power: int
-
-
 @dataclass(frozen=True)
 class Atoms:
     """The atoms of one section: [atoms] itself, or [initial.atoms] laid over it.
@@ -56,11 +42,11 @@ class Atoms:
     spin: int  # 0 for a gas without spin
     numbers: Real  # one for all components together, or one for each
     masses: Real  # one for each component, or one that all share
-    frozen_frequencies: Real  # likewise, along the axes that the grid lacks; empty in 3D
+    frozen_frequencies: Real  # likewise, of the tight trap on the axes that the grid lacks, if any
     values: Mapping[str, Any]  # of the terms' own keys
     written: Mapping[str, Any]  # the same, as the user wrote them
     model: Mapping[str, Any]  # the keys of [model] that the user gave beside them
-    earlier_model: Mapping[str, Any]  # and those of [initial.model]
+    earlier_model: Mapping[str, Any]  # and those of [initial.model], which hold before t = 0
     arrays: Collection[str]  # the names of those that a formula may use
 
     @property
@@ -97,7 +83,8 @@ class Atoms:
         key = f"[{self.section}]"
         if not isinstance(text, str):
             raise InputError("has a list within a list, where one value is needed.", key=key)
-        if Formula(text, [*"xyzt", *self.arrays], key).names:
+        variables = ["x", "y", "z", "t", *self.arrays]
+        if Formula(text, variables, key).names:
             return f"{float(factor)!r} * ({text})"
         return float(factor) * number(text, key)
 

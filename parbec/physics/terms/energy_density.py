@@ -1,17 +1,16 @@
 """An energy density that the user writes as a formula."""
 
 from collections import Counter
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
 from parbec.errors import InputError
 from parbec.expressions.recording import Expression
 from parbec.physics.quantities import formula_with_arrays
-from parbec.physics.terms.atoms import FormulaUnits
 from parbec.physics.terms.setting import Setting
 from parbec.physics.terms.term import LocalTerm, Points
+from parbec.physics.terms.units import DENSITY, ENERGY_DENSITY, GasUnit
 from parbec.physics.values import WithArrays
-from parbec.units.scales import ENERGY, LENGTH, NUMBER
 
 
 class EnergyDensity(LocalTerm):
@@ -19,6 +18,7 @@ class EnergyDensity(LocalTerm):
 
     name = "custom"
     key = "energy_density"
+    units: ClassVar = {"": ENERGY_DENSITY}
 
     def __init__(self, value: Any, setting: Setting) -> None:
         if not isinstance(value, str | WithArrays):
@@ -44,15 +44,8 @@ class EnergyDensity(LocalTerm):
         return self._formula(values)
 
     @classmethod
-    def formula_units(cls, dimensions: int, names: Sequence[str] | None) -> FormulaUnits:
-        per_volume = NUMBER.times(LENGTH, -dimensions)
-        return FormulaUnits(
-            dimension=ENERGY.times(per_volume),
-            atoms_power=-1,
-            variables=["rho", *density_names(names)],
-            variable_dimension=per_volume,
-            variable_atoms_power=1,
-        )
+    def variables(cls, components: Sequence[str] | None) -> Mapping[str, GasUnit]:
+        return dict.fromkeys(["rho", *density_names(components)], DENSITY)
 
 
 def density_names(components: Sequence[str] | None) -> dict[str, int]:

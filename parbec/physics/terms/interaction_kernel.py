@@ -1,8 +1,8 @@
 """A two-body potential that the user gives by its Fourier transform."""
 
 import inspect
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,11 +10,10 @@ from parbec.arrays import Real
 from parbec.errors import InputError
 from parbec.formulas.formula import Formula
 from parbec.physics.grid import Grid
-from parbec.physics.terms.atoms import FormulaUnits
 from parbec.physics.terms.setting import Setting
 from parbec.physics.terms.term import NonLocalTerm
+from parbec.physics.terms.units import PAIR_COUPLING, WAVENUMBER, GasUnit
 from parbec.physics.values import LostCode, WithArrays, number
-from parbec.units.scales import ENERGY, LENGTH, NUMBER
 
 _WAVENUMBERS = ("k", "kx", "ky", "kz")
 
@@ -27,6 +26,7 @@ class InteractionKernel(NonLocalTerm):
 
     name = "kernel"
     key = "interaction_kernel"
+    units: ClassVar = {"": PAIR_COUPLING}
 
     def __init__(self, value: Any, setting: Setting) -> None:
         self._is_callable = callable(value)
@@ -60,14 +60,8 @@ class InteractionKernel(NonLocalTerm):
         return float(np.mean(np.real(self.kernel(kx, ky, kz)) * (1 + share)))
 
     @classmethod
-    def formula_units(cls, dimensions: int, names: Sequence[str] | None) -> FormulaUnits:
-        return FormulaUnits(
-            dimension=ENERGY.times(LENGTH, dimensions),
-            atoms_power=1,
-            variables=_WAVENUMBERS,
-            variable_dimension=NUMBER.times(LENGTH, -1),
-            variable_atoms_power=0,
-        )
+    def variables(cls, components: Sequence[str] | None) -> Mapping[str, GasUnit]:
+        return dict.fromkeys(_WAVENUMBERS, WAVENUMBER)
 
     def _argument_names(self, function: Callable[..., Any]) -> list[str]:
         try:

@@ -10,7 +10,7 @@ from parbec.errors import InputError
 from parbec.expressions.matrices import product
 from parbec.expressions.recording import ComplexExpression
 from parbec.physics.quantities import Quantity
-from parbec.physics.spinors import SPIN_KEYS, ladder, spin_density, spin_table
+from parbec.physics.spinors import SPIN_SUBKEYS, ladder, spin_density, spin_table
 from parbec.physics.terms.setting import Setting
 from parbec.physics.terms.term import TINY, Coefficients, Flow, MixingTerm, Psi
 from parbec.physics.values import is_zero
@@ -56,7 +56,7 @@ class SpinInteraction(MixingTerm):
     """
 
     name = "spin"
-    subkeys: ClassVar = dict.fromkeys(SPIN_KEYS)
+    subkeys: ClassVar = SPIN_SUBKEYS
     keeps_magnetisation = True
 
     def __init__(self, value: Any, setting: Setting) -> None:

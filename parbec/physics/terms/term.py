@@ -27,16 +27,18 @@ from parbec.arrays import Complex, Real
 from parbec.expressions.recording import ComplexExpression, Expression
 from parbec.physics.grid import Axis, Grid
 from parbec.physics.quantities import Parameter, Profile, Quantity
-from parbec.physics.terms.atoms import AtomKey, Atoms, FormulaUnits
+from parbec.physics.terms.atoms import AtomKey, Atoms
 from parbec.physics.terms.matrices import Matrix
 from parbec.physics.terms.setting import Setting
+from parbec.physics.terms.units import GasUnit
 from parbec.physics.values import is_zero
 from parbec.units.scales import Dimension
 
 # The wave function at a point: one complex expression for each component.
 Psi = list[ComplexExpression]
 
-# Takes psi and a duration, and gives the exact solution after that time.
+# A flow solves one part of the equation exactly. It takes psi and a duration, and gives psi after
+# that time.
 Flow = Callable[[Psi, Any], Psi]
 
 # A Fourier transform, as a function of arrays kx, ky and kz that broadcast together.
@@ -82,8 +84,8 @@ class Term(ABC):
 
     # If its value is a table: the keys, with their defaults.
     subkeys: ClassVar[Mapping[str, Any]] = {}
-    # The dimension of its value, under "", or of its subkeys. Others are pure numbers.
-    units: ClassVar[Mapping[str, Dimension]] = {}
+    # The unit of its value, under "", or of its subkeys; see units.py. Others are pure numbers.
+    units: ClassVar[Mapping[str, Dimension | GasUnit]] = {}
     # The keys that it adds to [atoms], for `from_atoms`.
     atom_keys: ClassVar[Mapping[str, AtomKey]] = {}
     # For the estimates of `check`: its time in plain steps, and its work arrays in fields.
@@ -115,9 +117,9 @@ class Term(ABC):
         return []
 
     @classmethod
-    def formula_units(cls, dimensions: int, names: Sequence[str] | None) -> FormulaUnits | None:
-        """In place of `units`, if its value is a formula with variables of its own."""
-        return None
+    def variables(cls, components: Sequence[str] | None) -> Mapping[str, GasUnit]:
+        """If its value is a formula with variables of its own, such as rho: their units."""
+        return {}
 
     @property
     def label(self) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from parbec.arrays import Complex
 from parbec.expressions.recording import ComplexExpression, Expression
 from parbec.physics.quantities import Parameter, Quantity
-from parbec.physics.spinors import SPIN_KEYS, spin_table
+from parbec.physics.spinors import SPIN_SUBKEYS, spin_table
 from parbec.physics.terms.setting import Setting
 from parbec.physics.terms.term import Coefficients, Flow, LocalTerm, MixingTerm, Points, Psi, Term
 from parbec.units.scales import ENERGY
@@ -19,7 +19,7 @@ class Zeeman(LocalTerm):
 
     name = "zeeman"
     key = "spin"
-    subkeys: ClassVar = dict.fromkeys(SPIN_KEYS)
+    subkeys: ClassVar = SPIN_SUBKEYS
     units: ClassVar = {"p": ENERGY, "q": ENERGY}
 
     def __init__(self, p: Quantity, q: Quantity, magnetic_numbers: list[float]) -> None:
@@ -29,6 +29,7 @@ class Zeeman(LocalTerm):
 
     @classmethod
     def read(cls, value: Any, setting: Setting) -> Sequence[Term]:
+        """Chooses between two forms, so their constructors take what is already read."""
         if setting.magnetic_numbers is None:
             return []
         table = spin_table(value)
@@ -48,6 +49,7 @@ class UniformZeeman(MixingTerm):
 
     Its phases are then worked out once for all points. And the components keep one common
     potential, so that a step needs one sine and cosine at each point, not one for each component.
+    It mixes nothing, but `MixingTerm` is the kind that may bring a flow.
     """
 
     name = "zeeman"
