@@ -58,6 +58,8 @@ class Guards:
         Further guards, by name.
     integrals
         The weights of any integrals that are measured, which the grid must resolve too.
+    end
+        The time at which the run ends, if that is known. The last row gets a thorough look.
     """
 
     grid: Grid
@@ -66,6 +68,7 @@ class Guards:
     first: dict[str, float] = field(default_factory=dict)
     others: Mapping[str, RowGuard] = field(default_factory=dict)
     integrals: Sequence[Profile] = ()
+    end: float | None = None
     _resolution: ResolutionGuard | None = field(default=None, init=False, repr=False, compare=False)
 
     def inspect(
@@ -159,7 +162,7 @@ class Guards:
     ) -> dict[str, str]:
         # The guard keeps its surveys for as long as the equation stays the same.
         if self._resolution is None or self._resolution.equation is not equation:
-            self._resolution = ResolutionGuard(equation, self.integrals)
+            self._resolution = ResolutionGuard(equation, self.integrals, self.end)
         return self._resolution.inspect(measured, psi, step, self.warned)
 
 

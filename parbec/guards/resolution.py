@@ -67,14 +67,15 @@ class ResolutionGuard:
     A misfit matters by what it could add to the energy, or to the integral: the sum over the cells
     of the misfit times the share of the atoms in that cell. So a hard wall that no atom reaches
     passes, and is reported as soon as the cloud arrives. A constant profile is surveyed once, and
-    weighed at each inspection. One that depends on time is surveyed now and then.
+    weighed at each inspection. One that depends on time is surveyed now and then, and at the `end`.
 
     Rank 0 surveys and judges for all, so that round-off in a formula cannot part the ranks.
     """
 
-    def __init__(self, equation: Equation, integrals: Sequence[Profile]) -> None:
+    def __init__(self, equation: Equation, integrals: Sequence[Profile], end: float | None) -> None:
         self.equation = equation
         self._integrals = integrals
+        self._end = end
         coefficients = [item for item in equation.quantities if isinstance(item, Profile)]
         self._profiles = [*coefficients, *integrals]
         self._constant_surveys: dict[Profile, list[Survey]] = {}
@@ -88,8 +89,9 @@ class ResolutionGuard:
         """Collective. Warnings by name. It spares itself the work for the names in `warned`."""
         if self._first_step is None:
             self._first_step = step
-        is_due = step >= self._next_survey
         now = measured.observables.t
+        is_last = self._end is not None and math.isclose(now, self._end)
+        is_due = step >= self._next_survey or is_last
 
         warnings = {}
         for profile in self._profiles:

@@ -51,7 +51,9 @@ _ZOOMS = 5
 _SAMPLES_IN_A_ZOOM = 64
 
 _SCATTERED_PLACES = 64
-_TIMES_TRIED = 24
+# In the search for a pulse. A callable takes one time at once, and so is slower.
+_TIMES_FOR_A_FORMULA = 200
+_TIMES_FOR_A_CALLABLE = 24
 
 
 @dataclass(frozen=True)
@@ -165,7 +167,9 @@ def height_of_pulse(profile: Profile, grid: Grid, start: float, end: float) -> f
     """
     spans = [(grid.points(axis)[0], grid.points(axis)[-1]) for axis in range(grid.dimensions)]
     places = _scattered_places(spans)
-    times = [start, end, *(start + (end - start) * irrational_fractions(_TIMES_TRIED)).tolist()]
+    count = _TIMES_FOR_A_CALLABLE if profile.watchable is None else _TIMES_FOR_A_FORMULA
+    between = start + (end - start) * irrational_fractions(count)
+    times = [start, end, *between.tolist()]
     samples = _at_each_time(profile, places, times)
     if samples is None:
         return None
@@ -182,9 +186,7 @@ def height_of_pulse(profile: Profile, grid: Grid, start: float, end: float) -> f
 def _at_each_time(profile: Profile, places: list[Real], times: list[float]) -> Any:
     """The function as an array [time, place], or None if it fails."""
     if profile.watchable is not None:
-        # Unlike a callable, it can take all the times at once.
-        repeated = [np.repeat(coordinate, len(times), axis=0) for coordinate in places]
-        return values_at(profile, repeated, np.array(times)[:, None])
+        return values_at(profile, places, np.array(times)[:, None])
 
     rows = []
     for t in times:
@@ -230,7 +232,7 @@ def values_at(profile: Profile, coordinates: list[Real], t: float | Real) -> Rea
                 values = profile.formula(place | dict.fromkeys(profile.arrays, 1.0))
             else:
                 values = profile.unchecked(place)
-            shape = np.broadcast_shapes(*(array.shape for array in coordinates))
+            shape = np.broadcast_shapes(np.shape(t), *(array.shape for array in coordinates))
             return np.broadcast_to(1.0 * np.asarray(values), shape)
     except Exception:
         # A user's callable need only work on the grid's points, and a guard must not end a run.

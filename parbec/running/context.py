@@ -33,7 +33,9 @@ class JobContext:
         guards_of_case = {"thickness": functools.partial(too_thick, self.case)}
         warned = self.recorder.ledger.warned
         integrals = list(self.case.integrals.values())
-        return Guards(self.case.grid, noise, warned, first_row, guards_of_case, integrals)
+        time = self.case.spec.time
+        end = time.end if time else None
+        return Guards(self.case.grid, noise, warned, first_row, guards_of_case, integrals, end)
 
     def energy_text(self, energy: float, digits: int = 10) -> str:
         """An energy for the log: dimensionless, and in laboratory units too if there are any."""

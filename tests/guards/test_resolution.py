@@ -236,3 +236,24 @@ def test_an_array_from_a_file_is_taken_as_it_is(term, tmp_path):
         "time": {"dt": 0.01, "end": 0.02},
     }
     assert not warnings_of(lambda: parbec.run_case(case, output=tmp_path / "run"))
+
+
+@pytest.mark.parametrize(("key", "factor"), [("potential", ""), ("energy_density", "rho * ")])
+def test_a_bragg_pulse_just_before_the_end_of_a_run_is_noticed(key, factor, tmp_path):
+    case = {
+        "atoms": {
+            "species": "Rb87",
+            "number": 100,
+            "scattering_length": "5 nm",
+            "radial_frequency": "900 Hz",
+        },
+        "grid": {"shape": [160], "box": [["-30 um", "30 um"]]},
+        "model": {
+            "trap": ["20 Hz"],
+            key: factor + "1 kHz * cos(4*pi*x/(780 nm)) * (9.71 ms < t < 9.75 ms)",
+        },
+        "time": {"dt": "10 us", "end": "10 ms"},
+    }
+    (warning,) = warnings_of(lambda: parbec.run_case(case, output=tmp_path / "run"))
+    assert f"model.{key} varies between" in warning
+    assert "spacing of 0.375 um" in warning

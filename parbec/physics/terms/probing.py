@@ -168,7 +168,7 @@ class EnergyProbe:
                 energy = self._energy(rho, self._unequal_shares, _PlainPoints(x, y, z, t)) / rho
                 total = total + np.where(np.isfinite(energy), energy, 0)
                 count = count + np.isfinite(energy)
-            shape = np.broadcast_shapes(np.shape(x), np.shape(y), np.shape(z))
+            shape = np.broadcast_shapes(np.shape(x), np.shape(y), np.shape(z), np.shape(t))
             return np.broadcast_to(total / count, shape)
 
     @functools.cached_property
