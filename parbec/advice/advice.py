@@ -54,20 +54,47 @@ _ZOOM = 4
 
 @dataclass(frozen=True)
 class Advice:
-    """What a case needs, before any margin or rounding."""
+    """What a case needs, before any margin or rounding.
+
+    There are three levels of needs, from the smallest to the largest. The suggestion rests on the
+    last, so as to be safe. A warning rests mainly on the first, so as never to be false.
+
+    Attributes
+    ----------
+    least
+        With less than this, one of the trial states would surely have drawn a guard's warning.
+    seen
+        With this, all the trial states pass the guards with room to spare.
+    needs
+        `seen`, and an estimate for the part of the run that was not rehearsed.
+    start
+        The initial state.
+    widths
+        The largest widths of the cloud's bulk.
+    longest_step
+        A time step that follows the cloud's motion.
+    rehearsed_share
+        How much of the run was rehearsed, from 0 to 1.
+    in_lattice
+        The axes along which a lattice may hold the cloud, so that the estimate is far too wide.
+    """
 
     start: Pilot
-    least: Needs  # with less, a trial state would have drawn a guard's warning
-    seen: Needs  # what trial states have needed, with room to spare
-    needs: Needs  # that, or more where only an estimate reaches
-    widths: Real  # the largest of the cloud's bulk
+    least: Needs
+    seen: Needs
+    needs: Needs
+    widths: Real
     longest_step: float
-    rehearsed: float  # the share of the case
-    in_lattice: AxisFlags  # where a lattice may hold the cloud, so that estimates are weak
+    rehearsed_share: float
+    in_lattice: AxisFlags
+
+    @property
+    def is_fully_rehearsed(self) -> bool:
+        return self.rehearsed_share == 1
 
     def grid(self, case: Case, cutoff: Real | None) -> Grid:
         """The grid to suggest, if the long-range term has this `cutoff`."""
-        margin = _MARGIN if self.rehearsed == 1 else _WIDE_MARGIN
+        margin = _MARGIN if self.is_fully_rehearsed else _WIDE_MARGIN
         wanted = self.needs.scaled(width=margin, k=margin)
 
         # The last point lies a cell below the upper end, while the first lies on the lower one.
@@ -85,6 +112,7 @@ class Advice:
 
         micrometres = case.scales.length * 1e6 if case.scales else 1.0
         rounded = _with_round_ends(_centred(wanted), micrometres)
+        # An endless gas fills the case's box on purpose, so there the box stays as it is.
         return rounded.with_box(own, self.start.endless).grid()
 
     def sides_without_images(self, case: Case) -> dict[str, Real]:
@@ -133,7 +161,7 @@ def _for_state_alone(case: Case, start: Pilot) -> Advice:
         needs=start.needs,
         widths=start.widths,
         longest_step=excursion(start, case.initial_equation.frozen(0), 0).longest_step,
-        rehearsed=1.0 if start.is_resolved else 0.0,
+        rehearsed_share=1.0 if start.is_resolved else 0.0,
         in_lattice=np.zeros(case.grid.dimensions, bool),
     )
 
@@ -171,7 +199,7 @@ def _for_run(case: Case, start: Pilot) -> Advice:
         needs=needs,
         widths=rehearsal.widths * needs.widths / rehearsal.needs.widths,
         longest_step=rehearsal.longest_step,
-        rehearsed=rehearsal.t / case.time.end,
+        rehearsed_share=rehearsal.t / case.time.end,
         in_lattice=in_lattice,
     )
 

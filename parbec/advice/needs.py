@@ -1,4 +1,12 @@
-"""The box and the wavenumbers that a state needs in order to pass the guards of a run."""
+"""The box and the wavenumbers that a state needs in order to pass the guards of a run.
+
+Two guards matter here: one warns when the density reaches the edge of the box, and the other when
+the spectrum reaches the shortest waves. Throughout this folder an axis is called
+
+    cramped    if the box is too small along it,
+    coarse     if it has too few points,
+    endless    if the gas fills the periodic box on purpose, as a uniform gas or a crystal does.
+"""
 
 import dataclasses
 import math
@@ -78,7 +86,7 @@ class Needs:
         return float(np.prod(np.maximum(sizes, _FEWEST_POINTS)))
 
     def joined(self, other: "Needs") -> "Needs":
-        """The least that meets both needs."""
+        """The larger of the two in every respect, which meets both needs."""
         return Needs(
             np.minimum(self.lower, other.lower),
             np.maximum(self.upper, other.upper),
@@ -86,7 +94,7 @@ class Needs:
         )
 
     def within(self, limit: "Needs") -> "Needs":
-        """These needs, cut back wherever they exceed `limit`."""
+        """The smaller of the two in every respect: these needs, cut back to `limit`."""
         return Needs(
             np.maximum(self.lower, limit.lower),
             np.minimum(self.upper, limit.upper),
@@ -103,7 +111,7 @@ class Needs:
         return dataclasses.replace(self, k=k)
 
     def with_box(self, other: "Needs", axes: AxisFlags) -> "Needs":
-        """With the box of `other` along the flagged axes."""
+        """A copy that has the box of `other` along the flagged axes, and its own elsewhere."""
         lower = np.where(axes, other.lower, self.lower)
         upper = np.where(axes, other.upper, self.upper)
         return Needs(lower, upper, self.k)

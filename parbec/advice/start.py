@@ -14,6 +14,7 @@ from parbec.arrays import Real
 from parbec.cases.case import Case
 from parbec.cases.starting import disturb, stated_state
 from parbec.initial.states import multiply
+from parbec.measurement.spread import OUTER_BAND
 from parbec.operators.potential import Potential
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
@@ -42,9 +43,6 @@ _MOST_ITERATIONS = 150
 
 # Atoms are slow to leave the outer wells of a lattice, where they would pass for a wide cloud.
 _MOST_ITERATIONS_IN_A_LANDSCAPE = 1000
-
-# The best pattern may have fewer and sharper droplets than the one tried, and need more k.
-_SHARPER_PATTERN = 1.2
 
 
 def is_stated(case: Case) -> bool:
@@ -199,9 +197,14 @@ def _with_any_pattern(case: Case, smooth: Pilot, first: Needs) -> Pilot:
 
     # A crystal that no grid resolves may be collapsing, and the real search passes over those.
     is_lower = crystal.measured.observables.energy < smooth.measured.observables.energy
-    if is_lower and (crystal.is_resolved or equation.saturates):
-        return dataclasses.replace(crystal, needs=crystal.needs.scaled(k=_SHARPER_PATTERN))
-    return smooth
+    may_be_collapsing = not crystal.is_resolved and not equation.saturates
+    if may_be_collapsing or not is_lower:
+        return smooth
+
+    # The best pattern may have sharper droplets than this one, so leave room for another harmonic.
+    k = crystal.needs.k.copy()
+    k[roton.axes] += roton.wavenumber / OUTER_BAND
+    return dataclasses.replace(crystal, needs=crystal.needs.with_k(k))
 
 
 def _relaxed(problem: Problem, psi: Field) -> Field:

@@ -60,11 +60,12 @@ def grid_shortcomings(case: Case, advice: Advice, grid: Grid) -> Iterator[str]:
         yield f"model.{term.key}.cutoff is shorter than the cloud's diameter."
 
     own = Needs.of(case.grid)
-    least = _least_needs(case, advice)
-    cramped = least.sticks_out_of(own) & ~advice.start.endless
+    threshold = _warning_threshold(case, advice)
+    # Along an endless axis the gas fills the periodic box on purpose, so no box is too small.
+    cramped = threshold.sticks_out_of(own) & ~advice.start.endless
     # A gas that is uniform along an axis needs no wave there, however few points it has.
-    needs_waves = least.k * least.widths > 2 * np.pi
-    coarse = (least.k > own.k) & needs_waves
+    needs_waves = threshold.k * threshold.widths > 2 * np.pi
+    coarse = (threshold.k > own.k) & needs_waves
     for axis in range(case.grid.dimensions):
         name = "xyz"[axis]
         if cramped[axis]:
@@ -86,24 +87,37 @@ def step_shortcoming(case: Case, advice: Advice, grid: Grid) -> str | None:
     return f"time.dt is {ratio:.3g} times the suggested {_time(case, dt)}."
 
 
-def _least_needs(case: Case, advice: Advice) -> Needs:
-    """With less than this, a run is all but sure to warn."""
+def _warning_threshold(case: Case, advice: Advice) -> Needs:
+    """The box and the wavenumbers below which a case is warned, since its run would warn too.
+
+    `Advice` explains the three levels of needs that go into this.
+    """
+    # A long-range term needs room around the cloud as well.
     cloud_widths = _CLOUD_WIDTH * advice.start.widths
     cutoff = cutoff_of(case.equation)
     seen = with_room_for_images(advice.seen, case.equation, cloud_widths, cutoff)
     least = with_room_for_images(advice.least, case.equation, cloud_widths, cutoff)
-    seen = seen.scaled(width=_SEEN_WIDTH, k=_SEEN_K).within(least)
-    if advice.rehearsed == 1:
-        return seen
-    estimated = advice.needs.scaled(width=_ESTIMATED_WIDTH, k=_ESTIMATED_K)
-    return seen.joined(estimated.with_box(seen, advice.in_lattice))
+
+    # A case must fall short by both measures, so we take the smaller of the two.
+    well_below_seen = seen.scaled(width=_SEEN_WIDTH, k=_SEEN_K)
+    threshold = well_below_seen.within(least)
+    if advice.is_fully_rehearsed:
+        return threshold
+
+    # The estimate for the rest of the run is generous, so only a case far below it is warned.
+    # Along a lattice the estimated box is no guide at all, and there the threshold stays as it is.
+    far_below_estimate = advice.needs.scaled(width=_ESTIMATED_WIDTH, k=_ESTIMATED_K)
+    far_below_estimate = far_below_estimate.with_box(threshold, axes=advice.in_lattice)
+    return threshold.joined(far_below_estimate)  # the larger of the two
 
 
 def _cloud_line(case: Case, advice: Advice) -> str:
     radii = _listed(_length(case, width / 2) for width in advice.start.widths)
     line = f"the cloud starts with radii {radii}"
 
-    # At the centre of a trapped cloud, the mean field is about three times the self-energy.
+    # The healing length is 1/sqrt(2 beta rho) at the centre. The interactions' energy is the mean
+    # of beta rho/2 over the atoms, and in a 2D Thomas-Fermi cloud the mean of rho is 2/3 of its
+    # peak. That gives the factor 3, which is roughly right for other clouds too.
     mean_field = 3 * abs(advice.start.measured.self_energy)
     if mean_field > 0:
         healing_length = (2 * mean_field) ** -0.5
@@ -113,11 +127,11 @@ def _cloud_line(case: Case, advice: Advice) -> str:
 
 
 def _basis_line(advice: Advice) -> str:
-    if advice.rehearsed == 1:
+    if advice.is_fully_rehearsed:
         return "that comes from a rehearsal of the whole case on a small grid"
     basis = "a rough start"
-    if advice.rehearsed > 0:
-        basis = f"the first {advice.rehearsed:.0%} of the run"
+    if advice.rehearsed_share > 0:
+        basis = f"the first {advice.rehearsed_share:.0%} of the run"
     return f"that is an estimate from {basis}, as the case is large; a run's warnings decide"
 
 

@@ -17,7 +17,10 @@ _RANK_COUNT = click.IntRange(1, 2**24)  # more than any machine has
 )
 @click.option("--output", type=PATH, default=".", metavar="DIR", help="Where the run will write.")
 @click.option(
-    "--queued", is_flag=True, help="For other nodes: skip this machine's memory, and the advice."
+    "--queued",
+    is_flag=True,
+    help="The case will run elsewhere, as in a batch job: check its input, but not this machine's "
+    "memory, and suggest no grid.",
 )
 @settings_option
 def check(
@@ -38,6 +41,7 @@ def check(
     if ranks is None and not queued:
         ranks = MPI.COMM_WORLD.size
     machine = Machine(ranks, ranks_per_node, output, queued)
+    # Only rank 0 does the work. `once` hands its result, or its error, to the other ranks.
     report = once(lambda: check_case(case, settings, machine))
 
     say("\n".join(report.lines))
