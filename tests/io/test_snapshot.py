@@ -91,6 +91,17 @@ def test_a_format_1_run_opens_and_resumes(cli, here):
     assert_same_run("old", "new")
 
 
+def test_a_released_mixture_in_laboratory_units_opens_and_resumes(cli, here):
+    """The second release wrote this run, with unequal masses, a ramp and an integral."""
+    shutil.copytree(ROOT / "tests/fixtures/laboratory-mixture", "old")
+    assert parbec.open_run("old").observables.norm_a.values == pytest.approx([0.6] * 3)
+    longer = ["time.end=0.4 ms"]
+    assert cli("run", "old/case.toml", "--output", "old", "--resume", settings=longer).status == 0
+    assert cli("run", "old/case.toml", "--output", "new").status == 0
+    assert "resuming at t = 0.2 ms" in (here / "old/run.log").read_text()
+    assert_same_run("old", "new")
+
+
 @pytest.mark.parametrize("locking", [None, True, False, "best-effort"])
 def test_a_snapshot_that_is_open_elsewhere_in_this_process_loads(tmp_path, locking):
     parbec.State.from_array(PLANE, lopsided(PLANE)).save(path := tmp_path / "state.h5")
