@@ -10,7 +10,6 @@ the right number of crests in about the right places. The minimiser does the res
     | | | | |      o   o   o     / \_/ \_/      '---'         o   o
 """
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,6 +24,8 @@ Vector = tuple[float, ...]
 
 # The amplitude in a trough is exp(-_CONTRAST) times that on a crest.
 _CONTRAST = 2.5
+# A lattice in 3D must begin with sharper droplets, or it melts though it has the lower energy.
+_CONTRAST_IN_3D = 6.0
 
 # The width of a necklace's droplets, as a share of the distance between them.
 _DROPLET_WIDTH = 0.25
@@ -47,6 +48,37 @@ _MORE_DROPLETS = 1
 _WIDENING_BY_A_CENTRE = 1.2
 _FEWEST_ABOUT_A_CENTRE = 4
 
+# In a periodic box, a cubic lattice is also tried at so many random tilts.
+_TILTS = 5
+
+
+class _CubicLattice(NamedTuple):
+    """The strongest waves of a lattice. Each row of `sums` makes one from the basic waves."""
+
+    family: str
+    basic_waves: Real  # three rows of length 1
+    sums: Real
+
+
+_CUBIC_LATTICES = (
+    _CubicLattice(
+        "body-centred",
+        np.array([(0, 1, 1), (1, 0, 1), (1, 1, 0)]) / math.sqrt(2),
+        np.array([(1, 0, 0), (0, 1, 0), (0, 0, 1), (1, -1, 0), (0, 1, -1), (-1, 0, 1)]),
+    ),
+    _CubicLattice(
+        "face-centred",
+        np.array([(-1, 1, 1), (1, -1, 1), (1, 1, -1)]) / math.sqrt(3),
+        np.array([(1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 1, 1), (1, 1, 0), (0, 1, 1), (1, 0, 1)]),
+    ),
+)
+
+
+def _tilts() -> list[Real]:
+    """Rotation matrices, which are the same in every search and on every rank."""
+    random = np.random.default_rng(0)
+    return [np.linalg.qr(random.normal(size=(3, 3))).Q for _ in range(_TILTS)]
+
 
 @dataclass(frozen=True)
 class Waves:
@@ -59,6 +91,7 @@ class Waves:
     wavevectors: tuple[Vector, ...]
     phases: Vector
     sign: int = 1
+    contrast: float = _CONTRAST
 
     def factor(self, offsets: Sequence[Real]) -> Real:
         """The pattern at these offsets from the cloud's centre, one for each of its axes."""
@@ -66,7 +99,7 @@ class Waves:
         for wavevector, phase in zip(self.wavevectors, self.phases, strict=True):
             angle = sum(k * offset for k, offset in zip(wavevector, offsets, strict=True))
             height = height + np.cos(angle + 2 * np.pi * phase)
-        return _relief(self.sign * height / len(self.wavevectors))
+        return _relief(self.sign * height / len(self.wavevectors), self.contrast)
 
 
 @dataclass(frozen=True)
@@ -115,9 +148,9 @@ class Necklace:
 Shape = Waves | Rings | Necklace
 
 
-def _relief(height: Real) -> Real:
+def _relief(height: Real, contrast: float = _CONTRAST) -> Real:
     """A positive factor, for a height that runs from -1 in a trough to 1 on a crest."""
-    return np.exp(_CONTRAST * (height - 1) / 2)
+    return np.exp(contrast * (height - 1) / 2)
 
 
 class Pattern(NamedTuple):
@@ -242,19 +275,25 @@ class Layout:
         return patterns
 
     def _cubic_lattices(self, k: float) -> list[Pattern]:
-        """A body-centred lattice has the waves (1, 1, 0), and a face-centred one (1, 1, 1)."""
+        """Three basic waves are fitted to the box, and the others are made from those.
+
+        That strains the lattice, and in a small box a tilted one may be strained least.
+        """
+        orientations = [np.eye(3)]
+        if all(self._is_periodic):
+            orientations += _tilts()
+
         patterns = []
-        for family, nonzero_entries in (("body-centred", 2), ("face-centred", 3)):
-            unit = self._fitted([k / math.sqrt(nonzero_entries)] * 3)
-            if not all(unit):
-                continue
-            wavevectors = []
-            for indices in itertools.product((-1, 0, 1), repeat=3):
-                # Of a pair of opposite wavevectors, which give the same cosine, take one.
-                if np.count_nonzero(indices) == nonzero_entries and indices > (0, 0, 0):
-                    wavevectors.append(tuple(np.multiply(indices, unit).tolist()))
-            phases = (0.0,) * len(wavevectors)
-            patterns.append(Pattern(family, k, Waves(tuple(wavevectors), phases)))
+        for lattice in _CUBIC_LATTICES:
+            for orientation in orientations:
+                wanted = k * lattice.basic_waves @ orientation
+                basic = np.array([self._fitted(wavevector) for wavevector in wanted])
+                if np.linalg.matrix_rank(basic) < 3:
+                    continue  # The box is too small for this lattice.
+                wavevectors = tuple(tuple(row) for row in (lattice.sums @ basic).tolist())
+                phases = (0.0,) * len(wavevectors)
+                shape = Waves(wavevectors, phases, contrast=_CONTRAST_IN_3D)
+                patterns.append(Pattern(lattice.family, k, shape))
         return patterns
 
     def _in_plane(self, k: float, degrees: float) -> Vector:
