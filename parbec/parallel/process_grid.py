@@ -42,7 +42,7 @@ def three_sizes(shape: Sequence[int]) -> tuple[int, int, int]:
 
 def quick_size(least: float) -> int:
     """The smallest size from `least` up that is transformed quickly."""
-    sizes = []
+    sizes: list[int] = []
     for odd_factor in _QUICK_ODD_FACTORS:
         sizes.extend(odd_factor * power for power in _QUICK_POWERS_OF_TWO)
     return min(size for size in sizes if size >= max(least, _SMALLEST_QUICK_SIZE))

@@ -209,4 +209,4 @@ def test_terms_from_python_pass_untouched_and_are_written_as_place_holders():
     table = from_python({"Model": {"Terms": (term,), "beta": 1}})
     assert table == {"model": {"terms": [term], "beta": 1}}
     assert mapped(table, as_text) == {"model": {"terms": ["<Python term saturable>"], "beta": 1}}
-    assert from_python({"model": {"terms": []}}) == {"model": {}}
+    assert from_python({"model": {"terms": []}}) == {"model": {"terms": []}}

@@ -93,7 +93,7 @@ def wavenumbers(grid):
 
 
 def split_step(psi, grid, potential, times, masses=1.0):
-    """Strang's splitting between these `times`. `potential(rho, t)` has a part for each component."""
+    """Strang's splitting between these `times`. `potential(rho, t)` is one per component."""
     axes = tuple(range(1, psi.ndim))
     masses = np.reshape(masses, (-1,) + (1,) * grid.dimensions)
     kinetic = sum(k**2 for k in wavenumbers(grid)) / (2 * masses)

@@ -211,7 +211,7 @@ class Reader:
         spatial = [self._layout.axes.index(axis) for axis in self._layout.spatial_axes]
         values = np.moveaxis(values, spatial, range(len(spatial)))
         values = values.reshape([sizes.get(axis, 1) for axis in "xyz"])
-        return np.flip(values, ["xyz".index(axis) for axis in self._falling_axes])
+        return np.flip(values, tuple("xyz".index(axis) for axis in self._falling_axes))
 
     def _stored_slice(self, axis: str, component: int, region: Mapping[str, slice]) -> slice:
         if axis == "c":

@@ -92,7 +92,7 @@ def load_state(array: ForeignArray, field: Field) -> float | None:
         return None
 
     source = grid_of(array)
-    squares = []  # the sum of |psi|^2 over each part that this rank reads
+    squares: list[float] = []  # the sum of |psi|^2 over each part that this rank reads
 
     def read(component: int, region: tuple[slice, ...]) -> Complex:
         values = reader.read(component, dict(zip("xyz", region, strict=True)))
