@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from parbec.api.ground import ConvergenceError, ground_state
     from parbec.api.modes import Modes, modes
     from parbec.api.results import open_run
-    from parbec.measurement.observables import Observables
+    from parbec.measurement.row import Observables
     from parbec.physics.grid import Grid
     from parbec.physics.model import Model
     from parbec.physics.terms.term import LocalTerm
@@ -57,7 +57,7 @@ _MODULE_OF = {
     "LocalTerm": "parbec.physics.terms.term",
     "Model": "parbec.physics.model",
     "Modes": "parbec.api.modes",
-    "Observables": "parbec.measurement.observables",
+    "Observables": "parbec.measurement.row",
     "Simulation": "parbec.simulation.simulation",
     "State": "parbec.simulation.state",
     "Stop": "parbec.simulation.callbacks",

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from parbec.arrays import Real
 from parbec.guards.guards import EDGE_DENSITY, SPECTRAL_TAIL
-from parbec.measurement.observables import Measurement
+from parbec.measurement.row import Measurement
 from parbec.measurement.spread import OUTER_BAND, bandwidth, edge_density, marginal, spectral_tail
 from parbec.parallel.process_grid import quick_size
 from parbec.physics.grid import Grid

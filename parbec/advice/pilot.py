@@ -21,7 +21,7 @@ from parbec.advice.needs import AxisFlags, Finding, Needs, NoAdviceError, assess
 from parbec.arrays import Real
 from parbec.guards.guards import filled_axes, is_endless
 from parbec.measurement.meter import measure
-from parbec.measurement.observables import Measurement
+from parbec.measurement.row import Measurement
 from parbec.measurement.spread import bulk
 from parbec.operators.potential import Potential
 from parbec.operators.resample import resample

@@ -20,7 +20,7 @@ from parbec.advice.needs import Needs, NoAdviceError, assess
 from parbec.advice.pilot import Pilot, bulk_widths, moved, on_one_rank
 from parbec.arrays import Real
 from parbec.guards.guards import ENERGY_DRIFT, energy_drift
-from parbec.measurement.observables import Measurement
+from parbec.measurement.row import Measurement
 from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid
 from parbec.stepping.schemes import SCHEMES

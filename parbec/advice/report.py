@@ -24,7 +24,7 @@ from parbec.units.display import messages_in
 
 
 @dataclass
-class Report:
+class CheckReport:
     """What `check` prints: the lines, then the warnings, and last the verdict."""
 
     lines: list[str] = field(default_factory=list)
@@ -45,14 +45,14 @@ class Machine:
     queued: bool
 
 
-def check_case(source: str, settings: Sequence[str], machine: Machine) -> Report:
+def check_case(source: str, settings: Sequence[str], machine: Machine) -> CheckReport:
     """Raises `InputError` for a case that cannot run, and reports on any other."""
     case = load_case(source, settings, MPI.COMM_SELF)
     ranks = machine.ranks
     if ranks is None:
         ranks = math.prod(case.process_grid) if case.process_grid else 1
 
-    report = Report()
+    report = CheckReport()
     with messages_in(case.scales):
         _check_input(report, case, machine, ranks)
         if machine.queued:
@@ -69,7 +69,7 @@ def check_case(source: str, settings: Sequence[str], machine: Machine) -> Report
     return report
 
 
-def _check_input(report: Report, case: Case, machine: Machine, ranks: int) -> None:
+def _check_input(report: CheckReport, case: Case, machine: Machine, ranks: int) -> None:
     """The checks that a job makes before it starts, and the description that heads its log."""
     evolving = case.spec.time is not None
     has_nodes = machine.ranks_per_node is not None
@@ -94,7 +94,7 @@ def _check_input(report: Report, case: Case, machine: Machine, ranks: int) -> No
     require_disk(plan.output_bytes, machine.output)
 
 
-def _add_advice(report: Report, case: Case) -> None:
+def _add_advice(report: CheckReport, case: Case) -> None:
     """Adds the suggestion, or the reason why there is none."""
     try:
         _add_suggestion(report, case)
@@ -104,7 +104,7 @@ def _add_advice(report: Report, case: Case) -> None:
             report.warnings.append(error.warning)
 
 
-def _add_suggestion(report: Report, case: Case) -> None:
+def _add_suggestion(report: CheckReport, case: Case) -> None:
     advice = advise(case)
     if thickness := too_thick(case, advice.start.measured.observables):
         report.warnings.append(thickness)

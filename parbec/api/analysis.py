@@ -15,7 +15,7 @@ from parbec.errors import InputError
 from parbec.io.files import as_path
 from parbec.io.folder import RunFolder
 from parbec.io.snapshot import Snapshot, component_index
-from parbec.measurement.flow import Spectrum, kinetic_energy_spectrum
+from parbec.measurement.superflow import Spectrum, kinetic_energy_spectrum
 from parbec.parallel.collective import Comm, communicator, on_root
 from parbec.parallel.field import Field
 from parbec.physics.grid import Grid

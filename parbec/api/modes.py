@@ -4,9 +4,9 @@ import math
 import os
 
 from parbec.arrays import Real
-from parbec.bogoliubov.davidson import Request
+from parbec.bogoliubov.davidson import ModeRequest
 from parbec.bogoliubov.search import search
-from parbec.bogoliubov.spectrum import Spectrum, cautions, excite, spectrum_of
+from parbec.bogoliubov.spectrum import ModeSpectrum, cautions, excite, spectrum_of
 from parbec.errors import InputError, require_type
 from parbec.io.modes import write_modes
 from parbec.parallel.collective import agreed
@@ -40,7 +40,7 @@ class Modes:
         unstable if this number is positive, even if `growth_rate` holds only zeros.
     """
 
-    def __init__(self, state: State, spectrum: Spectrum) -> None:
+    def __init__(self, state: State, spectrum: ModeSpectrum) -> None:
         self._spectrum = spectrum
         self.state = state
         self.frequency = spectrum.columns["frequency"]
@@ -115,8 +115,8 @@ def modes(
     state: State,
     count: int,
     *,
-    tolerance: float = Request.tolerance,
-    max_iterations: int = Request.max_iterations,
+    tolerance: float = ModeRequest.tolerance,
+    max_iterations: int = ModeRequest.max_iterations,
 ) -> Modes:
     """Collective. The lowest Bogoliubov modes of a stationary state.
 
@@ -137,7 +137,7 @@ def modes(
     require_type(state, State, "state")
     equation = state.equation_for(model)
     psi = state.field
-    request = Request(
+    request = ModeRequest(
         whole_number(count, "count"),
         number(tolerance, "tolerance"),
         whole_number(max_iterations, "max_iterations"),

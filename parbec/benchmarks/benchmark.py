@@ -37,7 +37,7 @@ _COMPLEX_BYTES = 16
 
 
 @dataclass(frozen=True)
-class Request:
+class BenchRequest:
     """What to measure. These are the options of `parbec bench`."""
 
     shape: Sequence[int]
@@ -49,7 +49,7 @@ class Request:
     own_terms: bool  # whether to time users' terms beside their built-in twins too
 
 
-def benchmark(request: Request, comm: Comm) -> dict[str, Any]:
+def benchmark(request: BenchRequest, comm: Comm) -> dict[str, Any]:
     """Collective. The result as `bench --json` writes it, with all times in seconds."""
     grid = Grid(request.shape, [_BOX_SIDE] * len(request.shape))
     decomposition = Decomposition(grid, comm, request.process_grid)
@@ -118,7 +118,7 @@ def _traffic_of_a_step(workload: Workload) -> tuple[float, float]:
 
 
 def _times_and_ratios(
-    plain: Workload, request: Request
+    plain: Workload, request: BenchRequest
 ) -> tuple[dict[str, float], dict[str, float]]:
     """Collective. The median time of each thing that is requested, and how it compares."""
     field = plain.field
@@ -151,7 +151,7 @@ def _times_and_ratios(
     return seconds, ratios
 
 
-def _further_models(request: Request) -> Iterator[tuple[str, Model, str]]:
+def _further_models(request: BenchRequest) -> Iterator[tuple[str, Model, str]]:
     """Each model to time beside the plain one: its name, itself, and what it is compared with."""
     dimensions = len(request.shape)
     if request.physics:

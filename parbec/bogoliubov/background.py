@@ -24,7 +24,7 @@ from parbec.parallel.stack import Stack
 from parbec.physics.equation import Equation
 from parbec.stationary.populations import Shares
 from parbec.stationary.preconditioner import for_conjugate_gradient
-from parbec.stationary.problem import Point, Problem
+from parbec.stationary.problem import Iterate, Problem
 
 # The largest |H psi - mu psi| of a state that counts as stationary.
 STATIONARY = 1e-5
@@ -56,7 +56,7 @@ class Background:
         self._is_spinor = equation.setting.magnetic_numbers is not None
         magnetisation = _conserved_magnetisation(equation, norms)
         problem = Problem(Potential(equation, psi.decomposition), Shares(norms, magnetisation))
-        point = Point(self.psi, psi.zeros_like())
+        point = Iterate(self.psi, psi.zeros_like())
         problem.settle(point)
         self.mu = point.mu
         self.residual = point.residual / np.sqrt(norm)

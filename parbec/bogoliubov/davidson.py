@@ -66,7 +66,7 @@ _NEGLIGIBLE = 1e-11
 
 
 @dataclass(frozen=True)
-class Request:
+class ModeRequest:
     """What the user asks for: the `count` lowest modes, each to a residual of `tolerance`."""
 
     count: int
@@ -141,7 +141,7 @@ class Davidson:
     wanted: int
     residuals: Real
 
-    def __init__(self, background: Background, request: Request, start: Stack | None) -> None:
+    def __init__(self, background: Background, request: ModeRequest, start: Stack | None) -> None:
         self.background = background
         self.request = request
         self.iterations = 0

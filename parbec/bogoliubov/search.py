@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from parbec.bogoliubov.background import Background
-from parbec.bogoliubov.davidson import Davidson, Request
+from parbec.bogoliubov.davidson import Davidson, ModeRequest
 from parbec.measurement.spread import bandwidth, extent
 from parbec.operators.resample import resample
 from parbec.parallel.field import Field
@@ -35,7 +35,7 @@ Watcher = Callable[[Davidson], None]
 def search(
     psi: Field,
     equation: Equation,
-    request: Request,
+    request: ModeRequest,
     earlier: EarlierFields = lambda like: None,
     watch: Watcher = lambda solver: None,
 ) -> Davidson:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parbec.arrays import Complex, Real
-from parbec.bogoliubov.davidson import SURE_GROWTH, Davidson, Request
+from parbec.bogoliubov.davidson import SURE_GROWTH, Davidson, ModeRequest
 from parbec.bogoliubov.degenerate import lz_per_atom, separate
 from parbec.bogoliubov.ritz import Ritz, are_zero, row_counts
 from parbec.parallel.collective import on_root
@@ -26,7 +26,7 @@ MAX_GROWTH_RATE = "max_growth_rate"
 _ROUND_OFF = 1e-10  # in the energy form
 
 
-class Spectrum(NamedTuple):
+class ModeSpectrum(NamedTuple):
     """The modes that were asked for, and what else the search saw grow."""
 
     columns: dict[str, Real]  # those of modes.csv
@@ -49,7 +49,7 @@ class _Rows(NamedTuple):
     is_zero: NDArray[np.bool_]
 
 
-def spectrum_of(solver: Davidson) -> Spectrum:
+def spectrum_of(solver: Davidson) -> ModeSpectrum:
     """Collective. The modes that the solver has found, as fields and as a table."""
     request = solver.request
     psi = solver.background.psi
@@ -87,10 +87,10 @@ def spectrum_of(solver: Davidson) -> Spectrum:
     }
     # Adding 0 turns True into 1, and -0.0 into 0.0.
     columns = {name: column[listed] + 0 for name, column in columns.items()}
-    return Spectrum(columns, u[listed], v[listed], unlisted, _shortfall(columns, request))
+    return ModeSpectrum(columns, u[listed], v[listed], unlisted, _shortfall(columns, request))
 
 
-def cautions(equation: Equation, solver: Davidson, spectrum: Spectrum) -> Iterator[str]:
+def cautions(equation: Equation, solver: Davidson, spectrum: ModeSpectrum) -> Iterator[str]:
     """The warnings that go with a spectrum."""
     for key in equation.dissipation:
         yield f"the modes are those without model.{key}."
@@ -127,7 +127,7 @@ def excite(psi: Field, u: Field, v: Field, amplitude: float) -> None:
 def _zero_modes(solver: Davidson) -> NDArray[np.bool_]:
     """Which of the followed modes cost less energy than the calculation can resolve."""
     # The energy form errs to first order in the state's residual, and to second in the modes'.
-    mode_residual = min(solver.request.tolerance, Request.tolerance)
+    mode_residual = min(solver.request.tolerance, ModeRequest.tolerance)
     noise = 3 * solver.background.residual + 100 * mode_residual**2 + _ROUND_OFF
     return are_zero(solver.ritz, solver.basis.form, noise)
 
@@ -196,7 +196,7 @@ def _fastest_unlisted(
     return complex(unlisted[unlisted.imag.argmax()])
 
 
-def _shortfall(columns: dict[str, Real], request: Request) -> str | None:
+def _shortfall(columns: dict[str, Real], request: ModeRequest) -> str | None:
     """A sentence on the modes that did not converge, if there are any."""
     converged = columns["converged"]
     if converged.all():

@@ -5,7 +5,7 @@ import re
 from parbec.cases.files import described_keys
 from parbec.cases.schema import InitialSection, OutputSection, Schema, TimeSection
 from parbec.errors import InputError, shorten
-from parbec.measurement.observables import is_standard_column
+from parbec.measurement.row import is_standard_column
 from parbec.physics.equation import Equation
 from parbec.stepping.schemes import choose_scheme
 from parbec.stepping.stepper import steps_in

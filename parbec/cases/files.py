@@ -9,7 +9,7 @@ from parbec.cases.schema import ArraySection, FileSection
 from parbec.errors import ParbecError
 from parbec.io.foreign.array import ForeignArray
 from parbec.io.foreign.landscape import Landscape
-from parbec.io.foreign.request import Request
+from parbec.io.foreign.request import FileRequest
 from parbec.parallel.collective import Comm, on_root
 from parbec.physics.grid import Grid
 from parbec.physics.quantities import Profile
@@ -31,9 +31,9 @@ def described_keys(spec: FileSection) -> dict[str, Any]:
     return spec.model_dump(include=keys, exclude_none=True)
 
 
-def request_for(spec: FileSection, section: str, grid: Grid, scales: Scales | None) -> Request:
+def request_for(spec: FileSection, section: str, grid: Grid, scales: Scales | None) -> FileRequest:
     """The request to read the file that a `section` of the case describes."""
-    return Request(section, Path(spec.path or ""), grid, scales, **described_keys(spec))
+    return FileRequest(section, Path(spec.path or ""), grid, scales, **described_keys(spec))
 
 
 class NamedArray:

@@ -16,7 +16,7 @@ from parbec.formulas.formula import MAX_LENGTH, Formula, plainly_spelt
 from parbec.physics.values import number
 from parbec.units.dimensions import Analysis
 from parbec.units.factors import FactorFinder, fixed_number
-from parbec.units.quantity import Factors, Part, Quantity, fits
+from parbec.units.quantity import Factors, NumberWithUnit, PartUnits, fits
 from parbec.units.scales import LENGTH, NUMBER, TIME, Dimension, Scales
 from parbec.units.scanning import RAMPS, RESERVED, Skeleton, with_names_replaced
 
@@ -52,7 +52,7 @@ class Rewritten(NamedTuple):
     """
 
     text: str
-    part: Part = Part(NUMBER)
+    part: PartUnits = PartUnits(NUMBER)
     has_unit: bool = False
     uses_variables: bool = False
 
@@ -83,7 +83,7 @@ class Formulas:
         self.used: set[str] = set()
 
         self._constants = constants
-        self._evaluated: dict[str, Quantity] = {}
+        self._evaluated: dict[str, NumberWithUnit] = {}
         self._being_evaluated: set[str] = set()
         self._hidden_units: set[str] = set()
 
@@ -133,7 +133,7 @@ class Formulas:
             value=value,
         )
 
-    def constant(self, name: str) -> Quantity:
+    def constant(self, name: str) -> NumberWithUnit:
         """One of the case's own constants. It may be defined through others, in any order."""
         if name in self._being_evaluated:
             raise InputError("is defined in terms of itself.", key=f"constants.{name}")
@@ -145,7 +145,7 @@ class Formulas:
                 self._being_evaluated.remove(name)
         return self._evaluated[name]
 
-    def _evaluate_constant(self, name: str) -> Quantity:
+    def _evaluate_constant(self, name: str) -> NumberWithUnit:
         key = f"constants.{name}"
         given = self._constants[name]
         text = given if isinstance(given, str) else repr(number(given, key))
@@ -158,9 +158,9 @@ class Formulas:
         except InputError as error:
             raise error.replace(value=given) from None
 
-        if result.part == Part(NUMBER):
+        if result.part == PartUnits(NUMBER):
             factors = fixed_number(value, factors.pi_power)
-        return Quantity(value, result.part, factors, result.has_unit)
+        return NumberWithUnit(value, result.part, factors, result.has_unit)
 
     def _rewrite(
         self, text: str, key: str, variables: Mapping[str, Variable]
@@ -185,7 +185,7 @@ class Formulas:
             raise error.replace(key=key, value=text, advice=advice) from None
 
     def _skeleton(self, text: str, variables: Mapping[str, Variable]) -> Skeleton:
-        def look_up(name: str) -> Quantity | None:
+        def look_up(name: str) -> NumberWithUnit | None:
             if name in variables:
                 return None
             self.used.add(name)
@@ -210,7 +210,7 @@ class Formulas:
         if not quantities:
             return Rewritten(text, uses_variables=uses_variables), factors
 
-        part = Part(NUMBER)
+        part = PartUnits(NUMBER)
         values = {name: quantity.value for name, quantity in quantities.items()}
         has_unit = any(quantity.has_unit for quantity in quantities.values())
         if has_unit:

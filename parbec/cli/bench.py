@@ -50,13 +50,13 @@ def _sizes(
 )
 def bench(json_path: Path | None, **options: Any) -> None:
     """Time a step on this machine and these ranks."""
-    from parbec.benchmarks.benchmark import Request, benchmark
+    from parbec.benchmarks.benchmark import BenchRequest, benchmark
     from parbec.benchmarks.table import table
     from parbec.io.files import write_text
     from parbec.parallel.collective import communicator, on_root
     from parbec.stepping.schemes import SCHEMES
 
-    request = Request(**options)
+    request = BenchRequest(**options)
     if request.scheme not in SCHEMES:
         advice = suggestion(request.scheme, SCHEMES)
         raise InputError("is unknown.", key="--scheme", value=request.scheme, advice=advice)

@@ -10,8 +10,10 @@ import click
 
 from parbec.cli.shared import DONE, PATH, STOPPED_EARLY, settings_option
 
+# The solver is imported only inside the functions, so that `parbec --help` answers at once. Python
+# skips the next block, which lets a type checker know the names in the annotations.
 if TYPE_CHECKING:
-    from parbec.bogoliubov.davidson import Request
+    from parbec.bogoliubov.davidson import ModeRequest
     from parbec.parallel.collective import Comm
     from parbec.running.job import Options
 
@@ -29,7 +31,7 @@ class _Arguments(NamedTuple):
     overwrite: bool = False
     walltime: str | None = None
 
-    def job_options(self, *, evolving: bool, request: "Request | None" = None) -> "Options":
+    def job_options(self, *, evolving: bool, request: "ModeRequest | None" = None) -> "Options":
         from parbec.running.job import Options
 
         return Options(
@@ -43,7 +45,10 @@ class _Arguments(NamedTuple):
 
 
 def _shared_arguments(command: Callable[..., int]) -> Callable[..., int]:
-    """A decorator that gives a command the fields of `_Arguments`."""
+    """Give a command the fields of `_Arguments`.
+
+    `@_shared_arguments` above a function does what these six decorators would do there.
+    """
     decorators = [
         click.argument("case"),
         settings_option,
@@ -85,13 +90,13 @@ def modes(count: int, tolerance: float | None, max_iterations: int | None, **sha
     """The lowest Bogoliubov modes of the stationary state of CASE."""
     arguments = _Arguments(**shared)
     with _world_noting_signals() as comm:
-        from parbec.bogoliubov.davidson import Request
+        from parbec.bogoliubov.davidson import ModeRequest
 
         if tolerance is None:
-            tolerance = Request.tolerance
+            tolerance = ModeRequest.tolerance
         if max_iterations is None:
-            max_iterations = Request.max_iterations
-        request = Request(count=count, tolerance=tolerance, max_iterations=max_iterations)
+            max_iterations = ModeRequest.max_iterations
+        request = ModeRequest(count=count, tolerance=tolerance, max_iterations=max_iterations)
         return _launch(arguments, arguments.job_options(evolving=False, request=request), comm)
 
 
@@ -116,7 +121,7 @@ def scan(
         raise click.NoSuchOption(unknown_options[0])
 
     with _world_noting_signals() as comm:
-        from parbec.bogoliubov.davidson import Request
+        from parbec.bogoliubov.davidson import ModeRequest
         from parbec.cases.values import values_of
         from parbec.running.scan import Scan, run_scan
 
@@ -125,7 +130,7 @@ def scan(
             all_but_last = values.numbers[:-1]
             values.numbers.extend(reversed(all_but_last))
 
-        request = None if count is None else Request(count=count)
+        request = None if count is None else ModeRequest(count=count)
         options = arguments.job_options(evolving=False, request=request)
         finished = run_scan(
             arguments.case,

@@ -2,7 +2,7 @@
 
 NumPy would take the whole field through memory once for each `+` and `*`. Here a few lines of the
 grid are copied into a small block, a tile, and everything is done to them while they are in the
-processor's cache. The main types are `Tiles`, the working space, and `Operation`, a compiled
+processor's cache. The main types are `Tiles`, the working space, and `CompiledCall`, a compiled
 function together with its arguments.
 
 Read program.py first, for those two. Then follow a formula on its way:

@@ -11,7 +11,7 @@ import numpy as np
 from parbec.arrays import Real
 from parbec.compiler.outputs import Outputs
 from parbec.compiler.program import Tiles, as_words
-from parbec.compiler.recipe import Node, Recipe
+from parbec.compiler.recipe import Recipe, RecipeNode
 from parbec.expressions.kinds import KINDS
 from parbec.expressions.recording import Storage
 
@@ -59,7 +59,7 @@ class InterpretedLoop:
         shape = (count, self._length, self._width)
         return [np.broadcast_to(values[result], shape).copy() for result in self._recipe.results]
 
-    def _input(self, node: Node, first: int, count: int) -> Any:
+    def _input(self, node: RecipeNode, first: int, count: int) -> Any:
         if node.kind == Storage.NUMBER:
             return self._numbers[node.argument]
 

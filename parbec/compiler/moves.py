@@ -17,7 +17,7 @@ from parbec.arrays import Complex, Integer
 from parbec.compiler.emitter import Code, Pair, Value
 from parbec.compiler.program import (
     DOUBLES_IN_CACHE_LINE,
-    Operation,
+    CompiledCall,
     Tiles,
     address,
     aligned_zeros,
@@ -109,7 +109,7 @@ def _transposed(rows: Sequence[Value]) -> list[Value]:
     return result
 
 
-def move_along(tiles: Tiles, cell: Integer, places: Integer, mode: str) -> Operation:
+def move_along(tiles: Tiles, cell: Integer, places: Integer, mode: str) -> CompiledCall:
     """A copy for lines along the array's last axis, each of which lies in one piece in memory.
 
     A row of `places` holds a tile's first line and its count of lines. `mode` is a `MoveMode`.
@@ -302,7 +302,7 @@ def relay(
                 Pair.load(in_tile + offset).store(in_box + offset)
 
 
-def pick(target: Tiles, source: Tiles, indices: Integer) -> Operation:
+def pick(target: Tiles, source: Tiles, indices: Integer) -> CompiledCall:
     """target[point] = source[indices[point]], or zero where that index is negative."""
     return _pick(
         target.width, target.values, target.size, source.values, source.size, indices, len(indices)

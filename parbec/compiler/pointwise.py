@@ -23,7 +23,7 @@ from parbec.compiler.interpreter import InterpretedLoop
 from parbec.compiler.listing import show
 from parbec.compiler.machine_code import address_of
 from parbec.compiler.outputs import Outputs
-from parbec.compiler.program import Argument, Operation, Tiles, begin_operation
+from parbec.compiler.program import Argument, CompiledCall, Tiles, begin_operation
 from parbec.compiler.reader import CurrentTile, RecipeReader
 from parbec.compiler.recipe import Recipe
 from parbec.expressions.recording import ComplexExpression
@@ -38,7 +38,7 @@ def pointwise(
     *,
     line_sums: Sequence[tuple[Real, Any]] = (),
     point_sums: Sequence[tuple[Real, Any]] = (),
-) -> Operation | InterpretedLoop:
+) -> CompiledCall | InterpretedLoop:
     """A step that works out recorded quantities at every point. It is not collective.
 
     At each point it reads all that it needs before it writes, so tiles may be input and output.
@@ -78,7 +78,7 @@ def pointwise(
     counts = (len(results), len(line_sums), len(point_sums))
     function = address_of(("pointwise", like.width, counts, recipe.key), write)
     own_arguments = _own_arguments(like.length, outputs)
-    loop = Operation(function, [*own_arguments, *recipe.arguments])
+    loop = CompiledCall(function, [*own_arguments, *recipe.arguments])
     loop.updates.extend(recipe.updates(loop.words[len(own_arguments) :]))
     return loop
 

@@ -79,7 +79,7 @@ class Tiles:
         self.size = self.values[0].size
 
 
-class Operation:
+class CompiledCall:
     """A compiled function with its arguments, which is a `Step`.
 
     Attributes
@@ -103,7 +103,7 @@ class Operation:
         # The words hold bare addresses, which would not stop Python from freeing the arrays.
         self._kept: list[object] = list(arguments)
 
-    def keeping(self, *owners: object) -> "Operation":
+    def keeping(self, *owners: object) -> "CompiledCall":
         """Holds on to further objects whose memory the arguments point into. Returns itself."""
         self._kept.extend(owners)
         return self
@@ -126,7 +126,7 @@ def as_words(arguments: Sequence[Argument]) -> Integer:
     return np.array(words, np.int64)
 
 
-class Entry(NamedTuple):
+class EmptyFunction(NamedTuple):
     """The empty code of an operation, and the three parameters that every operation has."""
 
     code: Code
@@ -135,13 +135,13 @@ class Entry(NamedTuple):
     count_of_tiles: Value
 
 
-def begin_operation(width: int) -> Entry:
+def begin_operation(width: int) -> EmptyFunction:
     code = Code(width, (POINTER, WORD, WORD))
     words, first, count = code.parameters
-    return Entry(code, words, first, count)
+    return EmptyFunction(code, words, first, count)
 
 
-def operation(body: Callable[..., None]) -> Callable[..., Operation]:
+def operation(body: Callable[..., None]) -> Callable[..., CompiledCall]:
     """A decorator for a function that writes the code of an operation. For example,
 
         @operation
@@ -150,7 +150,7 @@ def operation(body: Callable[..., None]) -> Callable[..., Operation]:
 
         step = scale(width, array, 0.5, negate=True)
 
-    gives an `Operation` that is ready to be called as `step(first, count)`.
+    gives an `CompiledCall` that is ready to be called as `step(first, count)`.
 
     The positional arguments reach the body as Values: an array as a pointer, an int as a word, and
     a float as a vector. Keyword arguments reach it as they are, and so choose between variants of
@@ -160,7 +160,7 @@ def operation(body: Callable[..., None]) -> Callable[..., Operation]:
     source = hashlib.sha256(Path(inspect.getfile(body)).read_bytes()).hexdigest()
     origin = body.__module__.split(".")[-1]
 
-    def bind(width: int, *arguments: Argument, **variant: Hashable) -> Operation:
+    def bind(width: int, *arguments: Argument, **variant: Hashable) -> CompiledCall:
         types = tuple(_type_of(argument) for argument in arguments)
 
         def write() -> Code:
@@ -175,7 +175,7 @@ def operation(body: Callable[..., None]) -> Callable[..., Operation]:
             return code
 
         key = (source, body.__qualname__, width, types, tuple(variant.items()))
-        return Operation(address_of(key, write), arguments, origin)
+        return CompiledCall(address_of(key, write), arguments, origin)
 
     return bind
 
@@ -198,7 +198,7 @@ def _in_batches(
         code.call(VOID, table.pointer(row), table.pointer(row + 1), first + done, tiles_in_batch)
 
 
-def in_batches(width: int, operations: Sequence[Any], batch: int) -> Operation:
+def in_batches(width: int, operations: Sequence[Any], batch: int) -> CompiledCall:
     """One operation that takes any number of tiles through all of these, a batch at a time."""
     table = np.array([(step.function, step.arguments) for step in operations], np.int64)
     return _in_batches(width, table, table.size, batch).keeping(*operations)
@@ -240,4 +240,4 @@ def updates_of(steps: Sequence[Step]) -> list[Callable[[], None]]:
 
 
 def _is_compiled(step: Step) -> bool:
-    return isinstance(step, Operation)
+    return isinstance(step, CompiledCall)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from parbec.compiler.elementary import FUNCTIONS
 from parbec.compiler.emitter import Value
-from parbec.compiler.recipe import Node, Recipe
+from parbec.compiler.recipe import Recipe, RecipeNode
 from parbec.compiler.rounding import products_to_round
 from parbec.expressions.recording import Storage
 
@@ -54,7 +54,7 @@ class RecipeReader:
                 results.append(part)
         return by_point
 
-    def _prepared(self, node: Node, words: Value, tile: CurrentTile) -> Value:
+    def _prepared(self, node: RecipeNode, words: Value, tile: CurrentTile) -> Value:
         """An input's vector if that is the same at all points, and else where its data start."""
         width = self._code.width
         if node.kind == Storage.NUMBER:

@@ -29,7 +29,7 @@ from parbec.expressions.recording import (
 )
 
 
-class Node(NamedTuple):
+class RecipeNode(NamedTuple):
     """An entry of the list: a function of earlier nodes, or an input, which has no operands."""
 
     kind: str
@@ -57,15 +57,15 @@ class Recipe:
         self.expressions = list(inputs_first(ends, lambda expression: expression.operands))
         number_of = {id(expression): n for n, expression in enumerate(self.expressions)}
 
-        self.nodes: list[Node] = []
+        self.nodes: list[RecipeNode] = []
         self.arguments: list[Argument] = []
         for expression in self.expressions:
             kind = str(expression.kind)
             if expression.operands:
                 operands = tuple(number_of[id(operand)] for operand in expression.operands)
-                self.nodes.append(Node(kind, operands))
+                self.nodes.append(RecipeNode(kind, operands))
             else:
-                self.nodes.append(Node(kind, (), len(self.arguments)))
+                self.nodes.append(RecipeNode(kind, (), len(self.arguments)))
                 self.arguments.extend(_arguments_of(expression))
 
         self.results = tuple(number_of[id(end)] for end in ends)

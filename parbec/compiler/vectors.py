@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from parbec.arrays import Complex
 from parbec.compiler.emitter import WORD, Code, Value
 from parbec.compiler.machine_code import native_width
-from parbec.compiler.program import Operation, operation
+from parbec.compiler.program import CompiledCall, operation
 
 # This many doubles are summed apart before they join the total, which keeps round-off small.
 _BLOCK = 1024
@@ -65,7 +65,9 @@ class _ReusableSum:
     Those arguments are room for the sums of the lanes, then some arrays, and then some numbers.
     """
 
-    def __init__(self, bind: Callable[..., Operation], array_count: int, number_count: int) -> None:
+    def __init__(
+        self, bind: Callable[..., CompiledCall], array_count: int, number_count: int
+    ) -> None:
         width = native_width()
         self._lane_sums = np.zeros(width)
         stand_in_arrays = [self._lane_sums] * array_count

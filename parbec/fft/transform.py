@@ -31,7 +31,7 @@ import numpy as np
 from parbec.arrays import Complex, Integer, Real
 from parbec.compiler import switches
 from parbec.compiler.pointwise import pointwise
-from parbec.compiler.program import Operation, Step, Tiles, address
+from parbec.compiler.program import CompiledCall, Step, Tiles, address
 from parbec.compiler.recipe import Recipe
 from parbec.expressions.matrices import product
 from parbec.expressions.recording import ComplexExpression, Expression, by_point, named
@@ -117,7 +117,7 @@ class Transform:
         innermost_radix = self._levels[-1].radix
         function = multiplying_stage(self._width, innermost_radix, factor_recipe, rates_recipe)
         # This is never called as a step. It only holds the stage's arguments.
-        turning_point = Operation(function, [*factor_recipe.arguments, *rates_recipe.arguments])
+        turning_point = CompiledCall(function, [*factor_recipe.arguments, *rates_recipe.arguments])
         rates_words = turning_point.words[len(factor_recipe.arguments) :]
 
         route = _Route(forward=True, backward=True, turning_point=function)
@@ -164,8 +164,8 @@ class Transform:
         return planned_transform(tiles, sign)
 
     def _operation(
-        self, tiles: Tiles, route: _Route, turning_point: Operation | None = None
-    ) -> Operation:
+        self, tiles: Tiles, route: _Route, turning_point: CompiledCall | None = None
+    ) -> CompiledCall:
         """The operation that takes the tiles through all the stages of a route."""
         if route not in self._schedules:
             stages = self._stages(route, 0, 0, self.length)

@@ -15,7 +15,7 @@ import numpy as np
 
 from parbec.arrays import Real
 from parbec.flight.moments import position_moments, wavenumber_moments
-from parbec.measurement.observables import Measurement
+from parbec.measurement.row import Measurement
 from parbec.measurement.spread import marginal, spectral_tail
 from parbec.physics.grid import Grid, axes_of
 

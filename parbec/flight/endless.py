@@ -11,7 +11,7 @@ import numpy as np
 
 from parbec.errors import ParbecError
 from parbec.guards.endless import EDGE_DENSITY, filled_axes, fills_lattice, is_endless
-from parbec.measurement.observables import Measurement
+from parbec.measurement.row import Measurement
 from parbec.measurement.spread import edge_density
 from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid, axes_of

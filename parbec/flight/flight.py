@@ -32,7 +32,7 @@ from parbec.flight.terms import FlyingTerms
 from parbec.flight.work import NEIGHBOURS, work_done
 from parbec.initial.states import multiply
 from parbec.measurement.meter import Meter
-from parbec.measurement.observables import Measurement
+from parbec.measurement.row import Measurement
 from parbec.parallel.field import Field
 from parbec.physics.grid import Axis, Grid
 from parbec.stepping.drifts import apply_drift

@@ -3,7 +3,7 @@
 from parbec.flight.flight import Flight
 from parbec.flight.release import Release
 from parbec.guards.guards import ENERGY_DRIFT, Guards
-from parbec.measurement.observables import Measurement
+from parbec.measurement.row import Measurement
 from parbec.measurement.spread import bulk
 from parbec.physics.grid import Grid
 from parbec.physics.terms.term import LongRangeTerm

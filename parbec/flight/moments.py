@@ -3,7 +3,7 @@
 import numpy as np
 
 from parbec.arrays import Real
-from parbec.measurement.observables import Measurement
+from parbec.measurement.row import Measurement
 from parbec.physics.grid import Grid, axes_of
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from parbec.arrays import Real
 from parbec.errors import InputError
 from parbec.guards.survey import values_at
-from parbec.measurement.observables import Measurement
+from parbec.measurement.row import Measurement
 from parbec.measurement.spread import edge_density, fills, marginal
 from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis, Grid

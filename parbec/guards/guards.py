@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from parbec.errors import ParbecError
 from parbec.guards.endless import EDGE_DENSITY, filled_axes, fills_lattice, is_endless
 from parbec.guards.resolution import ResolutionGuard
-from parbec.measurement.observables import Measurement
+from parbec.measurement.row import Measurement
 from parbec.measurement.spread import bulk, edge_density, spectral_tail
 from parbec.parallel.field import Field
 from parbec.physics.equation import Equation

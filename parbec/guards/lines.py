@@ -59,9 +59,9 @@ def irrational_fractions(count: int, stride: float = GOLDEN_RATIO) -> Real:
 def lines_for(profile: Profile, grid: Grid, axis: Axis, t: float) -> SurveyLines:
     """The lines along `axis` on which to survey this profile at the time `t`."""
     count = _SCATTERED_LINES[grid.dimensions]
-    if not profile.is_constant and profile.watchable is not None:
+    if not profile.is_constant and not profile.is_black_box:
         count = math.ceil(count / _FEWER_IF_MOVING)
-    if profile.is_constant and profile.watchable is None:
+    if profile.is_constant and profile.is_black_box:
         count = max(count, _POINTS_FOR_A_CALLABLE // grid.shape[axis])
     scattered = _scattered_lines(grid, axis, count)
     aimed = _aimed_lines(profile, grid, axis, t)

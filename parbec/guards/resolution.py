@@ -12,14 +12,14 @@ import numpy as np
 from parbec.arrays import Integer, Real
 from parbec.guards.survey import (
     Survey,
-    height_of_pulse,
     is_random,
     jump_near,
     mean_magnitude,
     start_of_cell,
     survey,
+    time_of_highest_pulse,
 )
-from parbec.measurement.observables import Measurement
+from parbec.measurement.row import Measurement
 from parbec.measurement.spread import extent
 from parbec.parallel.collective import on_root, total
 from parbec.parallel.field import Field
@@ -122,7 +122,7 @@ class ResolutionGuard:
         times = [now]
         if not profile.is_constant and self._last_survey_time is not None:
             # A pulse may have come and gone since the last survey.
-            moment = height_of_pulse(profile, grid, self._last_survey_time, now)
+            moment = time_of_highest_pulse(profile, grid, self._last_survey_time, now)
             if moment is not None:
                 times.append(moment)
 

@@ -49,6 +49,8 @@ _POINTS_AT_ONCE = {1: 2**14, 2: 2**14, 3: 2**11}
 
 _ZOOMS = 5
 _SAMPLES_IN_A_ZOOM = 64
+# A jump keeps its whole height as we zoom in, and a steep slope keeps next to nothing.
+_SHARE_THAT_A_JUMP_KEEPS = 0.25
 
 _SCATTERED_PLACES = 64
 # In the search for a pulse. A callable takes one time at once, and so is slower.
@@ -97,11 +99,12 @@ def survey(profile: Profile, grid: Grid, axis: Axis, t: float) -> Survey | None:
 def _survey_of_lines(
     profile: Profile, grid: Grid, axis: Axis, lines: SurveyLines, t: float
 ) -> Survey | None:
-    offsets = lines.offsets
+    offsets = lines.offsets  # [line, sample]
 
     # Beside the box's edge the short stencil would wrap round, so those cells are left out.
     points = grid.points(axis)
     inner_cells = np.arange(1, len(points) - 2)
+    # The coordinates of the samples, as [line, sample, cell].
     between = points[inner_cells] + grid.spacing[axis] * offsets[:, :, None]
 
     on_points = _on_lines(profile, grid, axis, lines.places, points[None, :], t)
@@ -110,6 +113,7 @@ def _survey_of_lines(
         return None
     actual = actual.reshape(between.shape)
 
+    # `on_points` is [line, point]. Each misfit is a mean over the samples, and so is [line, cell].
     with np.errstate(all="ignore"):
         short = _interpolated(on_points, inner_cells, offsets, _SHORT_STENCIL)
         long = _interpolated(on_points, inner_cells, offsets, _LONG_STENCIL)
@@ -155,19 +159,19 @@ def jump_near(profile: Profile, grid: Grid, found: Survey, cell: int) -> float |
         largest_changes.append(changes[steepest])
         lower, upper = places[steepest], places[steepest + 1]
 
-    if largest_changes[-1] > largest_changes[0] / 4:
+    if largest_changes[-1] > _SHARE_THAT_A_JUMP_KEEPS * largest_changes[0]:
         return float(lower + upper) / 2
     return None
 
 
-def height_of_pulse(profile: Profile, grid: Grid, start: float, end: float) -> float | None:
+def time_of_highest_pulse(profile: Profile, grid: Grid, start: float, end: float) -> float | None:
     """The time at which a pulse between `start` and `end` was highest, or None if there was none.
 
     At a pulse the function is further from what it is at both ends than those are from each other.
     """
     spans = [(grid.points(axis)[0], grid.points(axis)[-1]) for axis in range(grid.dimensions)]
     places = _scattered_places(spans)
-    count = _TIMES_FOR_A_CALLABLE if profile.watchable is None else _TIMES_FOR_A_FORMULA
+    count = _TIMES_FOR_A_CALLABLE if profile.is_black_box else _TIMES_FOR_A_FORMULA
     between = start + (end - start) * irrational_fractions(count)
     times = [start, end, *between.tolist()]
     samples = _at_each_time(profile, places, times)
@@ -185,7 +189,7 @@ def height_of_pulse(profile: Profile, grid: Grid, start: float, end: float) -> f
 
 def _at_each_time(profile: Profile, places: list[Real], times: list[float]) -> Any:
     """The function as an array [time, place], or None if it fails."""
-    if profile.watchable is not None:
+    if not profile.is_black_box:
         return values_at(profile, places, np.array(times)[:, None])
 
     rows = []
@@ -207,7 +211,7 @@ def mean_magnitude(profile: Profile, spans: Sequence[tuple[float, float]], t: fl
 
 def is_random(profile: Profile, grid: Grid, t: float) -> bool:
     """Whether a callable draws random numbers. Then it has no values between the points."""
-    if profile.watchable is not None:
+    if not profile.is_black_box:
         return False
     lines = lines_for(profile, grid, Axis.X, t).places
     points = grid.points(Axis.X)[None, :]
@@ -247,6 +251,7 @@ def _is_uniform_along(profile: Profile, axis: Axis) -> bool:
 def _scattered_places(spans: Sequence[tuple[float, float]]) -> list[Real]:
     """x, y and z of some places all over a box, which is given by its ends along each axis."""
     places = [np.zeros((1, _SCATTERED_PLACES)) for _ in Axis]
+    # With an irrational stride of its own along each axis, the places fill the box evenly.
     strides = (GOLDEN_RATIO, *PLANE_STRIDES)
     for axis, (lower, upper) in enumerate(spans):
         shares = irrational_fractions(_SCATTERED_PLACES, strides[axis])
@@ -268,7 +273,7 @@ def _on_lines(
         else:
             points = grid.points(other)
             coordinates.append(np.interp(lines[other, :, None], np.arange(len(points)), points))
-    if profile.watchable is None:
+    if profile.is_black_box:
         # A callable may count on arguments that have the shape of its result.
         coordinates = [array.copy() for array in np.broadcast_arrays(*coordinates)]
     return values_at(profile, coordinates, t)

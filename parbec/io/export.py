@@ -21,7 +21,7 @@ from parbec.initial.states import peak_density
 from parbec.io.folder import RunFolder
 from parbec.io.hdf5 import Piece, allocate, staged_file, write_pieces
 from parbec.io.snapshot import Snapshot
-from parbec.measurement.flow import current
+from parbec.measurement.superflow import current
 from parbec.parallel.collective import Comm, on_root
 from parbec.parallel.field import Field
 from parbec.parallel.process_grid import as_slice, three_sizes

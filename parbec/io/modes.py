@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 
 from parbec.arrays import Complex, Real
-from parbec.bogoliubov.spectrum import COLUMNS, Spectrum
+from parbec.bogoliubov.spectrum import COLUMNS, ModeSpectrum
 from parbec.errors import InputError
 from parbec.io.hdf5 import open_file
 from parbec.io.snapshot import Snapshot
@@ -17,7 +17,7 @@ from parbec.operators.resample import resample
 from parbec.parallel.field import Field, Reader
 
 
-def write_modes(path: Path, psi: Field, labels: Labels, spectrum: Spectrum) -> None:
+def write_modes(path: Path, psi: Field, labels: Labels, spectrum: ModeSpectrum) -> None:
     """Collective. Write the stationary state `psi` and its modes."""
     stacks = {"u": spectrum.u, "v": spectrum.v}
     write_snapshot(path, psi, labels, stacks=stacks, columns=spectrum.columns)

@@ -20,7 +20,7 @@ from parbec.compiler.program import Step, Tiles
 from parbec.expressions.recording import ComplexExpression, RuntimeParameter
 from parbec.measurement.currents import Currents
 from parbec.measurement.local_sums import LocalSums
-from parbec.measurement.observables import Integrals, Measurement, measurement_of
+from parbec.measurement.row import Integrals, Measurement, measurement_of
 from parbec.operators.dispersion import Factors
 from parbec.operators.fourier import frame_velocity, wavenumber
 from parbec.operators.potential import Evaluation, Potential, Steps

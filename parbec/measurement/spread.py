@@ -7,7 +7,7 @@ after a measurement, so nothing here is collective.
 import numpy as np
 
 from parbec.arrays import Real
-from parbec.measurement.observables import Measurement
+from parbec.measurement.row import Measurement
 from parbec.physics.grid import Grid
 
 OUTER_BAND = 0.85  # of the largest wavenumber; the "shortest waves" lie beyond it

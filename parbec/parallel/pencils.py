@@ -29,7 +29,7 @@ import numpy as np
 
 from parbec.arrays import Integer, Real
 from parbec.compiler.moves import columns_of_lanes, move_along
-from parbec.compiler.program import Operation, Step, Tiles
+from parbec.compiler.program import CompiledCall, Step, Tiles
 from parbec.fft.transform import transform_of
 from parbec.parallel.assignment import (
     FIRST_COLUMN,
@@ -65,7 +65,7 @@ class LocalBlock(NamedTuple):
 class Transport(NamedTuple):
     """How the moves of one sweep are carried out."""
 
-    operations_for: Callable[[Move], list[Operation]]
+    operations_for: Callable[[Move], list[CompiledCall]]
     # Collective. Runs a program on the tiles of one slab, and yields wherever it would wait.
     run: Callable[[Step, int], Iterable[bool]]
 
@@ -173,7 +173,7 @@ class StoredPencils(Pencils):
     def transport(self, moves: Sequence[Move]) -> Transport:
         return Transport(self._operations_for, self._run)
 
-    def _operations_for(self, move: Move) -> list[Operation]:
+    def _operations_for(self, move: Move) -> list[CompiledCall]:
         return [move_along(move.tiles, move.array_address, self._places, move.mode)]
 
     def _run(self, program: Step, slab: int) -> Iterable[bool]:

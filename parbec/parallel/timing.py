@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
-from parbec.compiler.program import Operation, Step
+from parbec.compiler.program import CompiledCall, Step
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -52,7 +52,7 @@ def timed(
 
 def activity_of(step: Step) -> Activity:
     """What a step of a sweep does, judged by the module that generated its code."""
-    if isinstance(step, Operation):
+    if isinstance(step, CompiledCall):
         if step.origin == "butterflies":
             return Activity.FFT
         if step.origin == "moves":

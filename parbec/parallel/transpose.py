@@ -24,7 +24,7 @@ from mpi4py import MPI
 
 from parbec.arrays import Integer
 from parbec.compiler.moves import move_across, relay
-from parbec.compiler.program import Operation, Step, Tiles, address, in_batches
+from parbec.compiler.program import CompiledCall, Step, Tiles, address, in_batches
 from parbec.parallel.assignment import Chunk, TileAssignment
 from parbec.parallel.links import WINDOW_POINTS
 from parbec.parallel.move import Move
@@ -113,7 +113,7 @@ class Transpose:
         self._send = timed(self._start_messages, Activity.WAITING, stopwatch)
         self._wait_for = timed(MPI.Request.Waitall, Activity.WAITING, stopwatch)
 
-    def _outbox_copy(self, move: Move, batch: int) -> Operation:
+    def _outbox_copy(self, move: Move, batch: int) -> CompiledCall:
         """The operation that copies lent stretches between the array and their slots."""
         assignment = self._assignment
         # A slot holds this rank's stretch alone, so the stretch starts at the slot's first point.
@@ -130,7 +130,7 @@ class Transpose:
         )
         return in_batches(assignment.width, [copy], batch)
 
-    def operations_for(self, move: Move) -> list[Operation]:
+    def operations_for(self, move: Move) -> list[CompiledCall]:
         """What carries out `move` on the tiles that this rank works on."""
         tiles = move.tiles
         own_places = self._assignment.own_places

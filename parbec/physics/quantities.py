@@ -65,6 +65,11 @@ class Parameter:
         return self.formula
 
     @property
+    def is_black_box(self) -> bool:
+        """Whether we can see only its values and not how they come about, as with a callable."""
+        return self.watchable is None
+
+    @property
     def is_zero(self) -> bool:
         """Whether it is zero at all times."""
         return self.is_constant and self._value == 0
@@ -129,6 +134,11 @@ class Profile:
     def watchable(self) -> Watchable | None:
         """A way to evaluate it that shows its parts. A callable has none."""
         return self.formula
+
+    @property
+    def is_black_box(self) -> bool:
+        """Whether we can see only its values and not how they come about, as with a callable."""
+        return self.watchable is None
 
     @property
     def tables(self) -> int:

@@ -206,12 +206,15 @@ def draw_tracks(axes: Axes, folder: RunFolder, rows: Real, style: Style) -> None
         line_style: Style = {"color": colour, "linewidth": 1, **style}
         axes.plot(*points.T, **line_style)
 
+        birth: Style = {**line_style, "marker": ".", "markersize": 5}
+        death: Style = {**line_style, "marker": "x", "markersize": 5}
+        survival: Style = {**line_style, "marker": "o", "markerfacecolor": "none"}
         if t[0] != start:
-            axes.plot(*points[0], **(line_style | {"marker": ".", "markersize": 5}))
+            axes.plot(*points[0], **birth)
         if t[-1] != end:
-            axes.plot(*points[-1], **(line_style | {"marker": "x", "markersize": 5}))
+            axes.plot(*points[-1], **death)
         else:
-            axes.plot(*points[-1], **(line_style | {"marker": "o", "markerfacecolor": "none"}))
+            axes.plot(*points[-1], **survival)
 
     extent = view.extent()
     axes.set(xlim=(extent.left, extent.right), ylim=(extent.bottom, extent.top), aspect="equal")

@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from parbec.bogoliubov.davidson import Request
+from parbec.bogoliubov.davidson import ModeRequest
 from parbec.cases.case import Case
 from parbec.cases.schedule import Schedule
 from parbec.errors import InputError
@@ -83,7 +83,7 @@ class Plan:
 
 
 def make_plan(
-    case: Case, ranks: int, ranks_per_node: int, *, evolving: bool, modes: Request | None = None
+    case: Case, ranks: int, ranks_per_node: int, *, evolving: bool, modes: ModeRequest | None = None
 ) -> Plan:
     """The plan of a job. Raises `InputError` for a case that cannot run, or not on these ranks.
 

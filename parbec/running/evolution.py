@@ -8,7 +8,7 @@ from parbec.cases.schedule import Schedule
 from parbec.parallel.field import Field
 from parbec.running.callbacks import Checkpointer, ProgressLine, RowWriter, SnapshotWriter
 from parbec.running.context import JobContext
-from parbec.running.stopping import Stopped
+from parbec.running.stopping import JobEndsEarly
 from parbec.simulation.callbacks import Callback, Stop
 from parbec.simulation.live import LiveState
 from parbec.simulation.simulation import InPlaceSimulation
@@ -51,7 +51,7 @@ class Evolution:
             self._simulation.attach(callback, passive=True)
 
     def run(self) -> None:
-        """Evolve to the end, or else write a checkpoint and raise `Stopped`."""
+        """Evolve to the end, or else write a checkpoint and raise `JobEndsEarly`."""
         log = self._context.log
         state = self._live.state
         started = time.monotonic()
@@ -65,9 +65,9 @@ class Evolution:
         now = shown().time(state.t)
         if self._rows.has_stopped:
             self._checkpoints.save(self._live.passive_frame())
-            raise Stopped(f"observe at t = {now}")
+            raise JobEndsEarly(f"observe at t = {now}")
         if self._checkpoints.stopped_by:
-            raise Stopped(f"{self._checkpoints.stopped_by} at t = {now}")
+            raise JobEndsEarly(f"{self._checkpoints.stopped_by} at t = {now}")
 
         log.end_progress()
         seconds = time.monotonic() - started

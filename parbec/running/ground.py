@@ -5,19 +5,20 @@ import time
 
 from parbec.errors import ParbecError
 from parbec.guards.guards import require_finite
-from parbec.measurement.observables import Observables
+from parbec.measurement.row import Observables
 from parbec.parallel.field import Field
 from parbec.running.context import JobContext
-from parbec.running.stopping import Stopped, how_to_resume
+from parbec.running.stopping import JobEndsEarly, how_to_resume
 from parbec.simulation.callbacks import Frame, Stop
-from parbec.stationary.problem import Point
-from parbec.stationary.solver import GroundStateSolver, Progress
+from parbec.stationary.problem import Iterate
+from parbec.stationary.solver import GroundStateSolver, Progress, Start
 
 
 class GroundStateSearch:
     """Runs a solver under a job's log, checkpoints and stop conditions. Collective.
 
-    It goes on from the progress that the ledger holds, if an earlier job has left any.
+    A checkpoint keeps the solver's progress in the run's ledger, beside its counts of rows and
+    snapshots. If an earlier job has left any progress there, the search goes on from it.
     """
 
     def __init__(self, context: JobContext, solver: GroundStateSolver) -> None:
@@ -28,7 +29,7 @@ class GroundStateSearch:
         self._progress = Progress(**earlier_progress) if earlier_progress else Progress()
         self._work_of_earlier_jobs = self._work_done()
 
-    def run(self, guess: Field | None) -> Field:
+    def run(self, guess: Start | None) -> Field:
         """The ground state. If the run ends with it, it is recorded too."""
         context = self._context
         started = time.monotonic()
@@ -39,8 +40,10 @@ class GroundStateSearch:
         self._sum_up(point, observables, time.monotonic() - started)
 
         folder = context.recorder.folder
-        resuming = f"go on with {how_to_resume(folder)} and a larger"
-        if shortfall := self._solver.shortfall(point, resuming):
+        # The solver ends this advice with the name of the key, ground_state.max_iterations.
+        start_of_advice = f"go on with {how_to_resume(folder)} and a larger"
+        shortfall = self._solver.shortfall(point, start_of_advice)
+        if shortfall is not None:
             # The checkpoint comes first, so that a resumed run replaces the row and the snapshot.
             self._save_progress(point)
             self._record(point, observables)
@@ -51,7 +54,7 @@ class GroundStateSearch:
             context.checkpoint(context.recorder.state_of(point.psi))
         return point.psi
 
-    def _watch(self, point: Point) -> None:
+    def _watch(self, point: Iterate) -> None:
         """The solver calls this at every iteration."""
         self._context.log.progress(self._progress_text(point))
 
@@ -61,12 +64,12 @@ class GroundStateSearch:
         if decision.checkpoint:
             self._save_progress(point)
         if decision.stop_because:
-            raise Stopped(decision.stop_because)
+            raise JobEndsEarly(decision.stop_because)
 
     def _work_done(self) -> tuple[int, int]:
         return len(self._progress.trials), self._progress.iterations
 
-    def _progress_text(self, point: Point) -> str:
+    def _progress_text(self, point: Iterate) -> str:
         if not self._progress.refining:
             return f"ground state: {len(self._progress.trials)} trials of first guesses"
         return (
@@ -74,11 +77,11 @@ class GroundStateSearch:
             f"residual {point.residual:.1e}"
         )
 
-    def _save_progress(self, point: Point) -> None:
+    def _save_progress(self, point: Iterate) -> None:
         state = self._context.recorder.state_of(point.psi)
         self._context.checkpoint(state, ground=dataclasses.asdict(self._progress))
 
-    def _guarded_observables(self, point: Point) -> Observables:
+    def _guarded_observables(self, point: Iterate) -> Observables:
         """Measure the state, and log what the solver and the guards have against it."""
         context = self._context
         measured = self._solver.problem.measure(point.psi)
@@ -90,7 +93,7 @@ class GroundStateSearch:
         context.log.warn_all(guards.inspect(measured, context.case.initial_equation, point.psi))
         return measured.observables
 
-    def _sum_up(self, point: Point, observables: Observables, seconds: float) -> None:
+    def _sum_up(self, point: Iterate, observables: Observables, seconds: float) -> None:
         energy = self._context.energy_text(observables.energy)
         chemical_potential = self._context.energy_text(observables.chemical_potential)
         trials, iterations = self._work_done()
@@ -100,13 +103,14 @@ class GroundStateSearch:
             f"({trials} trials, {iterations} iterations, {seconds:.1f} s)"
         )
 
-    def _record(self, point: Point, observables: Observables) -> None:
+    def _record(self, point: Iterate, observables: Observables) -> None:
         """Write the run's one row and its one snapshot."""
         recorder = self._context.recorder
         state = recorder.state_of(point.psi)
         try:
             recorder.row(Frame(state, lambda: observables))
         except Stop:
+            # The user's `observe` function has asked to stop.
             self._save_progress(point)
-            raise Stopped("observe") from None
+            raise JobEndsEarly("observe") from None
         recorder.snapshot(state)

@@ -4,7 +4,7 @@ import dataclasses
 from pathlib import Path
 from typing import NamedTuple
 
-from parbec.bogoliubov.davidson import Request
+from parbec.bogoliubov.davidson import ModeRequest
 from parbec.cases.case import HEADER, Case
 from parbec.cases.cautions import cautions
 from parbec.cases.durations import seconds
@@ -28,7 +28,7 @@ from parbec.running.log import Log
 from parbec.running.modes import find_modes, has_modes
 from parbec.running.record import Ledger, Recorder
 from parbec.running.resuming import Checkpoint, is_finished, load_checkpoint
-from parbec.running.stopping import StopConditions, Stopped, how_to_resume, time_limit_note
+from parbec.running.stopping import JobEndsEarly, StopConditions, how_to_resume, time_limit_note
 from parbec.stationary.solver import GroundStateSolver, Settings, Start
 from parbec.units.display import shown
 from parbec.version import __version__
@@ -65,7 +65,7 @@ class Options(NamedTuple):
     walltime: str | float | None
     started: float
     observe: Observer | None = None
-    modes: Request | None = None
+    modes: ModeRequest | None = None
     guess: Path | None = None
     label: str = ""
 
@@ -107,7 +107,7 @@ class Job:
         try:
             with on_first_compilation(lambda: self._log.say(_COMPILING)):
                 self._work()
-        except Stopped as reason:
+        except JobEndsEarly as reason:
             self._log.announce(f"stopped by {reason}; to go on, {self._way_to_go_on()}")
             return False
         except ParbecError as error:

@@ -6,12 +6,12 @@ import time
 
 import numpy as np
 
-from parbec.bogoliubov.davidson import Davidson, Request
+from parbec.bogoliubov.davidson import Davidson, ModeRequest
 from parbec.bogoliubov.search import search
 from parbec.bogoliubov.spectrum import (
     COLUMNS,
     MAX_GROWTH_RATE,
-    Spectrum,
+    ModeSpectrum,
     cautions,
     shown_rate,
     spectrum_of,
@@ -24,7 +24,7 @@ from parbec.parallel.collective import on_root
 from parbec.parallel.field import Field
 from parbec.parallel.stack import Stack
 from parbec.running.context import JobContext
-from parbec.running.stopping import Stopped
+from parbec.running.stopping import JobEndsEarly
 from parbec.units.display import shown
 
 # The log gives this many frequencies; modes.csv has them all.
@@ -34,7 +34,7 @@ _MOST_LISTED = 12
 _ABSURD_NORM = 1e100
 
 
-def has_modes(folder: RunFolder, request: Request) -> bool:
+def has_modes(folder: RunFolder, request: ModeRequest) -> bool:
     """Whether the folder already holds just the modes that are asked for."""
     if not (folder.modes.exists() and folder.mode_table.exists()):
         return False
@@ -43,10 +43,10 @@ def has_modes(folder: RunFolder, request: Request) -> bool:
     return len(is_good) == request.count and bool(is_good.all())
 
 
-def find_modes(context: JobContext, psi: Field, request: Request) -> None:
+def find_modes(context: JobContext, psi: Field, request: ModeRequest) -> None:
     """Collective. Finds the modes of `psi`, and writes modes.h5 and modes.csv.
 
-    Raises `Stopped` if the job must end first. Modes that did not converge are written all the
+    Raises `JobEndsEarly` if the job must end first. Modes that did not converge are written all the
     same, and then a `ParbecError` says so.
     """
     case = context.case
@@ -88,10 +88,10 @@ def _attend(context: JobContext, solver: Davidson) -> None:
         with context.stop.checkpointing():
             write_snapshot(path, psi, context.case.labels(), stacks={"u": solver.kept()})
     if decision.stop_because:
-        raise Stopped(decision.stop_because)
+        raise JobEndsEarly(decision.stop_because)
 
 
-def _summary(spectrum: Spectrum) -> str:
+def _summary(spectrum: ModeSpectrum) -> str:
     """The frequencies and the state's stability, in a line."""
     frequencies = spectrum.columns["frequency"]
     rates = spectrum.columns["growth_rate"]
@@ -107,7 +107,7 @@ def _summary(spectrum: Spectrum) -> str:
     return text
 
 
-def _record(context: JobContext, psi: Field, spectrum: Spectrum) -> None:
+def _record(context: JobContext, psi: Field, spectrum: ModeSpectrum) -> None:
     """Collective. Writes the two files, and removes the checkpoint that they make obsolete."""
     folder = context.recorder.folder
     scales = context.case.scales
@@ -126,7 +126,7 @@ def _record(context: JobContext, psi: Field, spectrum: Spectrum) -> None:
     on_root(psi.comm, lambda: folder.mode_checkpoint.unlink(missing_ok=True))
 
 
-def _earlier_fields(context: JobContext, request: Request, psi: Field) -> Stack | None:
+def _earlier_fields(context: JobContext, request: ModeRequest, psi: Field) -> Stack | None:
     """Collective. What an earlier job has left to start from, if it lies on the grid of `psi`."""
     folder = context.recorder.folder
     candidates = (folder.mode_checkpoint, folder.modes)
@@ -145,7 +145,7 @@ def _earlier_fields(context: JobContext, request: Request, psi: Field) -> Stack 
     return fields
 
 
-def _load_fields(stored: StoredModes, request: Request, psi: Field) -> Stack:
+def _load_fields(stored: StoredModes, request: ModeRequest, psi: Field) -> Stack:
     """Collective. The fields are only a start for the search, so they need no checksum."""
     is_checkpoint = not stored.columns
     if is_checkpoint:

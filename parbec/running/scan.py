@@ -46,7 +46,7 @@ class Scan(NamedTuple):
         return f"{self.key} = {self.values.text(value)}"
 
 
-class Point(NamedTuple):
+class ScanPoint(NamedTuple):
     """One value of a scan, checked and ready to run."""
 
     value: float
@@ -119,7 +119,7 @@ def _logging_errors(log: Log) -> Iterator[None]:
 
 def _checked_points(
     source: str, settings: Sequence[str], scan: Scan, options: Options, comm: Comm
-) -> list[Point]:
+) -> list[ScanPoint]:
     """Collective. Refuses a bad value now, and not after hours of work on those before it."""
 
     def load(value: float, more_settings: Sequence[str]) -> Case:
@@ -137,7 +137,7 @@ def _checked_points(
         label = scan.label(value)
         with _naming(label), messages_in(case.scales):
             plan = checked_plan(case, options, comm)
-        points.append(Point(value, label, case, plan))
+        points.append(ScanPoint(value, label, case, plan))
     return points
 
 
@@ -171,7 +171,9 @@ def _require_comparable(scan: Scan, cases: list[Case]) -> None:
         )
 
 
-def _prepare_folder(folder: RunFolder, scan: Scan, options: Options, points: list[Point]) -> None:
+def _prepare_folder(
+    folder: RunFolder, scan: Scan, options: Options, points: list[ScanPoint]
+) -> None:
     """On rank 0. Changes the folder only once it is sure that the scan may use it."""
     record = {"key": scan.key.lower(), "unit": scan.values.unit, "search": scan.search}
     old_points = folder.scan_points()
@@ -218,7 +220,7 @@ def _require_same_scan(folder: RunFolder, record: dict[str, object], value_count
         )
 
 
-def _run_point(point: Point, folder: RunFolder, options: Options, comm: Comm) -> Row | None:
+def _run_point(point: ScanPoint, folder: RunFolder, options: Options, comm: Comm) -> Row | None:
     """Collective. Runs the job of one value, and returns its row, or None if it was stopped."""
     on_root(comm, lambda: folder.path.mkdir(parents=True, exist_ok=True))
     if not Job(point.case, point.plan, folder, options, comm).run():
@@ -237,7 +239,7 @@ def _lacks_max_growth_rate(folder: RunFolder) -> bool:
     return MAX_GROWTH_RATE not in read_columns(folder.mode_table)
 
 
-def _read_row(point: Point, folder: RunFolder, options: Options) -> Row:
+def _read_row(point: ScanPoint, folder: RunFolder, options: Options) -> Row:
     """The row of scan.csv for a value whose job is finished."""
     row = {"value": point.value}
     for name, column in folder.read_observables().items():

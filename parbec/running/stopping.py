@@ -33,7 +33,7 @@ _STEP_SAFETY_FACTOR = 1.5
 _CHECKPOINT_SAFETY_FACTOR = 2.0
 
 
-class Stopped(Exception):
+class JobEndsEarly(Exception):
     """The job has written a checkpoint and ends early, for the reason given."""
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from parbec.api.ground import ground_state
-from parbec.measurement.observables import Observables
+from parbec.measurement.row import Observables
 from parbec.parallel.collective import Comm, on_root
 from parbec.physics.grid import Grid
 from parbec.physics.model import Model

@@ -48,7 +48,7 @@ class Runs(NamedTuple):
     columns: list[Resolution]
 
 
-class Table(NamedTuple):
+class PaperTable(NamedTuple):
     """One of the paper's tables, and how to recompute it."""
 
     number: int
@@ -59,7 +59,7 @@ class Table(NamedTuple):
     printed: list[list[float]]  # a row for each of BETAS
 
 
-class Entry(NamedTuple):
+class TableEntry(NamedTuple):
     """A place in the tables. Columns count from 0."""
 
     table: int
@@ -68,7 +68,7 @@ class Entry(NamedTuple):
 
 
 TABLES = [
-    Table(
+    PaperTable(
         number=1,
         trap=(1, 2),
         refined=Refined.MESH,
@@ -80,7 +80,7 @@ TABLES = [
             [0.4287, 1.94e-2, 8.89e-6],
         ],
     ),
-    Table(
+    PaperTable(
         number=2,
         trap=(1, 2),
         refined=Refined.STEP,
@@ -94,7 +94,7 @@ TABLES = [
             [7.98e-3, 1.98e-3, 4.76e-4, 1.19e-4, 2.96e-5],
         ],
     ),
-    Table(
+    PaperTable(
         number=3,
         trap=(1, 1, 1),
         refined=Refined.MESH,
@@ -106,7 +106,7 @@ TABLES = [
             [0.3075, 3.88e-2, 7.08e-5],
         ],
     ),
-    Table(
+    PaperTable(
         number=4,
         trap=(1, 1, 1),
         refined=Refined.STEP,
@@ -123,9 +123,9 @@ TABLES = [
 ]
 
 # The right value of a misprinted entry. Only with it does the row fall by factors of four.
-_MISPRINTS = {Entry(table=2, beta=100, column=1): 1.918e-3}
+_MISPRINTS = {TableEntry(table=2, beta=100, column=1): 1.918e-3}
 # The scheme does better than these entries, so they bound its error from above.
-_UPPER_BOUNDS = {Entry(table=1, beta=beta, column=2) for beta in BETAS}
+_UPPER_BOUNDS = {TableEntry(table=1, beta=beta, column=2) for beta in BETAS}
 
 
 def check_tables(comm: Comm, *, full: bool) -> Iterator[Verdict]:
@@ -137,10 +137,10 @@ def check_tables(comm: Comm, *, full: bool) -> Iterator[Verdict]:
             reference = _solve(table, beta, runs.reference, comm)
             for column, resolution in enumerate(runs.columns):
                 error = distance(_solve(table, beta, resolution, comm), reference)
-                yield _verdict(table, Entry(table.number, beta, column), error)
+                yield _verdict(table, TableEntry(table.number, beta, column), error)
 
 
-def _solve(table: Table, beta: int, resolution: Resolution, comm: Comm) -> State:
+def _solve(table: PaperTable, beta: int, resolution: Resolution, comm: Comm) -> State:
     """Collective. The state at the end of one run."""
     dimensions = len(table.trap)
     model = Model(beta=beta, omega=_OMEGA, trap=table.trap)
@@ -153,7 +153,7 @@ def _solve(table: Table, beta: int, resolution: Resolution, comm: Comm) -> State
     return evolved(model, start, 1 / resolution.steps_per_unit, _END, resolution.scheme)
 
 
-def _verdict(table: Table, entry: Entry, error: float) -> Verdict:
+def _verdict(table: PaperTable, entry: TableEntry, error: float) -> Verdict:
     """Compares a computed error with what the paper prints."""
     resolution = table.full.columns[entry.column]
     if table.refined is Refined.MESH:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 
 from parbec.errors import InputError, ParbecError
-from parbec.measurement.observables import Observables
+from parbec.measurement.row import Observables
 from parbec.simulation.state import State
 
 

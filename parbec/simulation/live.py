@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from parbec.guards.guards import require_finite
-from parbec.measurement.observables import Observables
+from parbec.measurement.row import Observables
 from parbec.parallel.collective import total
 from parbec.physics.terms.watch import TermWatch
 from parbec.simulation.callbacks import Frame
@@ -59,7 +59,7 @@ class LiveState:
         """Forget all that was worked out from the field, since a user may have changed it."""
         self._terms.may_have_changed()
         self._observables = None
-        self.stepper.forget()
+        self.stepper.forget_measurement()
         self._may_be_written = True
         if self.state.take_note_of_writes():
             self._is_written_here = True

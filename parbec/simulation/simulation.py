@@ -8,7 +8,7 @@ from typing import Self
 
 from parbec.errors import InputError, ParbecError, require_type
 from parbec.io.storing import Labels
-from parbec.measurement.observables import Observables
+from parbec.measurement.row import Observables
 from parbec.parallel.collective import Comm, total
 from parbec.physics.equation import Equation
 from parbec.physics.model import Model

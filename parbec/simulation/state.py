@@ -22,7 +22,7 @@ from parbec.io.files import as_path
 from parbec.io.snapshot import Snapshot
 from parbec.io.storing import Labels, write_snapshot
 from parbec.measurement.meter import measure
-from parbec.measurement.observables import Observables
+from parbec.measurement.row import Observables
 from parbec.operators.potential import Potential
 from parbec.operators.resample import resample
 from parbec.parallel.collective import Comm, agreed, communicator, on_root

@@ -9,6 +9,6 @@ Read solver.py first: `GroundStateSolver` leads from a model to its state, in th
 
 Both searches run their trials through the `Search` of search.py, on a grid from coarse.py.
 newton.py replaces the minimisers for a state that is no minimum. All of them work on a `Problem`
-(problem.py), which gives the energy and its gradient at a `Point`, under the constraints that
+(problem.py), which gives the energy and its gradient at an `Iterate`, under the constraints that
 populations.py makes of the user's `Shares`. existence.py refuses a model with no ground state.
 """

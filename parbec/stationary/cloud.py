@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parbec.arrays import Real
-from parbec.measurement.observables import Measurement
+from parbec.measurement.row import Measurement
 from parbec.measurement.spread import extent
 from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis, Grid

@@ -6,7 +6,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parbec.arrays import Real
-from parbec.measurement.observables import Measurement
+from parbec.measurement.row import Measurement
 from parbec.measurement.spread import bandwidth, extent
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.process_grid import quick_size

@@ -20,7 +20,7 @@ from parbec.stationary.existence import has_collapsed
 from parbec.stationary.existence import refuse_collapsed as refuse_collapsed
 from parbec.stationary.minimisers import Watch, conjugate_gradient, ignore, minimise
 from parbec.stationary.populations import Shares
-from parbec.stationary.problem import Point, Problem
+from parbec.stationary.problem import Iterate, Problem
 from parbec.stationary.self_bound import compact_guess
 
 # The first guess is so wide that the box ends at most this many of its widths from the origin.
@@ -43,7 +43,7 @@ def envelope_problem(model: Model, decomposition: Decomposition, shares: Shares)
 
 def find_envelope(
     problem: Problem, tolerance: float, watch: Watch = ignore, iterations: int = 200
-) -> Point:
+) -> Iterate:
     """Collective. The lower of a broad cloud and a self-bound one, unless that has collapsed."""
     broad_guess = first_guess(problem)
     narrow_guess = compact_guess(problem, broad_guess)

@@ -5,7 +5,7 @@ from mpi4py import MPI
 
 from parbec.arrays import Real
 from parbec.errors import InputError
-from parbec.measurement.observables import Measurement
+from parbec.measurement.row import Measurement
 from parbec.measurement.spread import spectral_tail
 from parbec.parallel.collective import total
 from parbec.parallel.field import Field, local_lines

@@ -1,6 +1,6 @@
 """Two ways down the energy: conjugate gradients, and the gradient flow.
 
-A minimiser is a generator. It takes over the field that it is given, and yields its `Point` at
+A minimiser is a generator. It takes over the field that it is given, and yields its `Iterate` at
 the start and after every iteration, for ever. `minimise` follows one until it is good enough.
 The points reuse their memory, so only the latest one is valid. Everything here is collective.
 """
@@ -19,10 +19,10 @@ from parbec.stationary.preconditioner import (
     energy_scales,
     for_conjugate_gradient,
 )
-from parbec.stationary.problem import Line, Point, Problem
+from parbec.stationary.problem import Iterate, Line, Problem
 
 # Called with each new point. It may raise, on all ranks together, to interrupt.
-Watch = Callable[[Point], None]
+Watch = Callable[[Iterate], None]
 
 # The preconditioner depends on the density, which changes much at first and little later.
 _REBUILD_AT = (0, 8, 32, 128)
@@ -60,13 +60,13 @@ _INTERPOLATION_ERROR = 0.05
 _STABILISER_GROWTH = 1.5
 
 
-def ignore(point: Point) -> None:
+def ignore(point: Iterate) -> None:
     """The `Watch` that does nothing."""
 
 
 def minimise(
-    points: Iterator[Point], tolerance: float, iterations: int, watch: Watch = ignore
-) -> Point:
+    points: Iterator[Iterate], tolerance: float, iterations: int, watch: Watch = ignore
+) -> Iterate:
     """Follow a minimiser until its residual is within `tolerance`, or the iterations run out."""
     point = next(points)
     remaining = itertools.islice(points, max(0, iterations))
@@ -79,7 +79,7 @@ def minimise(
     return point
 
 
-def conjugate_gradient(problem: Problem, psi: Field) -> Iterator[Point]:
+def conjugate_gradient(problem: Problem, psi: Field) -> Iterator[Iterate]:
     """Preconditioned conjugate gradients on the sphere, after Antoine, Levitt and Tang.
 
     Steps along the gradient g alone zigzag down a narrow valley. Two things prevent that. The
@@ -96,7 +96,7 @@ def conjugate_gradient(problem: Problem, psi: Field) -> Iterator[Point]:
 
     # The line search writes into `other`, and the two then swap. So in between, `other` is the
     # point before this one.
-    other = Point(psi.zeros_like(), psi.zeros_like())
+    other = Iterate(psi.zeros_like(), psi.zeros_like())
     direction = psi.zeros_like()
     preconditioned = psi.zeros_like()
     length = 1.0
@@ -142,14 +142,14 @@ class _LineSearch:
     `energy_scale` is the size of the state's energies.
     """
 
-    def __init__(self, problem: Problem, start: Point, line: Line, energy_scale: float) -> None:
+    def __init__(self, problem: Problem, start: Iterate, line: Line, energy_scale: float) -> None:
         self._problem = problem
         self._start = start
         self._line = line
         self._energy_scale = energy_scale
         self._slope = self._slope_at(start)
 
-    def find_minimum(self, length: float, trial: Point) -> float | None:
+    def find_minimum(self, length: float, trial: Iterate) -> float | None:
         """Put the minimum into `trial`, beginning with a step of this `length`.
 
         Returns the length of the step that was taken, or None if there is no way down.
@@ -171,11 +171,11 @@ class _LineSearch:
             self._move(trial, length)
         return self._back_off(trial, length)
 
-    def _slope_at(self, point: Point) -> float:
+    def _slope_at(self, point: Iterate) -> float:
         """The rate at which the energy falls along the line, at `point`."""
         return 2 * self._line.direction.dot(point.gradient)
 
-    def _move(self, trial: Point, length: float) -> None:
+    def _move(self, trial: Iterate, length: float) -> None:
         """Put the point at this `length` into `trial`. This applies H, and is the costly part."""
         local_norms = self._problem.step(self._start.psi, self._line, length, trial.psi)
         self._problem.evaluate(trial, local_norms)
@@ -188,7 +188,7 @@ class _LineSearch:
         is_short = curvature < _LINEAR * self._start.residual
         return is_short and slope_lost > _LEAST_SLOPE_LOST_TO_EXTRAPOLATE
 
-    def _interpolate(self, trial: Point, length: float, slope_lost: float) -> float:
+    def _interpolate(self, trial: Iterate, length: float, slope_lost: float) -> float:
         """Move `trial` from `length` to the minimum without applying H again."""
         best = length / slope_lost
         self._problem.interpolate(self._start, trial, 1 / slope_lost)
@@ -197,7 +197,7 @@ class _LineSearch:
         trial.energy_error = _INTERPOLATION_ERROR * self._slope * best
         return best
 
-    def _back_off(self, trial: Point, length: float) -> float | None:
+    def _back_off(self, trial: Iterate, length: float) -> float | None:
         """Shorten the step to `trial` until the energy falls, as far as round-off can tell."""
         start = self._start
         uncertainty = _ROUND_OFF * (abs(start.energy) + self._energy_scale) + start.energy_error
@@ -212,7 +212,7 @@ class _LineSearch:
         return None
 
 
-def gradient_flow(problem: Problem, psi: Field) -> Iterator[Point]:
+def gradient_flow(problem: Problem, psi: Field) -> Iterator[Iterate]:
     """The paper's normalised gradient flow: implicit in the Laplacian, explicit in the rest.
 
     It is evolution in imaginary time, with each step written as
@@ -226,7 +226,7 @@ def gradient_flow(problem: Problem, psi: Field) -> Iterator[Point]:
     point = problem.point_at(psi)
     yield point
 
-    trial = Point(psi.zeros_like(), psi.zeros_like())
+    trial = Iterate(psi.zeros_like(), psi.zeros_like())
     energy_scale = energy_scales(problem, psi).total
     highest = float(total(psi.comm, problem.local_energies(psi).max(), MPI.MAX))
     if problem.has_walls:

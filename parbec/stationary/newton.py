@@ -18,7 +18,7 @@ from parbec.parallel.field import Field
 from parbec.stationary.minimisers import conjugate_gradient
 from parbec.stationary.minres import minres
 from parbec.stationary.preconditioner import energy_scales, for_conjugate_gradient
-from parbec.stationary.problem import Line, Point, Problem
+from parbec.stationary.problem import Iterate, Line, Problem
 
 # The first descent ends after so many iterations, or once the residual is this share of the
 # state's energies, or once the state's `likeness` to the guess falls below the last value.
@@ -42,7 +42,7 @@ _TIGHTEST_SOLVE = 1e-3
 _MOST_INNER_ITERATIONS = 400
 
 
-def newton(problem: Problem, psi: Field) -> Iterator[Point]:
+def newton(problem: Problem, psi: Field) -> Iterator[Iterate]:
     """Like a minimiser, it takes over `psi`. It yields after every iteration of MINRES too."""
     for point in _find_size(problem, psi):
         yield point
@@ -91,7 +91,7 @@ def likeness(guess: Field, psi: Field) -> float:
     return math.hypot(real, imag) / norm
 
 
-def _find_size(problem: Problem, psi: Field) -> Iterator[Point]:
+def _find_size(problem: Problem, psi: Field) -> Iterator[Iterate]:
     """Descend until a dense cloud has about the right size, but only while it keeps its nodes.
 
     Newton's method needs a close guess, and users seldom know the size that repulsion gives.
@@ -109,8 +109,8 @@ def _find_size(problem: Problem, psi: Field) -> Iterator[Point]:
 
 
 def _take_step(
-    problem: Problem, linearised: Linearised, point: Point, step: Field, limit: float
-) -> Iterator[Point]:
+    problem: Problem, linearised: Linearised, point: Iterate, step: Field, limit: float
+) -> Iterator[Iterate]:
     """Solve J step = gradient, and move `point` in place by -step, but no further than `limit`."""
     linearised.about(point.psi, point.mu)
     preconditioner = for_conjugate_gradient(problem, point.psi)

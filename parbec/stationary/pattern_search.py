@@ -20,7 +20,7 @@ import numpy as np
 
 from parbec.arrays import Real
 from parbec.initial.states import multiply
-from parbec.measurement.observables import Measurement
+from parbec.measurement.row import Measurement
 from parbec.measurement.spread import fills
 from parbec.operators.fourier import filter_in_place, wavenumber
 from parbec.parallel.collective import total
@@ -30,10 +30,10 @@ from parbec.physics.grid import Axis, Grid, axes_of
 from parbec.stationary.cloud import Cloud
 from parbec.stationary.existence import has_collapsed, is_spiky
 from parbec.stationary.guesses import SLIGHT_DEFORMATION, deform
-from parbec.stationary.patterns import Layout, Pattern
-from parbec.stationary.problem import Point, Problem
+from parbec.stationary.patterns import Pattern, PatternMaker
+from parbec.stationary.problem import Iterate, Problem
 from parbec.stationary.roton import FEWEST_POINTS_A_WAVE, Roton, find_roton
-from parbec.stationary.search import Outcome, Search
+from parbec.stationary.search import Search, TrialResult
 from parbec.stationary.self_bound import untrapped_axes
 
 # The iterations of a short run and of a long one.
@@ -134,7 +134,7 @@ class _Round:
             for axis in untrapped_axes(problem.equation)
             if axis in axes and (axis in open_axes or fills(measured, axis))
         ]
-        self._layout = Layout(grid, axes, self._periodic, _widths(measured, grid))
+        self._layout = PatternMaker(grid, axes, self._periodic, _widths(measured, grid))
 
         blur = {axis: math.inf if axis in open_axes else _BLUR / k for axis in axes}
         self._outline = _blurred(champion, blur)
@@ -169,7 +169,7 @@ class _Round:
                 deform(psi, component, self._cloud, SLIGHT_DEFORMATION, random)
         return psi
 
-    def judge(self, point: Point) -> tuple[float, int]:
+    def judge(self, point: Iterate) -> tuple[float, int]:
         """A trial that collapses is out: the state that is sought is then the metastable one."""
         equation = self.problem.equation
         if equation.saturates:
@@ -213,14 +213,14 @@ class _Round:
 
     def _rank(
         self, guesses: Mapping[str, Pattern | None], iterations: int, to_beat: float = math.inf
-    ) -> list[Outcome[Pattern | None]]:
+    ) -> list[TrialResult[Pattern | None]]:
         labelled = {
             f"pattern/{self._number}/{name}/{iterations}": guess for name, guess in guesses.items()
         }
         return self._search.rank(self, labelled, iterations, to_beat)
 
 
-def _promising(scouts: Sequence[Outcome[Pattern | None]]) -> list[Pattern]:
+def _promising(scouts: Sequence[TrialResult[Pattern | None]]) -> list[Pattern]:
     """The patterns that deserve a long run, from the outcomes of their short ones, lowest first.
 
     Some families relax more slowly than others, so the best of each is among them.

@@ -161,7 +161,7 @@ class Pattern(NamedTuple):
     shape: Shape
 
 
-class Layout:
+class PatternMaker:
     """The room that a cloud offers to patterns. It makes those that suit the cloud.
 
     Parameters

@@ -24,7 +24,7 @@ from mpi4py import MPI
 
 from parbec.arrays import Real
 from parbec.measurement.meter import Meter
-from parbec.measurement.observables import Measurement
+from parbec.measurement.row import Measurement
 from parbec.operators.hamiltonian import Hamiltonian
 from parbec.operators.potential import Potential
 from parbec.parallel.collective import total
@@ -43,7 +43,7 @@ _MOSTLY_FROZEN = 0.99
 
 
 @dataclasses.dataclass
-class Point:
+class Iterate:
     """A normalised state, and what is known of the energy there.
 
     Attributes
@@ -160,7 +160,7 @@ class Problem:
             return
         psi.scale(np.sqrt(factors))
 
-    def evaluate(self, point: Point, local_norms: Real | None = None) -> None:
+    def evaluate(self, point: Iterate, local_norms: Real | None = None) -> None:
         """Normalise `point.psi`, apply H to it, and fill in the rest of `point`."""
         psi = point.psi
         self.normalise(psi, local_norms)
@@ -176,16 +176,16 @@ class Problem:
         point.residual = math.sqrt(total(psi.comm, local_squares).sum()) + residual_in_walls
         point.frozen_slope = self._remove_frozen(point.gradient)
 
-    def settle(self, point: Point) -> None:
+    def settle(self, point: Iterate) -> None:
         """As `evaluate`, for a new state, whose round-off deep in a wall would swamp the energy."""
         if self.has_walls:
             point.psi.lines[self._is_deep] = 0
             self.evaluate(point)
         self.evaluate(point)
 
-    def point_at(self, psi: Field) -> Point:
+    def point_at(self, psi: Field) -> Iterate:
         """The evaluated point of a new state. It takes over `psi`, and normalises it."""
-        point = Point(psi, psi.zeros_like())
+        point = Iterate(psi, psi.zeros_like())
         self.settle(point)
         return point
 
@@ -215,7 +215,7 @@ class Problem:
         scale = growth**-0.5
         return out.combine(scale, psi, -length * scale, line.direction)
 
-    def interpolate(self, start: Point, end: Point, share: float) -> None:
+    def interpolate(self, start: Iterate, end: Iterate, share: float) -> None:
         """Give `end` the gradient that lies this `share` of the way from `start` to it."""
         local_squares = end.gradient.combine(1 - share, start.gradient, share, end.gradient)
         end.frozen_slope += (1 - share) * (start.frozen_slope - end.frozen_slope)
@@ -251,7 +251,7 @@ class Problem:
         """
         return vector.combine(self.constraints.occupied, vector, -multipliers, psi)
 
-    def _relax_walls(self, point: Point) -> float:
+    def _relax_walls(self, point: Iterate) -> float:
         """Solve for psi deep in the walls, and return a bound on the residual that is left there.
 
         With V alone on the diagonal, a change of -gradient / V cancels the gradient. What that

@@ -23,7 +23,7 @@ from parbec.parallel.field import Field
 from parbec.physics.grid import Grid
 from parbec.stationary.coarse import aligned_grid, spread_like
 from parbec.stationary.minimisers import conjugate_gradient, minimise
-from parbec.stationary.problem import Point, Problem
+from parbec.stationary.problem import Iterate, Problem
 from parbec.stationary.stalling import Stall
 from parbec.stationary.turning import conjugate_gradient_with_turns
 
@@ -61,11 +61,11 @@ class Contest(Protocol[_JudgedGuess]):
     def build(self, guess: _JudgedGuess) -> Field:
         """The field from which a trial starts."""
 
-    def judge(self, point: Point) -> tuple[float, int]:
+    def judge(self, point: Iterate) -> tuple[float, int]:
         """The energy with which a trial that ends here competes, and its number of vortices."""
 
 
-class Outcome(NamedTuple, Generic[AnyGuess]):
+class TrialResult(NamedTuple, Generic[AnyGuess]):
     """What became of a guess."""
 
     guess: AnyGuess
@@ -99,7 +99,7 @@ class Search:
         guesses: Mapping[str, AnyGuess],
         iterations: int,
         to_beat: float = math.inf,
-    ) -> list[Outcome[AnyGuess]]:
+    ) -> list[TrialResult[AnyGuess]]:
         """Relax each guess for at most `iterations`, and return the outcomes, lowest first.
 
         `guesses` has them by their labels. A trial is given up once it can hardly get below the
@@ -125,7 +125,7 @@ class Search:
         outcomes = []
         for label, guess in guesses.items():
             energy, vortices = self._trials[label]
-            outcomes.append(Outcome(guess, energy, vortices))
+            outcomes.append(TrialResult(guess, energy, vortices))
         return sorted(outcomes, key=lambda outcome: outcome.energy)
 
     def repeat(self, contest: Contest[AnyGuess], guess: AnyGuess, iterations: int) -> Field:
@@ -159,7 +159,7 @@ class Search:
 
     def _relax(
         self, contest: Contest[AnyGuess], guess: AnyGuess, iterations: int, to_beat: float
-    ) -> Point:
+    ) -> Iterate:
         """Minimise until settled, or until the recent gains show that `to_beat` is out of reach."""
         recent_energies: deque[float] = deque(maxlen=contest.short_run // 3 + 1)
         points = conjugate_gradient(contest.problem, contest.build(guess))
@@ -193,7 +193,7 @@ class Search:
         is_shared = psi.comm == self._comm
         stall = Stall()
 
-        def watch_iteration(point: Point) -> None:
+        def watch_iteration(point: Iterate) -> None:
             stall.note(point)
             if is_shared:
                 self._watch()

@@ -23,14 +23,14 @@ from parbec.stationary.minimisers import Watch, gradient_flow, ignore, minimise
 from parbec.stationary.newton import likeness, newton
 from parbec.stationary.pattern_search import best_pattern, roton_of, wavenumbers_for_patterns
 from parbec.stationary.populations import Shares
-from parbec.stationary.problem import Point, Problem
+from parbec.stationary.problem import Iterate, Problem
 from parbec.stationary.search import Search, Trials
 from parbec.stationary.self_bound import centred, middle_of, untrapped_axes
 from parbec.stationary.stalling import Stall
 from parbec.stationary.turning import conjugate_gradient_with_turns
 from parbec.stationary.vortex_search import VortexSearch
 
-METHODS: dict[str, Callable[[Problem, Field], Iterator[Point]]] = {
+METHODS: dict[str, Callable[[Problem, Field], Iterator[Iterate]]] = {
     "conjugate-gradient": conjugate_gradient_with_turns,
     "gradient-flow": gradient_flow,
     "newton": newton,
@@ -152,7 +152,7 @@ class GroundStateSolver:
 
     def solve(
         self, guess: Start | None = None, progress: Progress | None = None, watch: Watch = ignore
-    ) -> Point:
+    ) -> Iterate:
         """The best point that is reached. Ask `shortfall` whether it is good enough.
 
         Parameters
@@ -182,7 +182,7 @@ class GroundStateSolver:
             )
         return point
 
-    def shortfall(self, point: Point, resuming: str = "raise") -> str | None:
+    def shortfall(self, point: Iterate, resuming: str = "raise") -> str | None:
         """Why `point` is not good enough, and what may help; or None if it is good enough.
 
         `resuming` is the words that lead up to "ground_state.max_iterations" in the advice.
@@ -203,7 +203,7 @@ class GroundStateSolver:
             f"{self._way_out_of_stall(point)}"
         )
 
-    def _way_out_of_stall(self, point: Point) -> str:
+    def _way_out_of_stall(self, point: Iterate) -> str:
         largest_energy = self.problem.top_kinetic + abs(point.energy)
         if point.residual < _NEAR_ROUND_OFF * largest_energy:
             return "That is the limit of round-off: raise ground_state.tolerance."
@@ -272,7 +272,7 @@ class GroundStateSolver:
         search.finish(vortices, vortices.best_guess(), envelope.psi)
         return envelope.psi
 
-    def _minimise(self, psi: Field, progress: Progress, watch: Watch) -> Point:
+    def _minimise(self, psi: Field, progress: Progress, watch: Watch) -> Iterate:
         """Refine `psi` by a minimiser, and keep it at any centre that `progress` asks for."""
         tolerance = self._settings.tolerance
         if progress.centre is not None and untrapped_axes(self._equation):
@@ -283,10 +283,10 @@ class GroundStateSolver:
                 psi = centred(self.problem, psi, progress.centre)
         return self._refine(psi, tolerance, progress, watch)
 
-    def _refine(self, psi: Field, tolerance: float, progress: Progress, watch: Watch) -> Point:
+    def _refine(self, psi: Field, tolerance: float, progress: Progress, watch: Watch) -> Iterate:
         """Follow the chosen method until it is within `tolerance`, stalls or runs out."""
 
-        def after_iteration(point: Point) -> None:
+        def after_iteration(point: Iterate) -> None:
             progress.iterations += 1
             if point.is_interpolated and point.residual <= tolerance:
                 self.problem.evaluate(point)  # Only a true residual may end the solve.
@@ -304,7 +304,7 @@ class GroundStateSolver:
         refuse_collapsed(self.problem, point.psi)
         return point
 
-    def _until_stalled(self, points: Iterator[Point]) -> Iterator[Point]:
+    def _until_stalled(self, points: Iterator[Iterate]) -> Iterator[Iterate]:
         for point in points:
             yield point
             if self._stall.is_certain:

@@ -2,7 +2,7 @@
 
 import math
 
-from parbec.stationary.problem import Point
+from parbec.stationary.problem import Iterate
 
 # What counts as progress. A smaller relative fall of the energy is round-off.
 _ENERGY_GAIN = 1e-13
@@ -25,7 +25,7 @@ class Stall:
         self._lowest_energy = math.inf
         self._lowest_residual = math.inf
 
-    def note(self, point: Point) -> None:
+    def note(self, point: Iterate) -> None:
         """Take account of one more iteration, which has reached `point`."""
         self._iterations += 1
         self.idle += 1

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from parbec.operators.fourier import angular_momentum_of
 from parbec.parallel.field import Field
 from parbec.stationary.minimisers import conjugate_gradient, minimise
-from parbec.stationary.problem import Point, Problem
+from parbec.stationary.problem import Iterate, Problem
 from parbec.stepping.drifts import apply_drift
 from parbec.stepping.schemes import exact_flow
 
@@ -45,7 +45,7 @@ class _Relaxed(NamedTuple):
     torque: float
 
 
-def conjugate_gradient_with_turns(problem: Problem, psi: Field) -> Iterator[Point]:
+def conjugate_gradient_with_turns(problem: Problem, psi: Field) -> Iterator[Iterate]:
     """A minimiser: conjugate gradients, with exact turns if the pattern's angle is nearly free."""
     points = conjugate_gradient(problem, psi)
     for point in points:
@@ -60,7 +60,7 @@ def conjugate_gradient_with_turns(problem: Problem, psi: Field) -> Iterator[Poin
         yield from points
 
 
-def _turn_and_relax(problem: Problem, psi: Field) -> Iterator[Point]:
+def _turn_and_relax(problem: Problem, psi: Field) -> Iterator[Iterate]:
     """Relax at a frozen angle and turn, in alternation. End with plain conjugate gradients.
 
     The grid's points pin the cores, so the energy may have several hills within one long turn.
@@ -100,7 +100,7 @@ def _downhill_turn(torque: float, stiffness: float, longest: float) -> float:
     return -math.copysign(size, torque)
 
 
-def _turns_freely(problem: Problem, point: Point) -> bool:
+def _turns_freely(problem: Problem, point: Iterate) -> bool:
     """Whether a turn changes the state, but hardly its energy."""
     tangent = _tangent(problem, point.psi)
     if tangent.dot(tangent) < _ROUND_STATE:

@@ -14,8 +14,8 @@ import numpy as np
 from parbec.parallel.field import Field
 from parbec.stationary.cloud import Cloud
 from parbec.stationary.guesses import Guess, Guesses
-from parbec.stationary.problem import Point, Problem
-from parbec.stationary.search import Outcome, Search
+from parbec.stationary.problem import Iterate, Problem
+from parbec.stationary.search import Search, TrialResult
 
 # A long run has the iterations of so many short ones.
 _LONG_RUN = 5
@@ -56,7 +56,7 @@ class VortexSearch:
     def build(self, guess: Guess) -> Field:
         return self._guesses.build(guess)
 
-    def judge(self, point: Point) -> tuple[float, int]:
+    def judge(self, point: Iterate) -> tuple[float, int]:
         return point.energy, self._guesses.count(point.psi)
 
     def best_guess(self) -> Guess:
@@ -84,7 +84,7 @@ class VortexSearch:
         guesses = [Guess(vortices, 0, phase) for phase in range(self._guesses.phases)]
         return self._rank(guesses, self._long_run)[0].guess.phase
 
-    def _best_of_neighbours(self, best: Outcome[Guess]) -> Outcome[Guess]:
+    def _best_of_neighbours(self, best: TrialResult[Guess]) -> TrialResult[Guess]:
         """Try the numbers near that of `best`, and go on from any that beats it.
 
         Vortices leave and enter on the way down, so this goes by how many a state has kept.
@@ -132,7 +132,7 @@ class VortexSearch:
 
     def _rank(
         self, guesses: list[Guess], iterations: int, to_beat: float = math.inf
-    ) -> list[Outcome[Guess]]:
+    ) -> list[TrialResult[Guess]]:
         labelled = {_label(guess, iterations): guess for guess in guesses}
         return self._search.rank(self, labelled, iterations, to_beat)
 

@@ -42,7 +42,7 @@ class Drive:
             "y": np.sort(_scattered(grid, Axis.Y, _SIDE))[None, :],
             "z": _scattered(grid, Axis.Z, _SIDE)[:, None],
         }
-        if grid.dimensions == 1 and source.watchable is None:
+        if grid.dimensions == 1 and source.is_black_box:
             # There is no y to fill the table with, and a callable shows us nothing but its values.
             self._places["x"] = _scattered(grid, Axis.X, _SIDE**2).reshape(_SIDE, _SIDE)
         if isinstance(source, Profile):

@@ -28,7 +28,8 @@ from parbec.arrays import Integer, Real
 from parbec.stepping.drives import Drive
 from parbec.stepping.schemes import just_inside
 
-CONTEXT = 4  # steps on either side, against whose range a step's own excursion is judged
+# How far a term moves within a step is judged against its range over so many steps on either side.
+NEIGHBOURING_STEPS = 4
 SHORTEST_PIECE = 1e-12  # of a step; jumps that are closer together than this are one
 
 # The nodes, as shares of a step. They are bent away from even spacing as far as they can be while
@@ -113,7 +114,7 @@ def _sample(drive: Drive, starts: Real, ends: Real) -> _Samples:
 
 def _context(steps: _Samples, step: int) -> Real:
     """The samples of a step and of those around it, as rows."""
-    around = steps.values[max(0, step - CONTEXT) : step + CONTEXT + 1]
+    around = steps.values[max(0, step - NEIGHBOURING_STEPS) : step + NEIGHBOURING_STEPS + 1]
     return np.concatenate(around)
 
 

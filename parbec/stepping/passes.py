@@ -17,7 +17,7 @@ from parbec.compiler.moves import ArrayReference
 from parbec.compiler.program import Step, Tiles
 from parbec.expressions.recording import RuntimeParameter
 from parbec.measurement.meter import Meter
-from parbec.measurement.observables import Measurement
+from parbec.measurement.row import Measurement
 from parbec.operators.potential import Potential
 from parbec.parallel.field import Field
 from parbec.parallel.sweeps import Routine, Sweep, in_one_pass, run

@@ -7,7 +7,7 @@ import numpy as np
 
 from parbec.arrays import Complex
 from parbec.measurement.meter import Meter
-from parbec.measurement.observables import Measurement, Observables
+from parbec.measurement.row import Measurement, Observables
 from parbec.operators.potential import Potential
 from parbec.parallel.field import Field
 from parbec.stepping.merging import SubstepQueue
@@ -63,8 +63,8 @@ class Propagator:
             self._correction = None
             self._measured = self._meter.finish(correction.t, correction.factors)
 
-    def forget(self) -> None:
-        """Call this if the field may have been changed from outside."""
+    def forget_measurement(self) -> None:
+        """Drop the last measurement, since the field may have been changed from outside."""
         self._measured = None
 
     def measure(self, t: float) -> Measurement:

@@ -17,13 +17,13 @@ import math
 import numpy as np
 
 from parbec.errors import InputError
-from parbec.measurement.observables import Measurement
+from parbec.measurement.row import Measurement
 from parbec.operators.potential import Potential
 from parbec.parallel.field import Field
 from parbec.physics.equation import Equation
 from parbec.physics.quantities import Profile
 from parbec.stepping.drives import Drive
-from parbec.stepping.lookahead import CONTEXT, SHORTEST_PIECE, events_of
+from parbec.stepping.lookahead import NEIGHBOURING_STEPS, SHORTEST_PIECE, events_of
 from parbec.stepping.propagator import Propagator
 from parbec.stepping.schemes import BLANES_MOAN, choose_scheme
 
@@ -107,13 +107,14 @@ class Stepper:
         self._start_time = t
         self._start_position = self.position
 
+        # A drive is a coefficient that depends on time, and so may jump.
         self._drives = [Drive(source, field.grid) for source in equation.drives]
         self._foreseen = self.position  # the position up to which we have looked ahead
         self._jumps: list[float] = []  # the times of those foreseen, in the order of the run
         self._jumps_on_boundaries: list[float] = []  # these split no step
         # A callable may jump in a small region that lies between the places that are sampled.
         self._may_hide_jumps = any(
-            isinstance(source, Profile) and source.watchable is None for source in equation.drives
+            isinstance(source, Profile) and source.is_black_box for source in equation.drives
         )
 
     def position_of(self, t: float) -> float:
@@ -179,8 +180,8 @@ class Stepper:
         self._foreseen = min(target, math.floor(self.position) + _STEPS_FORESEEN)
 
         # With some steps on either side, but never outside the span of the run.
-        first = max(self._start_position, self.position - CONTEXT)
-        last = min(target, self._foreseen + CONTEXT)
+        first = max(self._start_position, self.position - NEIGHBOURING_STEPS)
+        last = min(target, self._foreseen + NEIGHBOURING_STEPS)
         positions = np.array([first, *range(math.floor(first) + 1, math.ceil(last)), last])
         earliest, latest = sorted((self._start_time, until))
         boundaries = np.clip(self._origin + positions * self.dt, earliest, latest)
@@ -197,6 +198,8 @@ class Stepper:
                 if self.position <= self.position_of(t) <= self._foreseen:
                     self.too_quick.setdefault(drive.key, t)
         self._jumps.sort(reverse=self.dt < 0)
+
+        # Kicks on the two sides of a jump see different terms, so they must not be merged.
         has_jumps = bool(self._jumps or self._jumps_on_boundaries)
         self._propagator.expect_jumps(has_jumps or self._may_hide_jumps)
 
@@ -205,9 +208,9 @@ class Stepper:
         self._propagator.synchronise()
         return self._field
 
-    def forget(self) -> None:
-        """Call this if the field may have been changed from outside."""
-        self._propagator.forget()
+    def forget_measurement(self) -> None:
+        """Drop the last measurement, since the field may have been changed from outside."""
+        self._propagator.forget_measurement()
 
     def measure(self) -> Measurement:
         """The observables and marginals at the time `t`."""

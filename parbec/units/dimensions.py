@@ -1,9 +1,9 @@
 """Checks the dimensions in a formula, and decides what each value in Hz means there.
 
 The rules for Hz are in hertz.py; read that first. The analysis walks down the formula's tree, and
-tells each node its `Context`. Each node answers with a `Part`: its dimension, and its power of Hz.
-Where a product ends, as a term of a sum or the argument of a function, it is checked to have only
-one meaning. In "1 nK * sin(2*pi * 50 Hz * t)":
+tells each node its `Context`. Each node answers with a `PartUnits`: its dimension, and its power
+of Hz. Where a product ends, as a term of a sum or the argument of a function, it is checked to
+have only one meaning. In "1 nK * sin(2*pi * 50 Hz * t)":
 
     1 nK * sin(...)             ORDINARY    an energy
         2*pi * 50 Hz * t        TURNS       a pure number, with one power of Hz
@@ -19,7 +19,7 @@ from parbec.formulas.formula import Formula
 from parbec.units import hertz
 from parbec.units.factors import PRODUCT_OPERATORS, SUM_OPERATORS, FactorFinder, chain_of
 from parbec.units.hertz import Context
-from parbec.units.quantity import Factors, Part, Quantity, fits
+from parbec.units.quantity import Factors, NumberWithUnit, PartUnits, fits
 from parbec.units.scales import FREQUENCY, NUMBER, Dimension
 
 # Functions whose arguments must all have one dimension. The first kind passes it on, and the second
@@ -48,7 +48,7 @@ class Analysis:
     Attributes
     ----------
     whole
-        The `Part` of the whole formula.
+        The `PartUnits` of the whole formula.
     values
         The value to put in for each quantity.
     is_angular
@@ -58,7 +58,7 @@ class Analysis:
     def __init__(
         self,
         tree: ast.expr,
-        quantities: Mapping[str, Quantity],
+        quantities: Mapping[str, NumberWithUnit],
         variables: Mapping[str, Dimension],
         quote: Callable[[ast.expr], str],
     ) -> None:
@@ -74,14 +74,14 @@ class Analysis:
 
     # Where a product ends.
 
-    def _finished(self, node: ast.expr, context: Context) -> Part:
+    def _finished(self, node: ast.expr, context: Context) -> PartUnits:
         """The part of a node that is no mere factor of a longer product."""
         if context is Context.PHASE and self._factors.of(node).pi_power > 0:
             context = Context.TURNS
         part = self._whole_product(node, context)
         return self._settled(node, part, context)
 
-    def _whole_product(self, node: ast.expr, context: Context) -> Part:
+    def _whole_product(self, node: ast.expr, context: Context) -> PartUnits:
         """Decide from all the factors of a product how Hz is read in it."""
         factors = self._factors.of(node)
         if factors.planck_names:
@@ -101,50 +101,50 @@ class Analysis:
             raise self._ambiguous(node)
         return part
 
-    def _product_with_planck(self, node: ast.expr, factors: Factors, context: Context) -> Part:
+    def _product_with_planck(self, node: ast.expr, factors: Factors, context: Context) -> PartUnits:
         """A product with h is read as in a textbook: h is 2 pi hbar, and Hz counts cycles."""
         if context is Context.TURNS:
             # Hz counts cycles here already, and the user has written the phase's 2 pi.
-            return Part(self._part(node, context).dimension)
+            return PartUnits(self._part(node, context).dimension)
 
         part = self._part(node, Context.PLANCK)
         if part.hertz and factors.has_pi:
             raise self._doubled_pi(node)
         if factors.has_pi:
             # The user has taken care of the 2 pi, as in h/(2*pi).
-            return Part(part.dimension)
+            return PartUnits(part.dimension)
 
         if hertz.is_energy_over_planck(part, factors.planck_power):
             if not context.counts_cycles:
                 self._multiply_by_two_pi(factors)
-            return Part(part.dimension, hertz=1)
+            return PartUnits(part.dimension, hertz=1)
         if hertz.is_ambiguous_with_planck(part, factors.planck_power, context):
             raise self._unclear_planck(node)
-        return Part(part.dimension)
+        return PartUnits(part.dimension)
 
     def _multiply_by_two_pi(self, factors: Factors) -> None:
         """Turn E/h into the angular frequency E/hbar, by reading each h in it as hbar."""
         for name in factors.planck_names:
             self.values[name] /= 2 * math.pi
 
-    def _settled(self, node: ast.expr, part: Part, context: Context) -> Part:
+    def _settled(self, node: ast.expr, part: PartUnits, context: Context) -> PartUnits:
         """The part of a finished product, once it is known to have only one meaning."""
         if part.is_angular:
-            return Part(part.dimension)
+            return PartUnits(part.dimension)
         if hertz.is_ambiguous(part, context):
             raise self._ambiguous(node)
         return part
 
     # One method for each kind of node.
 
-    def _part(self, node: ast.expr, context: Context) -> Part:
+    def _part(self, node: ast.expr, context: Context) -> PartUnits:
         match node:
             case ast.Constant(value=0):
-                part = Part(None)
+                part = PartUnits(None)
             case ast.Name(id=name) if name in self._quantities:
                 part = self._quantity(node, context)
             case ast.Name(id=name):
-                part = Part(self._variables.get(name, NUMBER))
+                part = PartUnits(self._variables.get(name, NUMBER))
             case ast.UnaryOp():
                 part = self._part(node.operand, context)
             case ast.BinOp(op=ast.Mult() | ast.Div()):
@@ -155,14 +155,14 @@ class Analysis:
                 part = self._sum(node, context)
             case ast.Compare():
                 self._alike([node.left, *node.comparators], context.of_argument)
-                part = Part(NUMBER)
+                part = PartUnits(NUMBER)
             case ast.Call(func=ast.Name(id=name)):
                 part = self._call(name, node.args, context)
             case _:
-                part = Part(NUMBER)
+                part = PartUnits(NUMBER)
         return part
 
-    def _quantity(self, node: ast.Name, context: Context) -> Part:
+    def _quantity(self, node: ast.Name, context: Context) -> PartUnits:
         quantity = self._quantities[node.id]
         value = quantity.value
         if context.counts_cycles:
@@ -172,7 +172,7 @@ class Analysis:
         self.values[node.id] = value
         return quantity.part
 
-    def _product(self, node: ast.BinOp, context: Context) -> Part:
+    def _product(self, node: ast.BinOp, context: Context) -> PartUnits:
         first, links = chain_of(node, PRODUCT_OPERATORS)
         self._require_no_hidden_pi(node, [first, *(link.right for link in links)])
         may_have_pi = context.is_phase or self._is_ratio_of_angles(node, links)
@@ -204,7 +204,7 @@ class Analysis:
             for quantity in self._quantities_among(divisors)
         )
 
-    def _quantities_among(self, nodes: Sequence[ast.expr]) -> list[Quantity]:
+    def _quantities_among(self, nodes: Sequence[ast.expr]) -> list[NumberWithUnit]:
         names = [node.id for node in nodes if isinstance(node, ast.Name)]
         return [self._quantities[name] for name in names if name in self._quantities]
 
@@ -219,11 +219,11 @@ class Analysis:
                 advice="Write the frequency as one number, without any 2 pi.",
             )
 
-    def _power(self, node: ast.BinOp, context: Context) -> Part:
+    def _power(self, node: ast.BinOp, context: Context) -> PartUnits:
         self._require_pure_number(node.right, context.of_argument, "an exponent")
         base = self._finished(node.left, context)
         if base.dimension is None or base.dimension == NUMBER:
-            return Part(NUMBER, base.hertz)
+            return PartUnits(NUMBER, base.hertz)
         try:
             formula = Formula(ast.unparse(node.right), self.values, key="")
             exponent = float(formula(self.values).real)
@@ -231,13 +231,13 @@ class Analysis:
             raise FormulaError(
                 f"{self._quote(node)} raises what is {base.dimension} to a power that varies."
             ) from None
-        return Part(base.dimension.to_the(exponent), base.hertz * exponent)
+        return PartUnits(base.dimension.to_the(exponent), base.hertz * exponent)
 
-    def _sum(self, node: ast.BinOp, context: Context) -> Part:
+    def _sum(self, node: ast.BinOp, context: Context) -> PartUnits:
         first, links = chain_of(node, SUM_OPERATORS)
         return self._alike([first, *(link.right for link in links)], context)
 
-    def _call(self, name: str, arguments: list[ast.expr], context: Context) -> Part:
+    def _call(self, name: str, arguments: list[ast.expr], context: Context) -> PartUnits:
         first, *others = arguments
         if name in _KEEP_THE_DIMENSION:
             return self._alike(arguments, context)
@@ -247,8 +247,8 @@ class Analysis:
         if name == "sqrt":
             square = self._finished(first, context)
             if square.dimension is None:
-                return Part(None)
-            return Part(square.dimension.to_the(0.5), square.hertz / 2)
+                return PartUnits(None)
+            return PartUnits(square.dimension.to_the(0.5), square.hertz / 2)
 
         if name in _CANCEL_THE_DIMENSION:
             self._alike(arguments, context.of_argument)
@@ -256,7 +256,7 @@ class Analysis:
             self._require_pure_number(first, Context.PHASE, f"the argument of {name}")
         else:
             self._require_pure_number(first, context.of_argument, f"the argument of {name}")
-        return Part(NUMBER)
+        return PartUnits(NUMBER)
 
     def _require_pure_number(self, node: ast.expr, context: Context, role: str) -> None:
         dimension = self._finished(node, context).dimension
@@ -265,14 +265,14 @@ class Analysis:
                 f"{self._quote(node)} is {dimension}, but {role} must be a pure number."
             )
 
-    def _alike(self, nodes: Sequence[ast.expr], context: Context) -> Part:
+    def _alike(self, nodes: Sequence[ast.expr], context: Context) -> PartUnits:
         """The part of nodes that must have one dimension, such as the terms of a sum."""
         parts = {node: self._finished(node, context) for node in nodes}
         dimensions = {
             node: part.dimension for node, part in parts.items() if part.dimension is not None
         }
         if not dimensions:
-            return Part(None)
+            return PartUnits(None)
 
         # A frequency may be added to an energy, and the sum is an energy.
         energies = [node for node, dimension in dimensions.items() if dimension.is_like_energy]
@@ -286,8 +286,8 @@ class Analysis:
                 )
 
         if energies:
-            return Part(common)
-        return Part(common, max((part.hertz for part in parts.values()), key=abs))
+            return PartUnits(common)
+        return PartUnits(common, max((part.hertz for part in parts.values()), key=abs))
 
     # Refusals.
 

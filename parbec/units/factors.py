@@ -3,6 +3,13 @@
 "50 Hz" already includes its 2 pi, so it matters whether the user has written another. That may be
 spelt 2*pi, 6.28, 360 deg, pi + pi, 8*atan(1) or 4 * 1.57, or be hidden in a named constant. So a
 fixed pure number is recognised by its value as well as by its name.
+
+    formula           coefficient   pi_power   has_pi
+    3 * x             3             0          False
+    6.28 * t          6.28          1          True
+    2*pi * t / pi     2             0          True      the powers cancel, but pi was written
+
+quantity.py explains each field of `Factors`, and hertz.py decides what follows from them.
 """
 
 import ast
@@ -13,7 +20,7 @@ import numpy as np
 
 from parbec.formulas.formula import as_double
 from parbec.formulas.operations import CONSTANTS, FUNCTIONS, OPERATORS, Operation
-from parbec.units.quantity import Factors, Quantity
+from parbec.units.quantity import Factors, NumberWithUnit
 
 # Multiples of powers of pi, as (multiple, power). People write the familiar ones with three digits,
 # as in 6.28. The others need five, so that an ordinary number is not mistaken for one of them.
@@ -60,7 +67,7 @@ def chain_of(node: ast.expr, operators: tuple[type, ...]) -> tuple[ast.expr, lis
 class FactorFinder:
     """Gives the `Factors` of any node of one formula, in which `quantities` have names."""
 
-    def __init__(self, quantities: Mapping[str, Quantity]) -> None:
+    def __init__(self, quantities: Mapping[str, NumberWithUnit]) -> None:
         self._quantities = quantities
         self._found: dict[ast.expr, Factors] = {}
 

@@ -15,7 +15,7 @@ unless the product in which it stands shows that it counts cycles:
 
 from enum import Enum, auto
 
-from parbec.units.quantity import Part
+from parbec.units.quantity import PartUnits
 from parbec.units.scales import ENERGY, FREQUENCY, NUMBER, TIME, Dimension
 
 
@@ -43,17 +43,17 @@ class Context(Enum):
         return self
 
 
-def times(left: Part, right: Part, power: int, has_pi: bool) -> Part:
+def times(left: PartUnits, right: PartUnits, power: int, has_pi: bool) -> PartUnits:
     """The part of left * right^power. `has_pi` says whether pi is a factor of that product."""
     if left.dimension is None or right.dimension is None:
-        return Part(None)
+        return PartUnits(None)
     hertz = left.hertz + power * right.hertz
     is_period = has_pi and hertz < 0
     is_angular = is_period or _is_angular_beside(left, right) or _is_angular_beside(right, left)
-    return Part(left.dimension.times(right.dimension, power), hertz, is_angular)
+    return PartUnits(left.dimension.times(right.dimension, power), hertz, is_angular)
 
 
-def _is_angular_beside(factor: Part, other: Part) -> bool:
+def _is_angular_beside(factor: PartUnits, other: PartUnits) -> bool:
     """Whether the Hz in `factor` counts radians: by itself, or as `other` has a mass or hbar."""
     if factor.is_angular:
         return True
@@ -67,7 +67,7 @@ def _is_angular_beside(factor: Part, other: Part) -> bool:
     return own != NUMBER and beside.action != 0 and not is_energy
 
 
-def is_ambiguous(part: Part, context: Context) -> bool:
+def is_ambiguous(part: PartUnits, context: Context) -> bool:
     """Whether a physicist could mean either of two values that differ by a power of 2 pi."""
     if part.dimension is None or not part.hertz:
         return False
@@ -85,14 +85,14 @@ def is_ambiguous(part: Part, context: Context) -> bool:
     return dimension.is_like_frequency and dimension.length <= 0 and part.hertz > 1
 
 
-def is_energy_over_planck(part: Part, planck_power: float) -> bool:
+def is_energy_over_planck(part: PartUnits, planck_power: float) -> bool:
     """Whether a product with h is like E/h, and so counts cycles as a value in Hz does."""
     if part.dimension is None or part.hertz:
         return False
     return planck_power == -1 and _without_field(part.dimension) == FREQUENCY
 
 
-def is_ambiguous_with_planck(part: Part, planck_power: float, context: Context) -> bool:
+def is_ambiguous_with_planck(part: PartUnits, planck_power: float, context: Context) -> bool:
     """Whether a product with h and without pi could be meant as cycles or as radians."""
     if part.dimension is None:
         return False

@@ -9,7 +9,7 @@ from parbec.units.scales import ACTION, Dimension
 _PLANCK_TOLERANCE = 1e-3
 
 
-class Part(NamedTuple):
+class PartUnits(NamedTuple):
     """The dimension of a part of a formula, and how Hz enters it.
 
     Attributes
@@ -54,7 +54,7 @@ class Factors(NamedTuple):
     planck_names: frozenset[str] = frozenset()
 
 
-class Quantity(NamedTuple):
+class NumberWithUnit(NamedTuple):
     """A number with its unit, or a named constant.
 
     Attributes
@@ -72,7 +72,7 @@ class Quantity(NamedTuple):
     """
 
     value: float
-    part: Part
+    part: PartUnits
     factors: Factors = Factors()
     has_unit: bool = True
     may_hide_pi: bool = False

@@ -17,7 +17,7 @@ from parbec.errors import FormulaError
 from parbec.formulas.operations import CONSTANTS, FUNCTIONS
 from parbec.units.factors import fixed_number, power_of_pi
 from parbec.units.names import CONSTANT_UNITS, Unit, unit_named
-from parbec.units.quantity import Factors, Part, Quantity
+from parbec.units.quantity import Factors, NumberWithUnit, PartUnits
 from parbec.units.scales import ACTION, ENERGY, FREQUENCY, MASS, NUMBER, Scales
 
 # The names that every formula has. j is the imaginary unit, as in 1j.
@@ -30,9 +30,9 @@ RAMPS = (
 
 # The constants that are known with [atoms]. In the equation's own units, mass and hbar are 1.
 _BUILT_IN = {
-    "mass": Quantity(1.0, Part(MASS)),
-    "hbar": Quantity(1.0, Part(ACTION)),
-    "h": Quantity(2 * math.pi, Part(ACTION)),
+    "mass": NumberWithUnit(1.0, PartUnits(MASS)),
+    "hbar": NumberWithUnit(1.0, PartUnits(ACTION)),
+    "h": NumberWithUnit(2 * math.pi, PartUnits(ACTION)),
 }
 
 _NAME = r"[^\W\d]\w*"
@@ -86,7 +86,7 @@ class Skeleton:
         self,
         formula: str,
         own_names: Collection[str],
-        look_up: Callable[[str], Quantity | None],
+        look_up: Callable[[str], NumberWithUnit | None],
         scales: Scales | None,
     ) -> None:
         self._formula = formula
@@ -94,7 +94,7 @@ class Skeleton:
         self._look_up = look_up
         self._scales = scales
 
-        self.quantities: dict[str, Quantity] = {}
+        self.quantities: dict[str, NumberWithUnit] = {}
         self.spellings: dict[str, str] = {}
         self.hidden_units: set[str] = set()
         self.text = self._scan()
@@ -125,7 +125,7 @@ class Skeleton:
         pieces.append(self._formula[position:])
         return "".join(pieces)
 
-    def _named_quantity(self, written: str) -> Quantity | None:
+    def _named_quantity(self, written: str) -> NumberWithUnit | None:
         """What a name stands for, if that is a constant."""
         name = written.lower()
         if name in self._own_names:
@@ -142,7 +142,7 @@ class Skeleton:
             )
         return None
 
-    def _number_with_units(self, number: str, units: list[re.Match[str]]) -> Quantity:
+    def _number_with_units(self, number: str, units: list[re.Match[str]]) -> NumberWithUnit:
         if self._scales is None:
             raise FormulaError(
                 "this seems to have a unit, which needs an [atoms] section with the species.",
@@ -219,7 +219,9 @@ def with_names_replaced(text: str, replacements: Mapping[str, str]) -> str:
     return _TOKEN.sub(replace, text)
 
 
-def _in_equation_units(number: float, units: list[tuple[Unit, float]], scales: Scales) -> Quantity:
+def _in_equation_units(
+    number: float, units: list[tuple[Unit, float]], scales: Scales
+) -> NumberWithUnit:
     """The quantity that a number makes with these units, each of which comes with its power."""
     dimension = NUMBER
     hertz = 0.0
@@ -245,13 +247,13 @@ def _in_equation_units(number: float, units: list[tuple[Unit, float]], scales: S
         raise FormulaError("a number with its unit is not finite.")
 
     if dimension == NUMBER and not hertz:
-        return Quantity(value, Part(NUMBER), fixed_number(value, pi_power))
+        return NumberWithUnit(value, PartUnits(NUMBER), fixed_number(value, pi_power))
     if dimension == FREQUENCY and turns == 1 and not hertz:
         # A turn or a cycle each second is another spelling of Hz.
-        return Quantity(value, Part(FREQUENCY, hertz=1))
+        return NumberWithUnit(value, PartUnits(FREQUENCY, hertz=1))
 
     factors = Factors(pi_power=pi_power, has_pi=pi_power != 0)
     is_pi_or_two_pi = power_of_pi(number) == 1 and 3 < number < 7
-    return Quantity(
-        value, Part(dimension, hertz), factors, may_hide_pi=hertz > 0 and is_pi_or_two_pi
+    return NumberWithUnit(
+        value, PartUnits(dimension, hertz), factors, may_hide_pi=hertz > 0 and is_pi_or_two_pi
     )

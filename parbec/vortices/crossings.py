@@ -8,7 +8,7 @@ from parbec.arrays import Complex, Integer, Real
 from parbec.physics.grid import Grid
 from parbec.vortices.holes import charged_holes
 from parbec.vortices.periodic import periodic_means
-from parbec.vortices.survey import Level, Planes, Survey, axes_across, survey
+from parbec.vortices.survey import Level, Planes, SearchRegion, axes_across, survey
 
 _STENCIL = np.arange(-1, 3)  # the four points about a cell, from its lowest corner
 _POWERS = np.arange(4)
@@ -43,7 +43,9 @@ def _joined(parts: list[Crossings]) -> Crossings:
     )
 
 
-def _crossings_along(normal: int, surveyed: Survey, read: Planes, slabs: list[slice]) -> Crossings:
+def _crossings_along(
+    normal: int, surveyed: SearchRegion, read: Planes, slabs: list[slice]
+) -> Crossings:
     """Those of all the planes that are perpendicular to one axis."""
     by_plane = []
     corners = []  # of the cells that hold a zero of psi

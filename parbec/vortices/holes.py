@@ -23,7 +23,7 @@ from scipy.sparse.csgraph import connected_components
 
 from parbec.arrays import Integer, Real
 from parbec.vortices.periodic import periodic_means
-from parbec.vortices.survey import Level, Survey
+from parbec.vortices.survey import Level, SearchRegion
 from parbec.vortices.windings import TURN, phase_steps, windings
 
 _LONGEST_STEP = 0.4 * TURN  # half a turn, as across a dark soliton, could go either way
@@ -44,7 +44,7 @@ class Holes(NamedTuple):
     owners: Integer  # the hole that each of those cells lies in
 
 
-def charged_holes(plane: Survey) -> Holes:
+def charged_holes(plane: SearchRegion) -> Holes:
     """The charged holes of one plane."""
     turns = windings(plane.phase)
     is_in_wide_dip = _wide_parts(plane.level < Level.CLOUD)
@@ -85,7 +85,7 @@ def _wide_parts(mask: Mask) -> Mask:
     return ndimage.maximum_filter(shrunk, _WIDE, mode="wrap")
 
 
-def _regions(plane: Survey, is_solid: Mask) -> Integer:
+def _regions(plane: SearchRegion, is_solid: Mask) -> Integer:
     """A number for each cell, which it shares with its neighbour across every unsound edge."""
     cells = np.arange(is_solid.size).reshape(is_solid.shape)
     firsts = []

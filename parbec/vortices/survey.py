@@ -32,20 +32,20 @@ class Level(IntEnum):
     CLOUD = 2
 
 
-class Survey(NamedTuple):
+class SearchRegion(NamedTuple):
     """A volume or a plane of a field, as far as the search needs it."""
 
     phase: Phase
     level: NDArray[np.uint8]
     is_torn: list[bool]  # for each axis, whether the field jumps at the box's edge
 
-    def planes(self, normal: int) -> Iterator["Survey"]:
+    def planes(self, normal: int) -> Iterator["SearchRegion"]:
         """The planes of a volume that are perpendicular to an axis."""
         u, v = axes_across(normal)
         phases = self.phase.transpose(normal, u, v)
         levels = self.level.transpose(normal, u, v)
         for phase, level in zip(phases, levels, strict=True):
-            yield Survey(phase, level, [self.is_torn[u], self.is_torn[v]])
+            yield SearchRegion(phase, level, [self.is_torn[u], self.is_torn[v]])
 
 
 def axes_across(normal: int) -> tuple[int, int]:
@@ -53,7 +53,7 @@ def axes_across(normal: int) -> tuple[int, int]:
     return (normal + 1) % 3, (normal + 2) % 3
 
 
-def survey(read: Planes, slabs: list[slice], threshold: float) -> Survey:
+def survey(read: Planes, slabs: list[slice], threshold: float) -> SearchRegion:
     """Read a field slab by slab. The cloud is where the density exceeds `threshold` of its peak."""
     peaks_by_z = np.max([np.abs(read(slab)).max(axis=(0, 1)) for slab in slabs], axis=0)
     fullest = peaks_by_z.argmax()
@@ -78,7 +78,7 @@ def survey(read: Planes, slabs: list[slice], threshold: float) -> Survey:
     for axis, size in enumerate(all_levels.shape):
         is_long_enough = size >= len(_ABOUT_THE_SEAM)
         is_torn.append(is_long_enough and _is_torn(_about_seam(read, slabs, axis), cloud_above))
-    return Survey(np.concatenate(phases), all_levels, is_torn)
+    return SearchRegion(np.concatenate(phases), all_levels, is_torn)
 
 
 def _about_seam(read: Planes, slabs: list[slice], axis: int) -> Complex:

@@ -1,7 +1,7 @@
 """Fields in other programs' files: HDF5, netCDF, NumPy, MATLAB, text and pictures.
 
-Read `array.py` first. Its `ForeignArray` takes a `Request`, which is what the case says of a file,
-through four steps:
+Read `array.py` first. Its `ForeignArray` takes a `FileRequest`, which is what the case says of a
+file, through four steps:
 
     formats.py    tells the format, whose reader lists the file's `Contents`
     choosing.py   finds the array that the user means

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from parbec.io.foreign.axes import Layout, Needs, layout_of
+from parbec.io.foreign.axes import ArrayAxes, WantedAxes, layout_of
 from parbec.io.foreign.beside import possible_coordinates
-from parbec.io.foreign.choosing import Parts, chosen_fields
+from parbec.io.foreign.choosing import FieldArrays, chosen_fields
 from parbec.io.foreign.contents import NAMELESS, Contents, Stored
 from parbec.io.foreign.formats import explaining_damage, opened
 from parbec.io.foreign.placing import Ends, Placing
-from parbec.io.foreign.request import Request
+from parbec.io.foreign.request import FileRequest
 from parbec.io.foreign.spacing import Ruler
 from parbec.io.hdf5 import open_file
 
@@ -53,7 +53,7 @@ class ForeignArray:
     """
 
     def __init__(
-        self, request: Request, components: int | None = None, *, may_omit_axes: bool = False
+        self, request: FileRequest, components: int | None = None, *, may_omit_axes: bool = False
     ) -> None:
         self.request = request
         with opened(request) as contents:
@@ -63,7 +63,7 @@ class ForeignArray:
             sizes = dict(zip("xyz", request.grid.shape, strict=False))
             if components and len(self.fields) == 1:
                 sizes = {"c": components, **sizes}
-            needs = Needs(sizes, may_omit_axes)
+            needs = WantedAxes(sizes, may_omit_axes)
             self._layout = layout_of(request, contents, self.fields[0].real, stored, needs)
             if "c" in self._layout.axes and self._layout.size("c") != components:
                 raise request.refusal(f"has {self._layout.size('c')} components, not {components}.")
@@ -147,7 +147,7 @@ class ForeignArray:
         return []
 
 
-def _index_in_series(request: Request, layout: Layout) -> int:
+def _index_in_series(request: FileRequest, layout: ArrayAxes) -> int:
     """Which time of a series is meant, counted from 0."""
     count = layout.size("t")
     if request.index is None and count == 1:
@@ -171,7 +171,12 @@ class Reader:
     """Reads a `ForeignArray` from its open file, as [x, y, z] with each coordinate rising."""
 
     def __init__(
-        self, request: Request, contents: Contents, fields: list[Parts], layout: Layout, moment: int
+        self,
+        request: FileRequest,
+        contents: Contents,
+        fields: list[FieldArrays],
+        layout: ArrayAxes,
+        moment: int,
     ) -> None:
         self._request = request
         self._fields = fields

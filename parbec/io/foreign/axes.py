@@ -12,12 +12,12 @@ from typing import NamedTuple
 from parbec.errors import InputError
 from parbec.io.foreign.beside import Beside, coordinates_beside
 from parbec.io.foreign.contents import Contents, Coordinate, Stored
-from parbec.io.foreign.request import Request
+from parbec.io.foreign.request import FileRequest
 
 NO_AXIS = "1"  # the letter for an axis of length 1 that means nothing, as MATLAB gives a vector
 
 
-class Layout(NamedTuple):
+class ArrayAxes(NamedTuple):
     """The axes of an array."""
 
     axes: str  # a letter for each entry of `shape`
@@ -36,7 +36,7 @@ class Layout(NamedTuple):
         return [axis for axis in "xyz" if axis in self.axes]
 
 
-class Needs(NamedTuple):
+class WantedAxes(NamedTuple):
     """The axes that a case has, with its own size for each."""
 
     sizes: dict[str, int]
@@ -59,8 +59,8 @@ class Needs(NamedTuple):
 
 
 def layout_of(
-    request: Request, contents: Contents, name: str, stored: Stored, needs: Needs
-) -> Layout:
+    request: FileRequest, contents: Contents, name: str, stored: Stored, needs: WantedAxes
+) -> ArrayAxes:
     """The layout of the array `stored`, which has this `name` among the `contents`."""
     shape = stored.shape
     beside = coordinates_beside(contents, name, shape)
@@ -72,7 +72,7 @@ def layout_of(
         sizes = tuple(needs.sizes.get(axis, 0) for axis in axes)
         is_flat_list = len(axes) > 1 and len(_long_axes(shape)) == 1
         if is_flat_list and math.prod(shape) == math.prod(sizes):
-            return Layout(axes, sizes, {})
+            return ArrayAxes(axes, sizes, {})
     elif stored.axes:
         axes = _own_axes(stored.axes, shape, needs)
     else:
@@ -91,7 +91,7 @@ def layout_of(
         coordinate = stored.coordinates.get(number, beside.vectors.get(axis))
         if axis in "txyz" and coordinate and len(coordinate.points) == shape[number]:
             coordinates[axis] = coordinate
-    return Layout(axes, shape, coordinates)
+    return ArrayAxes(axes, shape, coordinates)
 
 
 def _long_axes(shape: tuple[int, ...]) -> list[int]:
@@ -110,7 +110,7 @@ def _along_x(beside: Beside) -> Beside:
     return Beside(vectors, meshes)
 
 
-def _own_axes(axes: str, shape: tuple[int, ...], needs: Needs) -> str:
+def _own_axes(axes: str, shape: tuple[int, ...], needs: WantedAxes) -> str:
     """The axes as the file names them, except that the one axis of a line is x."""
     if not needs.is_one_dimensional:
         return axes
@@ -129,7 +129,7 @@ def _own_axes(axes: str, shape: tuple[int, ...], needs: Needs) -> str:
     return renamed
 
 
-def _stated_axes(request: Request, stored: Stored, needs: Needs) -> str:
+def _stated_axes(request: FileRequest, stored: Stored, needs: WantedAxes) -> str:
     """The axes as the case names them."""
     axes = request.axis_letters
     if len(set(axes)) < len(axes) or not needs.are_met_by(axes):
@@ -152,7 +152,7 @@ def _stated_axes(request: Request, stored: Stored, needs: Needs) -> str:
 
 
 def _inferred_axes(
-    request: Request, shape: tuple[int, ...], needs: Needs, beside: Beside, hint: str
+    request: FileRequest, shape: tuple[int, ...], needs: WantedAxes, beside: Beside, hint: str
 ) -> str:
     """A letter for each axis that counts, if neither the case nor the file names them."""
     counted = _long_axes(shape)
@@ -187,7 +187,7 @@ def _inferred_axes(
     )
 
 
-def _order_by_coordinates(sizes: tuple[int, ...], needs: Needs, beside: Beside) -> str | None:
+def _order_by_coordinates(sizes: tuple[int, ...], needs: WantedAxes, beside: Beside) -> str | None:
     """The order of the axes, if the lengths of the coordinate vectors leave no doubt of it."""
     if any(axis not in beside.vectors for axis in needs.sizes if axis != "c"):
         return None
@@ -212,7 +212,7 @@ def _order_by_coordinates(sizes: tuple[int, ...], needs: Needs, beside: Beside) 
     return None
 
 
-def _with_short_axes(axes: str, shape: tuple[int, ...], needs: Needs) -> str:
+def _with_short_axes(axes: str, shape: tuple[int, ...], needs: WantedAxes) -> str:
     """Marks as `NO_AXIS` each axis of length 1 that has no letter, or one that the case lacks."""
     if len(axes) == len(_long_axes(shape)):
         letters = iter(axes)

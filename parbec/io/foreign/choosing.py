@@ -6,14 +6,14 @@ from typing import NamedTuple
 from parbec.errors import suggestion
 from parbec.io.foreign.contents import COMPLEX_PARTS, NAMELESS, Contents
 from parbec.io.foreign.names import coordinate_label, group_of, last_part
-from parbec.io.foreign.request import Request
+from parbec.io.foreign.request import FileRequest
 
 _HALF_OF_A_FIELD = re.compile(r"(psi_?)?(re|real|im|imag)(_?psi)?")
 _MOST_LISTED = 20
 _MOST_SUGGESTED = 50
 
 
-class Parts(NamedTuple):
+class FieldArrays(NamedTuple):
     """The names of the arrays that make one field. Without `imaginary`, `real` is the whole."""
 
     real: str
@@ -26,18 +26,18 @@ class Parts(NamedTuple):
         return [self.real, self.imaginary]
 
 
-def chosen_fields(request: Request, contents: Contents) -> list[Parts]:
+def chosen_fields(request: FileRequest, contents: Contents) -> list[FieldArrays]:
     """One field, unless the case lists one for each component."""
     if not contents.names:
         if request.imaginary:
             raise request.refusal(
                 f"holds one array, so {request.key('imaginary')} cannot name another."
             )
-        return [Parts(NAMELESS)]
+        return [FieldArrays(NAMELESS)]
 
     fields = complex_pairs(contents.names)
     for name in contents.names:
-        fields[name] = Parts(name)
+        fields[name] = FieldArrays(name)
 
     if request.imaginary:
         return _stated_pairs(request, contents, fields)
@@ -46,7 +46,7 @@ def chosen_fields(request: Request, contents: Contents) -> list[Parts]:
     return [_obvious_field(request, contents, fields)]
 
 
-def complex_pairs(names: list[str]) -> dict[str, Parts]:
+def complex_pairs(names: list[str]) -> dict[str, FieldArrays]:
     """Arrays such as psiR and psiI, or re_psi and im_psi, under the name that they share."""
     by_lower_case = {name.lower(): name for name in names}
     pairs = {}
@@ -55,7 +55,7 @@ def complex_pairs(names: list[str]) -> dict[str, Parts]:
         for stem, partner in _possible_partners(name.removeprefix(group)):
             imaginary = by_lower_case.get((group + partner).lower())
             if imaginary:
-                pairs[group + (stem or "psi")] = Parts(name, imaginary)
+                pairs[group + (stem or "psi")] = FieldArrays(name, imaginary)
     return pairs
 
 
@@ -72,7 +72,9 @@ def _possible_partners(name: str) -> list[tuple[str, str]]:
     return partners
 
 
-def _stated_pairs(request: Request, contents: Contents, fields: dict[str, Parts]) -> list[Parts]:
+def _stated_pairs(
+    request: FileRequest, contents: Contents, fields: dict[str, FieldArrays]
+) -> list[FieldArrays]:
     if len(request.imaginary_parts) != len(request.datasets):
         raise request.refusal(
             f"needs a real part in {request.key('dataset')} for each one in "
@@ -82,13 +84,13 @@ def _stated_pairs(request: Request, contents: Contents, fields: dict[str, Parts]
     for real_name, imaginary_name in zip(request.datasets, request.imaginary_parts, strict=True):
         real = _named(request, contents, fields, real_name, "dataset")
         imaginary = _named(request, contents, fields, imaginary_name, "imaginary")
-        pairs.append(Parts(real.real, imaginary.real))
+        pairs.append(FieldArrays(real.real, imaginary.real))
     return pairs
 
 
 def _named(
-    request: Request, contents: Contents, fields: dict[str, Parts], name: str, key: str
-) -> Parts:
+    request: FileRequest, contents: Contents, fields: dict[str, FieldArrays], name: str, key: str
+) -> FieldArrays:
     """The field that a name from the case stands for.
 
     The name may leave out the groups, unless it begins with a slash. It may be in another case, and
@@ -111,7 +113,9 @@ def _named(
     )
 
 
-def _obvious_field(request: Request, contents: Contents, fields: dict[str, Parts]) -> Parts:
+def _obvious_field(
+    request: FileRequest, contents: Contents, fields: dict[str, FieldArrays]
+) -> FieldArrays:
     """The only field that is no coordinate, or else the one called psi."""
     halves = set()
     for parts in fields.values():
@@ -137,7 +141,7 @@ def _obvious_field(request: Request, contents: Contents, fields: dict[str, Parts
     )
 
 
-def _are_one_field(contents: Contents, fields: dict[str, Parts], names: list[str]) -> bool:
+def _are_one_field(contents: Contents, fields: dict[str, FieldArrays], names: list[str]) -> bool:
     """Whether there is just one name, or several that are links to the same arrays."""
     distinct = set()
     for name in names:

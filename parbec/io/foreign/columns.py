@@ -15,7 +15,7 @@ import numpy as np
 from parbec.io.foreign.choosing import complex_pairs
 from parbec.io.foreign.contents import Contents, Coordinate, Stored
 from parbec.io.foreign.names import coordinate_label, suggested_axis
-from parbec.io.foreign.request import Request
+from parbec.io.foreign.request import FileRequest
 from parbec.io.foreign.spacing import Ruler, is_evenly_spaced, is_monotonic, only_counts
 from parbec.io.foreign.text import read_table
 
@@ -32,7 +32,7 @@ class _Column(NamedTuple):
     unit: str | None = None
 
 
-def text_contents(request: Request) -> Contents:
+def text_contents(request: FileRequest) -> Contents:
     """The fields in a text file."""
     values, header = read_table(request)
     width = values.shape[1]
@@ -68,14 +68,14 @@ def _named_column(heading: str, values: Any) -> _Column:
     return _Column(name, values, heading)
 
 
-def _advice_on_columns(request: Request) -> str:
+def _advice_on_columns(request: FileRequest) -> str:
     coordinates = "xyz"[: request.grid.dimensions]
     example = ", ".join(f'"{name}"' for name in (*coordinates, "re", "im"))
     return f"Say what the columns hold, as in {request.key('columns')} = [{example}]."
 
 
 def _with_unnamed_axes(
-    request: Request, columns: list[_Column], *, has_header: bool
+    request: FileRequest, columns: list[_Column], *, has_header: bool
 ) -> Contents | None:
     """The table as points, if its numbers show which columns are coordinates."""
     axis = _lone_axis(request)
@@ -97,7 +97,7 @@ def _with_unnamed_axes(
     return _by_points(request, coordinates + fields, _advice_on_columns(request))
 
 
-def _lone_axis(request: Request) -> str | None:
+def _lone_axis(request: FileRequest) -> str | None:
     """The axis along which the table runs, if it can have only one."""
     if request.axis_letters in ("x", "y", "z"):
         return request.axis_letters
@@ -125,7 +125,7 @@ def _as_complex_if_plain(fields: list[_Column]) -> list[_Column]:
     return fields
 
 
-def _along_unnamed_line(request: Request, columns: list[_Column], axis: str) -> Contents | None:
+def _along_unnamed_line(request: FileRequest, columns: list[_Column], axis: str) -> Contents | None:
     """Without a header, the first column is the coordinate if it is evenly spaced."""
     first, *fields = columns
     if not 0 < len(fields) <= _MOST_FIELDS or len(first.values) < _FEWEST_POINTS:
@@ -138,7 +138,7 @@ def _along_unnamed_line(request: Request, columns: list[_Column], axis: str) -> 
     return _by_points(request, renamed, _advice_on_columns(request))
 
 
-def _along_named_line(request: Request, columns: list[_Column], axis: str) -> Contents | None:
+def _along_named_line(request: FileRequest, columns: list[_Column], axis: str) -> Contents | None:
     """With a header that has no x, some other column may still be the coordinate."""
     candidates = _possible_coordinates(request, columns)
     if not candidates:
@@ -163,7 +163,7 @@ def _along_named_line(request: Request, columns: list[_Column], axis: str) -> Co
     return dataclasses.replace(contents, cautions=[request.caution(doubt, advice)])
 
 
-def _possible_coordinates(request: Request, columns: list[_Column]) -> list[int]:
+def _possible_coordinates(request: FileRequest, columns: list[_Column]) -> list[int]:
     """The numbers of the columns that may be the coordinate, and have no other known role."""
     if len(columns) < 2 or len(columns[0].values) < _FEWEST_POINTS:
         return []
@@ -186,14 +186,14 @@ def _sounds_like_a_place(column: _Column) -> bool:
     return column.name == "position" or suggested_axis(column.heading) is not None
 
 
-def _lies_on_the_grid(request: Request, column: _Column, axis: str) -> bool:
+def _lies_on_the_grid(request: FileRequest, column: _Column, axis: str) -> bool:
     if "xyz".index(axis) >= request.grid.dimensions or not is_evenly_spaced(column.values):
         return False
     own = Ruler.of(request.grid, axis)
     return Ruler.through(column.values.real).fitted_to(own) == own
 
 
-def _by_name(request: Request, columns: list[_Column]) -> dict[str, _Column]:
+def _by_name(request: FileRequest, columns: list[_Column]) -> dict[str, _Column]:
     """The columns that have a name."""
     named = {}
     for column in columns:
@@ -207,7 +207,7 @@ def _by_name(request: Request, columns: list[_Column]) -> dict[str, _Column]:
     return named
 
 
-def _by_columns(request: Request, columns: list[_Column]) -> Contents:
+def _by_columns(request: FileRequest, columns: list[_Column]) -> Contents:
     """Each column as a flat list of values."""
     named = _by_name(request, columns)
     if not named:
@@ -215,7 +215,7 @@ def _by_columns(request: Request, columns: list[_Column]) -> Contents:
     return Contents(list(named), lambda name: Stored(named[name].values), is_in_memory=True)
 
 
-def _by_points(request: Request, columns: list[_Column], hint: str = "") -> Contents:
+def _by_points(request: FileRequest, columns: list[_Column], hint: str = "") -> Contents:
     """Sorts the rows, which may come in any order, into an array for each column of values."""
     named = _by_name(request, columns)
     axes = "".join(axis for axis in "txyz" if axis in named)
@@ -249,7 +249,7 @@ def _by_points(request: Request, columns: list[_Column], hint: str = "") -> Cont
 
 
 def _require_full_grid(
-    request: Request, axes: str, shape: tuple[int, ...], indices: list[Any]
+    request: FileRequest, axes: str, shape: tuple[int, ...], indices: list[Any]
 ) -> None:
     rows = len(indices[0])
     if math.prod(shape) == rows:
@@ -263,7 +263,7 @@ def _require_full_grid(
     )
 
 
-def _as_matrix(request: Request, values: Any) -> Contents:
+def _as_matrix(request: FileRequest, values: Any) -> Contents:
     is_narrow = 1 < values.shape[1] <= _MOST_FIELDS + request.grid.dimensions
     hint = _advice_on_columns(request) if is_narrow else ""
     if values.shape != request.grid.shape and min(values.shape) > 1:

@@ -11,7 +11,7 @@ from parbec.errors import InputError
 from parbec.io.foreign import hdf5_files, matlab, netcdf, numpy_files, pictures
 from parbec.io.foreign.columns import text_contents
 from parbec.io.foreign.contents import Contents
-from parbec.io.foreign.request import Request
+from parbec.io.foreign.request import FileRequest
 from parbec.io.hdf5 import open_file
 
 _SIGNATURE_BYTES = 32
@@ -29,7 +29,7 @@ _SIGNS_OF_DAMAGE = (
 
 
 @contextlib.contextmanager
-def opened(request: Request) -> Iterator[Contents]:
+def opened(request: FileRequest) -> Iterator[Contents]:
     """The contents of the file, which can be read until the block ends. It does not communicate.
 
     Within the block, a library's complaint about the file becomes an error that names it.
@@ -39,7 +39,7 @@ def opened(request: Request) -> Iterator[Contents]:
 
 
 @contextlib.contextmanager
-def explaining_damage(request: Request) -> Iterator[None]:
+def explaining_damage(request: FileRequest) -> Iterator[None]:
     """Turns a library's complaint about the file into an error that names it."""
     try:
         yield
@@ -50,7 +50,7 @@ def explaining_damage(request: Request) -> Iterator[None]:
         raise request.refusal(f"parbec cannot read: {cause}.") from None
 
 
-def _contents_of(request: Request, files: contextlib.ExitStack) -> Contents:
+def _contents_of(request: FileRequest, files: contextlib.ExitStack) -> Contents:
     """Whatever a reader opens, it leaves to `files` to close."""
     with request.path.open("rb") as file:
         start = file.read(_SIGNATURE_BYTES)

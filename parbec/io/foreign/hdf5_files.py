@@ -8,13 +8,13 @@ import h5py
 
 from parbec.io.foreign import netcdf
 from parbec.io.foreign.contents import Contents, Stored
-from parbec.io.foreign.request import Request
+from parbec.io.foreign.request import FileRequest
 
 # netCDF gives this name to the empty scale of a dimension that has no coordinates.
 _PLACEHOLDER = "This is a netCDF dimension but not a netCDF variable"
 
 
-def hdf5_contents(request: Request, file: h5py.File, files: contextlib.ExitStack) -> Contents:
+def hdf5_contents(request: FileRequest, file: h5py.File, files: contextlib.ExitStack) -> Contents:
     """The datasets of an open file, under every name that leads to one."""
     identities = dict(_names_within(file, "", []))
     if not identities:
@@ -64,7 +64,7 @@ def _is_placeholder(dataset: h5py.Dataset) -> bool:
     return netcdf.text_of(dataset.attrs.get("NAME", "")).startswith(_PLACEHOLDER)
 
 
-def _with_scales(request: Request, dataset: h5py.Dataset) -> Stored:
+def _with_scales(request: FileRequest, dataset: h5py.Dataset) -> Stored:
     """A dataset with the names and the coordinates of its dimensions."""
     stored = netcdf.variable(request, dataset, dataset.attrs)
     if not stored.shape:

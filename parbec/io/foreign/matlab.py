@@ -12,7 +12,7 @@ import numpy as np
 
 from parbec.io.foreign.contents import Contents, Stored
 from parbec.io.foreign.netcdf import text_of
-from parbec.io.foreign.request import Request
+from parbec.io.foreign.request import FileRequest
 
 _DEEPEST = 8  # containers within containers
 _MOST_ENTRIES = 10_000  # of one container
@@ -51,7 +51,7 @@ def is_version_4(start: bytes) -> bool:
     return False
 
 
-def older_contents(request: Request) -> Contents:
+def older_contents(request: FileRequest) -> Contents:
     """The arrays of a file from before version 7.3, which can only be read whole."""
     import scipy.io  # slow to import
     import scipy.sparse
@@ -100,7 +100,7 @@ def _older_entries(name: str, value: Any, depth: int) -> Iterator[_Entry]:
             yield from _older_entries(label, entry, depth + 1)
 
 
-def version_7_3_contents(request: Request, file: h5py.File) -> Contents:
+def version_7_3_contents(request: FileRequest, file: h5py.File) -> Contents:
     """The arrays of an open file of version 7.3."""
     arrays: dict[str, Any] = {}
     for name, item in file.items():
@@ -149,13 +149,13 @@ def _numbered(name: str, entries: Any) -> Iterator[_Entry]:
         yield f"{name}{{{number}}}", entry
 
 
-def _names_of(request: Request, arrays: dict[str, Any]) -> list[str]:
+def _names_of(request: FileRequest, arrays: dict[str, Any]) -> list[str]:
     if not arrays:
         raise request.refusal("holds no array of numbers.")
     return list(arrays)
 
 
-def _usable(request: Request, name: str, array: Any) -> Any:
+def _usable(request: FileRequest, name: str, array: Any) -> Any:
     if isinstance(array, _Unreadable):
         raise request.refusal(f"has {name} as {array.kind}.", array.advice)
     return array

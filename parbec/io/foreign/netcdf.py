@@ -10,7 +10,7 @@ import numpy as np
 
 from parbec.io.foreign.contents import Contents, Coordinate, Stored
 from parbec.io.foreign.names import coordinate_label, metres_in, suggested_axis
-from parbec.io.foreign.request import Request
+from parbec.io.foreign.request import FileRequest
 
 _ATTRIBUTES = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned", "units")
 _NEVER_WRITTEN = 9.969209968386869e36  # what netCDF fills a floating-point variable with
@@ -58,7 +58,7 @@ class Unpacked:
         return np.where(is_missing, np.nan, values * self._scale + self._offset)
 
 
-def variable(request: Request, array: Any, attributes: Mapping[str, Any]) -> Stored:
+def variable(request: FileRequest, array: Any, attributes: Mapping[str, Any]) -> Stored:
     """An array with its attributes applied. It has no axes yet."""
     if array.dtype.kind in "iuf":
         array = Unpacked(array, attributes)
@@ -109,7 +109,7 @@ def is_classic(start: bytes) -> bool:
     return start.startswith((b"CDF\x01", b"CDF\x02"))
 
 
-def classic_contents(request: Request) -> Contents:
+def classic_contents(request: FileRequest) -> Contents:
     """The variables of a netCDF 3 file."""
     import scipy.io  # slow to import
 

@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 
 from parbec.io.foreign.contents import Contents, Stored
-from parbec.io.foreign.request import Request
+from parbec.io.foreign.request import FileRequest
 
 _BYTES_AT_ONCE = 2**22
 
@@ -24,7 +24,7 @@ def is_zip(start: bytes) -> bool:
     return start.startswith((b"PK\x03\x04", b"PK\x05\x06"))
 
 
-def npy_contents(request: Request, files: contextlib.ExitStack) -> Contents:
+def npy_contents(request: FileRequest, files: contextlib.ExitStack) -> Contents:
     """The one array of a .npy file."""
     file = files.enter_context(request.path.open("rb"))
     stream = _NpyStream(file)
@@ -42,7 +42,7 @@ def npy_contents(request: Request, files: contextlib.ExitStack) -> Contents:
     return Contents([], lambda _: stored, cautions=cautions)
 
 
-def npz_contents(request: Request, files: contextlib.ExitStack) -> Contents:
+def npz_contents(request: FileRequest, files: contextlib.ExitStack) -> Contents:
     """The arrays of a .npz file, which is a zip archive of .npy files."""
     with zipfile.ZipFile(request.path) as archive:
         members = archive.namelist()
@@ -66,7 +66,7 @@ def npz_contents(request: Request, files: contextlib.ExitStack) -> Contents:
 
 
 @contextlib.contextmanager
-def _member(request: Request, name: str) -> Iterator[IO[bytes]]:
+def _member(request: FileRequest, name: str) -> Iterator[IO[bytes]]:
     """One member of the archive, through a ZipFile of its own.
 
     Python 3.12 before 3.12.9, and 3.13 before 3.13.2, lose their place if two members of one

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parbec.io.foreign.request import Request
+from parbec.io.foreign.request import FileRequest
 
 _ORIENTATION_TAG = 274  # in TIFF, and in the EXIF data of other formats
 _PNG_BIT_DEPTH = 24  # the place of that byte in the file
@@ -36,7 +36,7 @@ class Page(NamedTuple):
     doubt: str | None = None  # why the user may expect another white
 
 
-def pillow_pages(request: Request) -> list[Page]:
+def pillow_pages(request: FileRequest) -> list[Page]:
     """The pages of a picture that has no more than 8 bits in a channel."""
     from PIL import Image, ImageOps, ImageSequence
 
@@ -51,7 +51,7 @@ def pillow_pages(request: Request) -> list[Page]:
     return pages
 
 
-def png_pages(request: Request) -> list[Page]:
+def png_pages(request: FileRequest) -> list[Page]:
     """The pages of a PNG file."""
     data = request.path.read_bytes()
     if data[_PNG_BIT_DEPTH : _PNG_BIT_DEPTH + 1] != bytes([16]):
@@ -72,7 +72,7 @@ def png_pages(request: Request) -> list[Page]:
     return [Page(_upright(levels, orientation), white=2**16 - 1)]
 
 
-def tiff_pages(request: Request) -> list[Page]:
+def tiff_pages(request: FileRequest) -> list[Page]:
     """The pages of a TIFF file, without any thumbnails."""
     import tifffile
 
@@ -99,7 +99,7 @@ def _needs_conversion(page: Any) -> bool:
     return not is_plain and page.bitspersample == 8
 
 
-def _require_plain_stack(request: Request, series: Any, count: int) -> None:
+def _require_plain_stack(request: FileRequest, series: Any, count: int) -> None:
     """Microscopes and ImageJ interleave channels, times and depths in one run of pages."""
     sizes = []
     for axis, size in zip(series.axes, series.shape, strict=True):
@@ -112,7 +112,7 @@ def _require_plain_stack(request: Request, series: Any, count: int) -> None:
         )
 
 
-def _decoded(request: Request, page: Any) -> list[Page]:
+def _decoded(request: FileRequest, page: Any) -> list[Page]:
     """One stored page, which may be a volume of several planes."""
     # The channels come either first or last, and the other of those two axes has length 1.
     first, depth, rows, columns, last = page.shaped

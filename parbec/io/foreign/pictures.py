@@ -6,7 +6,7 @@ import numpy as np
 
 from parbec.io.foreign.contents import NAMELESS, Contents, Stored
 from parbec.io.foreign.pages import Page, pillow_pages, png_pages, tiff_pages
-from parbec.io.foreign.request import Request
+from parbec.io.foreign.request import FileRequest
 
 _PNG = b"\x89PNG"
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -21,7 +21,7 @@ def is_picture(start: bytes) -> bool:
     return is_bmp or start.startswith((_PNG, *_TIFF, *_GIF_OR_JPEG))
 
 
-def picture_contents(request: Request) -> Contents:
+def picture_contents(request: FileRequest) -> Contents:
     """One nameless array if the picture is grey and opaque, and otherwise its four channels."""
     pages = _pages_of(request)
     if len({page.levels.shape[:2] for page in pages}) > 1:
@@ -51,7 +51,7 @@ def picture_contents(request: Request) -> Contents:
     return Contents(names, open_array, is_in_memory=True, hint=hint, cautions=cautions)
 
 
-def _pages_of(request: Request) -> list[Page]:
+def _pages_of(request: FileRequest) -> list[Page]:
     with request.path.open("rb") as file:
         start = file.read(4)
     if start == _PNG:

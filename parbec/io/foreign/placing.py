@@ -9,9 +9,9 @@ import itertools
 from collections.abc import Callable, Mapping
 
 from parbec.errors import InputError
-from parbec.io.foreign.axes import Layout
+from parbec.io.foreign.axes import ArrayAxes
 from parbec.io.foreign.names import metres_in
-from parbec.io.foreign.request import Request
+from parbec.io.foreign.request import FileRequest
 from parbec.io.foreign.spacing import Ruler, is_evenly_spaced
 
 _USUAL_UNITS = (1, 1e-3, 1e-6)  # in metres
@@ -33,7 +33,12 @@ class Placing:
     """
 
     def __init__(
-        self, request: Request, layout: Layout, ends: Callable[[str], Ends], *, is_picture: bool
+        self,
+        request: FileRequest,
+        layout: ArrayAxes,
+        ends: Callable[[str], Ends],
+        *,
+        is_picture: bool,
     ) -> None:
         self._request = request
         self._layout = layout

@@ -9,7 +9,7 @@ from parbec.units.scales import Scales
 
 
 @dataclass(frozen=True)
-class Request:
+class FileRequest:
     """The keys that describe a file, as docs/files.md lists them, and the case's grid and scales.
 
     `section` is where those keys stand: "initial", or "arrays.NAME".

@@ -10,7 +10,7 @@ from parbec.io.foreign.array import ForeignArray
 from parbec.io.foreign.fineness import unresolved_share
 from parbec.io.foreign.landscape import Landscape
 from parbec.io.foreign.names import group_of, last_part
-from parbec.io.foreign.request import Request
+from parbec.io.foreign.request import FileRequest
 from parbec.io.foreign.spacing import Ruler
 from parbec.operators.resample import resample
 from parbec.parallel.collective import agreed, on_root, total
@@ -23,7 +23,7 @@ _PHASE_OR_IMAGINARY = re.compile(r"(psi_?)?(phase|arg|angle|im|imag|imaginary)(_
 _NEGLIGIBLE_SHARE = 1e-4  # of the norm
 
 
-def foreign_state(request: Request, components: int | None) -> ForeignArray:
+def foreign_state(request: FileRequest, components: int | None) -> ForeignArray:
     """The state in a file, with the cautions that a state calls for. It does not communicate.
 
     `components` is how many the case names, if it names any.

@@ -16,7 +16,7 @@ from parbec.formulas.formula import MINUS_SIGNS
 from parbec.io.encodings import decoded
 from parbec.io.foreign.cells import is_number, is_pair, is_word, number_in, with_pairs_joined
 from parbec.io.foreign.names import coordinate_label
-from parbec.io.foreign.request import Request
+from parbec.io.foreign.request import FileRequest
 
 _COMMENT_SIGNS = ("#", "%", "//", "!")
 _SEPARATORS = (";", "\t", "|", ",", " ")  # a comma may mark decimals, so it is tried late
@@ -58,7 +58,7 @@ class _Line(NamedTuple):
         return self.text.lstrip("#%/! ")
 
 
-def read_table(request: Request) -> Table:
+def read_table(request: FileRequest) -> Table:
     """The table in the request's file."""
     lines = _filled_lines(request)
     first, separator = _start_of_table(request, lines)
@@ -81,7 +81,7 @@ def read_table(request: Request) -> Table:
     return Table(values, _header_among(request, titles, separator, width))
 
 
-def _filled_lines(request: Request) -> list[_Line]:
+def _filled_lines(request: FileRequest) -> list[_Line]:
     """The lines that hold more than separators."""
     text = decoded(request.path.read_bytes())
     if "\0" in text:
@@ -96,7 +96,7 @@ def _filled_lines(request: Request) -> list[_Line]:
     return lines
 
 
-def _start_of_table(request: Request, lines: list[_Line]) -> tuple[int, str]:
+def _start_of_table(request: FileRequest, lines: list[_Line]) -> tuple[int, str]:
     """The index of the first line that has numbers alone, and the separator between them."""
     for index, line in enumerate(lines):
         candidates = [separator for separator in _SEPARATORS if separator in line.text]
@@ -119,7 +119,9 @@ def _cells(text: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _refuse_damaged_rows(request: Request, titles: list[_Line], separator: str, width: int) -> None:
+def _refuse_damaged_rows(
+    request: FileRequest, titles: list[_Line], separator: str, width: int
+) -> None:
     """A first row with a bad cell must not pass for a title, since all others would move up."""
     for line in titles:
         if line.is_comment:
@@ -141,7 +143,7 @@ def _refuse_damaged_rows(request: Request, titles: list[_Line], separator: str, 
             )
 
 
-def _refuse_number_as_header(request: Request, body: list[_Line]) -> None:
+def _refuse_number_as_header(request: FileRequest, body: list[_Line]) -> None:
     """A lone column may stand below its length, or below the 0 by which pandas names it."""
     first, *others = body
     if not first.text.isdecimal() or any(line.text.lstrip("-").isdecimal() for line in others):
@@ -155,7 +157,7 @@ def _refuse_number_as_header(request: Request, body: list[_Line]) -> None:
         )
 
 
-def _values_of(request: Request, body: list[_Line], rows: list[list[str]]) -> Any:
+def _values_of(request: FileRequest, body: list[_Line], rows: list[list[str]]) -> Any:
     try:
         return np.array(rows, dtype=np.float64)
     except ValueError:
@@ -174,7 +176,7 @@ def _values_of(request: Request, body: list[_Line], rows: list[list[str]]) -> An
     return np.reshape(values, (len(rows), -1))
 
 
-def _refuse_unclear_commas(request: Request, cells: list[str]) -> None:
+def _refuse_unclear_commas(request: FileRequest, cells: list[str]) -> None:
     """A comma within a cell marks decimals, unless the file gives reason to doubt that."""
     with_comma = [cell for cell in cells if "," in cell]
     if not with_comma:
@@ -189,7 +191,7 @@ def _refuse_unclear_commas(request: Request, cells: list[str]) -> None:
 
 
 def _header_among(
-    request: Request, titles: list[_Line], separator: str, width: int
+    request: FileRequest, titles: list[_Line], separator: str, width: int
 ) -> list[str] | None:
     """The last line with a name for each column, unless an earlier one names the coordinates.
 

@@ -9,7 +9,7 @@ import numpy as np
 from parbec.arrays import Complex
 from parbec.expressions.matrices import entries_of, product
 from parbec.expressions.recording import ComplexExpression, Expression, derived
-from parbec.physics.terms.matrices import Entry, Matrix, change_under, joined
+from parbec.physics.terms.matrices import Matrix, MatrixEntry, change_under, joined
 from parbec.physics.terms.setting import Setting
 from parbec.physics.terms.term import (
     TINY,
@@ -108,7 +108,7 @@ class PairCouplings(MixingTerm):
         return flows
 
 
-def _value(at: Coefficients, entry: Entry) -> ComplexExpression:
+def _value(at: Coefficients, entry: MatrixEntry) -> ComplexExpression:
     real = 0.0 if entry.real is None else at.value(entry.real)
     imag = 0.0 if entry.imag is None else at.value(entry.imag)
     return ComplexExpression(real, imag)

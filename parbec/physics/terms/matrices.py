@@ -20,7 +20,7 @@ _ROUND_OFF = 1e-13
 Refusal = Callable[[str], NoReturn]
 
 
-class Entry(NamedTuple):
+class MatrixEntry(NamedTuple):
     """The two parts of a matrix entry. A part that is sure to be zero is None."""
 
     real: Quantity | None
@@ -49,7 +49,7 @@ class Matrix:
         self._setting = setting
         self._is_real = is_real
         self.quantities: list[Quantity] = []
-        self.upper: dict[tuple[int, int], Entry] = {}
+        self.upper: dict[tuple[int, int], MatrixEntry] = {}
         self.pattern = np.zeros((count, count), bool)  # True where it may not be zero
         for j, k in itertools.combinations_with_replacement(range(count), 2):
             entry = self._entry(rows, j, k)
@@ -74,7 +74,7 @@ class Matrix:
             matrix[k, j] = matrix[j, k].conjugate()
         return matrix
 
-    def _entry(self, rows: list[list[Any]], j: int, k: int) -> Entry:
+    def _entry(self, rows: list[list[Any]], j: int, k: int) -> MatrixEntry:
         def refuse(when: str) -> NoReturn:
             demand = "symmetric" if self._is_real else "Hermitian (symmetric, if it is real)"
             reason = f"must be {demand}, but at its entry [{j}][{k}] it is not{when}."
@@ -87,7 +87,9 @@ class Matrix:
             return self._varying_entry(given, may_be_complex, refuse)
         return self._uniform_entry(given, may_be_complex, refuse)
 
-    def _uniform_entry(self, given: list[Any], may_be_complex: bool, refuse: Refusal) -> Entry:
+    def _uniform_entry(
+        self, given: list[Any], may_be_complex: bool, refuse: Refusal
+    ) -> MatrixEntry:
         key = self.key
         read = number if self._is_real else complex_number
         parameters = [self._setting.parameter(item, key, read) for item in given]
@@ -107,12 +109,14 @@ class Matrix:
             value = checked(0)
             real = Parameter(value.real, key) if value.real else None
             imag = Parameter(value.imag, key) if value.imag else None
-            return Entry(real, imag)
+            return MatrixEntry(real, imag)
         real = Parameter(lambda t: checked(t).real, key)
         imag = Parameter(lambda t: checked(t).imag, key) if may_be_complex else None
-        return Entry(real, imag)
+        return MatrixEntry(real, imag)
 
-    def _varying_entry(self, given: list[Any], may_be_complex: bool, refuse: Refusal) -> Entry:
+    def _varying_entry(
+        self, given: list[Any], may_be_complex: bool, refuse: Refusal
+    ) -> MatrixEntry:
         profiles = [self._setting.profile(item, self.key) for item in given]
         parts: list[Profile]
         if len(profiles) == 1:
@@ -124,7 +128,7 @@ class Matrix:
             own, mirror = profiles
             parts = [_Part(own, mirror, None, refuse)]
         self.quantities += parts
-        return Entry(*parts)
+        return MatrixEntry(*parts)
 
 
 def _may_be_complex(profile: Profile) -> bool:
