@@ -9,9 +9,18 @@ import parbec
 from parbec.flight.release import free_equation
 from parbec.physics.equation import Equation
 from parbec.physics.terms import TERMS
+from parbec.physics.values import LostCode
 from parbec.stepping.schemes import choose_scheme
 from tests.solvers.test_components import SCHEMES as MEASURED
 from tests.support import ROOT
+
+
+class Cubic(parbec.LocalTerm):
+    name = "cubic"
+
+    def energy_density(self, densities, at):
+        return densities[0] ** 3
+
 
 TWO = {"components": ["a", "b"]}
 # Each key's model, and one in which it varies in space, if it may.
@@ -28,6 +37,11 @@ MODELS = {
     "lhy": [{"lhy": 1}],
     "loss": [{"loss": "1"}],
     "three_body_loss": [{"three_body_loss": 1}],
+    "two_body_loss": [{"two_body_loss": 1}],
+    "gain": [{"gain": "1"}],
+    "energy_density": [{"energy_density": "rho^3"}, {"energy_density": "x^2 * rho^3"}],
+    "interaction_kernel": [{"interaction_kernel": "exp(-k^2)"}],
+    "terms": [{"terms": [Cubic()]}],
     "damping": [{"damping": 0.1}],
 }
 TEXT = (ROOT / "docs/equations.md").read_text().partition("### What combines")[2].partition("##")[0]
@@ -45,6 +59,12 @@ def answer(attempt, key, yes="yes"):
     return yes
 
 
+def as_in_a_snapshot(model):
+    """A snapshot holds the name of a user's term, but not its code."""
+    lost = [LostCode("model.terms", term.name) for term in model.terms or []]
+    return model.replace(terms=lost)
+
+
 def test_every_term_has_its_row():
     assert {*ROWS} == {*MODELS} == {"omega", "mass", "damping", *(term.key for term in TERMS)}
 
@@ -60,7 +80,7 @@ def test_each_row(key):
     ]
     cells.append(answer(lambda: Equation(model.replace(damping=0.1), 3), key))
     cells.append(answer(lambda: Equation(model, 1), key))
-    flight = answer(lambda: free_equation(model, 3), key)
+    flight = answer(lambda: free_equation(as_in_a_snapshot(model), 3), key)
     if flight == "yes":
         free = free_equation(model, 3).frozen(1)
         flight = "yes" if any(np.ravel(getattr(free, key))) else "left out"
