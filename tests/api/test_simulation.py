@@ -92,7 +92,10 @@ def test_mistakes(mistake, words):
 def test_a_step_allocates_no_field():
     grid = parbec.Grid((128, 96, 80), VOLUME.box)
     model = parbec.Model(beta=10, omega="t", potential="sin(x + y + z + t)", loss="exp(-x^2)")
-    simulation = parbec.Simulation(model, parbec.State.gaussian(model, grid), 0.01)
+    start = parbec.State.gaussian(model, grid)
+    # The first simulation of a process also compiles, and the compiler's memory is not a step's.
+    parbec.Simulation(model, start, 0.01).advance(0.02)
+    simulation = parbec.Simulation(model, start, 0.01)
     tracemalloc.start()
     simulation.advance(0.02)
     simulation.observables()

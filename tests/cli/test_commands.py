@@ -34,7 +34,9 @@ def test_every_example_runs_at_reduced_size(cli, here, name):
     dimensions = len(case["grid"]["shape"])
     small_shapes = {1: [96], 2: [28, 24], 3: [14, 12, 10]}
     settings = [f"grid.shape={small_shapes[dimensions]}", "ground_state.tolerance=1e-2"]
-    if case["initial"]["kind"] == "ground-state" and "psi" not in case["initial"]:
+    initial = case.get("initial", {})
+    is_searched = initial.get("kind") == "ground-state" or "time" not in case
+    if is_searched and "psi" not in initial:
         radius_squared = " + ".join(f"{axis}^2" for axis in "xyz"[:dimensions])
         settings.append(f"initial.psi=exp(-({radius_squared})/8)")
     if "time" in case:

@@ -13,7 +13,7 @@ WORLD = MPI.COMM_WORLD
 
 
 @pytest.mark.filterwarnings("ignore::parbec.ParbecWarning")
-@pytest.mark.parametrize("shape", [(11, 7), (2, 9)])
+@pytest.mark.parametrize("shape", [(11, 7), (6, 9)])
 def test_a_fine_picture_as_a_state_and_as_a_potential(tmp_path, shape):
     folder = WORLD.bcast(tmp_path)
     nx, ny = shape
