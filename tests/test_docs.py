@@ -146,13 +146,15 @@ def test_the_page_on_extending_can_be_followed(cli, tmp_path):
     assert len(blocks) == 4
     for name, code in blocks:
         path = tmp_path / name
-        if path.exists():
+        if path.name == "schemes.py":
             table, line, start = path, code, r"^SCHEMES.*= \{\n"
         else:
             path.write_text(code)
             entry = f"{path.stem}.{re.search(r'^class (.*)[(]', code, re.M)[1]}"
             table, line, start = path.with_name("__init__.py"), f'"{entry}",\n', r"^_LISTED = \[\n"
         text = table.read_text()
+        if line in text:
+            continue  # someone has followed the page, and built this example in
         place = re.search(start, text, re.M).end()
         table.write_text(text[:place] + line + text[place:])
 

@@ -2,6 +2,9 @@
 
 The initial state is built as a pilot, and the run is rehearsed from there. If the rehearsal reaches
 the end, the advice is what it needed. If not, estimates stand in for the rest of the run.
+
+A `Needs` is a box and a largest wavenumber along each axis. `start.needs` is that of the initial
+state alone, and an `Advice` has three for the whole run.
 """
 
 import functools
@@ -45,6 +48,11 @@ _TELLING_SHARE = 0.08
 
 # Rotation can turn a cloud round if its trap's two frequencies differ by less than this share.
 _NEARLY_ROUND = 0.15
+
+# The first trial grid for a later ground state, as factors of the initial state's box and largest
+# wavenumber. A cloud that has been spun up is wider. The pilot adjusts its grid from there.
+_LATER_WIDTH = 1.3
+_LATER_K = 0.7
 
 # The search for quick changes in time: its first steps, and how often and how far it zooms in.
 _MOST_STEPS_SCANNED = 4096
@@ -113,7 +121,7 @@ class Advice:
         micrometres = case.scales.length * 1e6 if case.scales else 1.0
         rounded = _with_round_ends(_centred(wanted), micrometres)
         # An endless gas fills the case's box on purpose, so there the box stays as it is.
-        return rounded.with_box(own, self.start.endless).grid()
+        return rounded.with_box_from(own, self.start.endless).grid()
 
     def sides_without_images(self, case: Case) -> dict[str, Real]:
         """For each kernel by its key, the box in which the cloud is out of its images' range."""
@@ -186,8 +194,8 @@ def _for_run(case: Case, start: Pilot) -> Advice:
     if not rehearsal.is_complete:
         final = _later_ground_state(case, start)
         if final is not None:
-            least = least.joined(final.least).with_box(least, start.endless)
-            seen = seen.joined(final.needs).with_box(seen, start.endless)
+            least = least.joined(final.least).with_box_from(least, start.endless)
+            seen = seen.joined(final.needs).with_box_from(seen, start.endless)
         needs = seen.joined(_rest_of_run(case, rehearsal, bound.needs, in_lattice))
         if _may_turn(case):
             needs = _with_room_to_turn(needs)
@@ -242,7 +250,7 @@ def _rest_of_run(case: Case, rehearsal: Rehearsal, bound: Needs, in_lattice: Axi
     if case.equation.drives or rehearsal.t / case.time.end < _TELLING_SHARE:
         # The energy bound lets a cloud run down any slope, but a lattice turns it back at the
         # edge of its band. There the rehearsal is the better guide, however short it was.
-        return bound.with_box(at_same_pace, in_lattice)
+        return bound.with_box_from(at_same_pace, in_lattice)
 
     # Within half a period of a steady trap, the cloud has swung out as far as it ever will.
     weakest = min(abs(frequency(0)) for frequency in case.equation.trap)
@@ -265,7 +273,8 @@ def _later_ground_state(case: Case, start: Pilot) -> Pilot | None:
         return None
 
     model = equation.frozen(fastest)
-    first = start.needs.scaled(width=1.3, k=0.7).with_box(start.needs, start.endless)
+    first = start.needs.scaled(width=_LATER_WIDTH, k=_LATER_K)
+    first = first.with_box_from(start.needs, start.endless)
     try:
         refuse_impossible(Equation(model, equation.dimensions), case.populations)
         return ground_pilot(model, Shares(case.populations), first, None)
@@ -320,7 +329,7 @@ def _centred(needs: Needs) -> Needs:
     """Makes the box symmetric about 0, along each axis where it nearly is."""
     reach = np.maximum(-needs.lower, needs.upper)
     is_nearly_centred = np.abs(needs.lower + needs.upper) < _NEARLY_CENTRED * needs.widths
-    return needs.with_box(Needs(-reach, reach, needs.k), is_nearly_centred)
+    return needs.with_box_from(Needs(-reach, reach, needs.k), is_nearly_centred)
 
 
 def _with_round_ends(needs: Needs, unit: float) -> Needs:

@@ -68,7 +68,7 @@ def excursion(start: Pilot, model: Model, duration: float) -> Excursion:
 
     flow_k = math.sqrt(2 * energies.spread * equation.masses.max())
     k = np.hypot(needs.k + flow_k / 2, 2.2 * flow_k * math.sqrt(unrest))
-    bound = reached.with_k(k).with_box(needs, start.endless)
+    bound = reached.with_k(k).with_box_from(needs, start.endless)
     return Excursion(bound, _longest_step(equation, energies))
 
 

@@ -40,7 +40,7 @@ def refuse_broken_edges(case: Case, start: Pilot) -> None:
 
 def jumps_in_reach(case: Case, start: Pilot, needs: Needs) -> list[Jump]:
     """The jumps that a cloud with these needs meets, one for each key and axis."""
-    region = needs.scaled(width=_REACH).with_box(needs, start.endless)
+    region = needs.scaled(width=_REACH).with_box_from(needs, start.endless)
     jumps = list(inner_jumps(_state_profiles(case), region, 0.0))
     for profiles, t in _model_profiles(case):
         jumps.extend(inner_jumps(profiles, region, t))

@@ -110,7 +110,7 @@ class Needs:
         """The same box with other wavenumbers."""
         return dataclasses.replace(self, k=k)
 
-    def with_box(self, other: "Needs", axes: AxisFlags) -> "Needs":
+    def with_box_from(self, other: "Needs", axes: AxisFlags) -> "Needs":
         """A copy that has the box of `other` along the flagged axes, and its own elsewhere."""
         lower = np.where(axes, other.lower, self.lower)
         upper = np.where(axes, other.upper, self.upper)
@@ -175,12 +175,12 @@ def assess(measured: Measurement, grid: Grid, endless: AxisFlags) -> Finding:
 
     lower, upper = _reach(measured, grid, least_density)
     needs = Needs(lower, upper, np.array(k))
-    needs = needs.with_box(offered.scaled(width=_BOX_GROWTH), cramped)
-    needs = needs.with_box(offered, endless)
+    needs = needs.with_box_from(offered.scaled(width=_BOX_GROWTH), cramped)
+    needs = needs.with_box_from(offered, endless)
 
     if cramped.any() or coarse.any():
         return Finding(needs, needs, cramped, coarse)
-    least = _least_needs(measured, grid).with_box(offered, endless)
+    least = _least_needs(measured, grid).with_box_from(offered, endless)
     return Finding(needs, least, cramped, coarse)
 
 

@@ -117,7 +117,7 @@ def adapt(build: Builder, equation: Equation, first: Needs) -> Pilot:
         found = assess(measured, grid, endless)
 
         following = _next_plan(found, equation, bulk_widths(measured, grid))
-        following = following.with_box(first, endless).with_k(following.k + lattice_k)
+        following = following.with_box_from(first, endless).with_k(following.k + lattice_k)
         has_spare_harmonic = (Needs.of(grid).k >= found.needs.k + lattice_k)[lattice_k > 0].all()
         is_resolved = found.is_sure and bool(has_spare_harmonic)
         pilot = Pilot(psi, measured, found.needs, found.least, endless, is_resolved)

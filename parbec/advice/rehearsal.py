@@ -150,7 +150,7 @@ class Rehearsal:
         while plan is not None:
             cutoff = cutoff_of(self._equation)
             plan = with_room_for_images(plan, self._equation, self.widths, cutoff)
-            plan = plan.with_box(self._start.needs, self._start.endless)
+            plan = plan.with_box_from(self._start.needs, self._start.endless)
             plan = self._run_on(plan.grid())
 
     def extrapolated(self) -> Needs:

@@ -77,7 +77,7 @@ def initial_pilot(case: Case) -> Pilot:
         return ground
 
     # The cores of the vortices are finer than anything in the smooth cloud.
-    finer = ground.needs.scaled(width=1.1, k=1.5).with_box(first, ground.endless)
+    finer = ground.needs.scaled(width=1.1, k=1.5).with_box_from(first, ground.endless)
     return _with_vortices(case, functools.partial(moved, ground.psi), finer)
 
 
@@ -114,7 +114,7 @@ def _first_needs(case: Case) -> Needs:
     frequencies = np.abs([frequency(0) for frequency in case.initial_equation.trap])
     is_free = frequencies == 0
     core = _TRAP_CORE / np.sqrt(np.where(is_free, 1, frequencies))
-    box = own.joined(Needs(-core, core, own.k)).with_box(own, is_free)
+    box = own.joined(Needs(-core, core, own.k)).with_box_from(own, is_free)
     return box.with_k(np.pi * _FIRST_SIZE[box.dimensions] / box.widths)
 
 
@@ -149,7 +149,7 @@ def _with_vortex_lattice(smooth: Pilot, equation: Equation, shares: Shares, firs
 
     # Vortices push the cloud outwards, and their flow adds to its wavenumbers.
     roomy = smooth.needs.scaled(width=1.25).with_k(smooth.needs.k + cloud.wavenumbers(equation))
-    return adapt(build, equation, roomy.with_box(first, smooth.endless))
+    return adapt(build, equation, roomy.with_box_from(first, smooth.endless))
 
 
 def _with_any_pattern(case: Case, smooth: Pilot, first: Needs) -> Pilot:
@@ -189,7 +189,7 @@ def _with_any_pattern(case: Case, smooth: Pilot, first: Needs) -> Pilot:
         return _relaxed(problem_on(decomposition), psi)
 
     k = np.maximum(smooth.needs.k, wavenumbers_for_patterns(roton, probing.grid))
-    roomy = smooth.needs.scaled(width=1.15).with_k(k).with_box(first, smooth.endless)
+    roomy = smooth.needs.scaled(width=1.15).with_k(k).with_box_from(first, smooth.endless)
     try:
         crystal = adapt(build, equation, roomy)
     except NoAdviceError:

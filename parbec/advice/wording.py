@@ -107,7 +107,7 @@ def _warning_threshold(case: Case, advice: Advice) -> Needs:
     # The estimate for the rest of the run is generous, so only a case far below it is warned.
     # Along a lattice the estimated box is no guide at all, and there the threshold stays as it is.
     far_below_estimate = advice.needs.scaled(width=_ESTIMATED_WIDTH, k=_ESTIMATED_K)
-    far_below_estimate = far_below_estimate.with_box(threshold, axes=advice.in_lattice)
+    far_below_estimate = far_below_estimate.with_box_from(threshold, axes=advice.in_lattice)
     return threshold.joined(far_below_estimate)  # the larger of the two
 
 

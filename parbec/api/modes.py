@@ -5,8 +5,9 @@ import os
 
 from parbec.arrays import Real
 from parbec.bogoliubov.davidson import ModeRequest
+from parbec.bogoliubov.exciting import excite
 from parbec.bogoliubov.search import search
-from parbec.bogoliubov.spectrum import ModeSpectrum, cautions, excite, spectrum_of
+from parbec.bogoliubov.spectrum import ModeSpectrum, cautions, spectrum_of
 from parbec.errors import InputError, require_type
 from parbec.io.modes import write_modes
 from parbec.parallel.collective import agreed

@@ -12,7 +12,6 @@ from parbec.bogoliubov.davidson import SURE_GROWTH, Davidson, ModeRequest
 from parbec.bogoliubov.degenerate import lz_per_atom, separate
 from parbec.bogoliubov.ritz import Ritz, are_zero, row_counts
 from parbec.parallel.collective import on_root
-from parbec.parallel.field import Field
 from parbec.parallel.stack import Stack
 from parbec.physics.equation import Equation
 from parbec.units.display import shown
@@ -23,7 +22,12 @@ COLUMNS = ("frequency", "growth_rate", "lz", "residual", "converged")
 # The column that describes the state, and so is the same in every row. Older files lack it.
 MAX_GROWTH_RATE = "max_growth_rate"
 
-_ROUND_OFF = 1e-10  # in the energy form
+# The energy form is the matrix that gives the energy of a small change of psi within the basis.
+# Its error is of first order in the state's residual, and of second order in the modes'. These
+# factors are generous, since a zero mode that is missed would be reported as an instability.
+_STATE_ERROR_FACTOR = 3
+_MODE_ERROR_FACTOR = 100
+_ROUND_OFF = 1e-10
 
 
 class ModeSpectrum(NamedTuple):
@@ -117,23 +121,17 @@ def shown_rate(rate: float) -> str:
     return f"{rate / time.factor:.4g} per {time.unit}"
 
 
-def excite(psi: Field, u: Field, v: Field, amplitude: float) -> None:
-    """Collective. Adds amplitude (u + conj(v)) to psi, and restores its norm."""
-    norm = psi.norms().sum()
-    psi.values += amplitude * (u.values + v.values.conj())
-    psi.scale(np.sqrt(norm / psi.norms().sum()))
-
-
 def _zero_modes(solver: Davidson) -> NDArray[np.bool_]:
     """Which of the followed modes cost less energy than the calculation can resolve."""
-    # The energy form errs to first order in the state's residual, and to second in the modes'.
     mode_residual = min(solver.request.tolerance, ModeRequest.tolerance)
-    noise = 3 * solver.background.residual + 100 * mode_residual**2 + _ROUND_OFF
+    from_state = _STATE_ERROR_FACTOR * solver.background.residual
+    from_modes = _MODE_ERROR_FACTOR * mode_residual**2
+    noise = from_state + from_modes + _ROUND_OFF
     return are_zero(solver.ritz, solver.basis.form, noise)
 
 
 def _rows(solver: Davidson, is_zero: NDArray[np.bool_]) -> _Rows:
-    """Drops the modes that decay, doubles those that grow and turn, and puts zero modes first."""
+    """Drops the modes that decay, doubles those that grow and swing, and puts zero modes first."""
     counts = row_counts(solver.ritz.values[: solver.wanted])
     mode_of_row = np.repeat(np.arange(solver.wanted), counts)
     zero_first = np.argsort(~is_zero[mode_of_row], kind="stable")
@@ -161,12 +159,13 @@ def _mode_fields(solver: Davidson, ritz: Ritz) -> tuple[Stack, Stack]:
         u.rows[n] = pair.rows[0]
         v.rows[n] = pair.rows[1].conj()
         if value != 0:
-            # A true mode also turns the state's own phase, which the basis leaves out. How much
-            # follows from the part of its residual that lies along the phases.
+            # A true mode also shifts the state's own phase, which the basis leaves out. For each
+            # field p of `phases`, A p = C p. So adding c p to u and -c conj(p) to v changes the
+            # residual r of u's equation only by -w c p, and c = <p, r>/w removes its part along p.
             background.set_residuals(pair, value)
-            turns = phases.overlaps(pair[:1]) / value
-            u[n : n + 1].add(phases, turns)
-            v.rows[n] -= turns[:, 0] @ phases.rows.conj()
+            shifts = phases.overlaps(pair[:1]) / value
+            u[n : n + 1].add(phases, shifts)
+            v.rows[n] -= shifts[:, 0] @ phases.rows.conj()
     return u, v
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from parbec.arrays import Real
-from parbec.bogoliubov.spectrum import excite
+from parbec.bogoliubov.exciting import excite
 from parbec.cases.case import Case
 from parbec.cases.files import described_keys, request_for
 from parbec.errors import DamagedFileError, InputError

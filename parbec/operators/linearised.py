@@ -20,7 +20,7 @@ from parbec.expressions.derivatives import tangents
 from parbec.expressions.recording import ComplexExpression, Expression, RuntimeParameter
 from parbec.operators.convolution import Convolved
 from parbec.operators.hamiltonian import Kinetic
-from parbec.operators.potential import Evaluation, Potential, Steps
+from parbec.operators.potential import Evaluation, Potential, Steps, TileSet
 from parbec.operators.sampling import SampledPoints
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
@@ -42,9 +42,8 @@ class Linearised:
         self._mu = [RuntimeParameter(0.0) for _ in range(count)]
 
         # The potential's own tiles hold w, and its spare ones A w. These hold psi, and C w.
-        new_tiles = potential.pencils.tiles
-        psi_tiles = [new_tiles(2 * count + j) for j in range(count)]
-        self._crossed_tiles = [new_tiles(3 * count + j) for j in range(count)]
+        psi_tiles = potential.tiles_for(TileSet.BACKGROUND)
+        self._crossed_tiles = potential.tiles_for(TileSet.CROSSED)
         self._psi = [ComplexExpression.within(tiles) for tiles in psi_tiles]
         self._state = ArrayReference.of(count)
         self._crossed = ArrayReference.of(count)
@@ -56,7 +55,8 @@ class Linearised:
         self._kept_cells = ArrayReference(self._kept.values)
         self._convolved = []
         for number, group in enumerate(groups):
-            tiles = new_tiles(-2 - number)  # numbers that the convolutions never reach
+            # The convolutions never reach negative numbers.
+            tiles = potential.pencils.tiles(-2 - number)
             loads.append(Move(tiles, self._kept_cells[number]))
             self._convolved.append(Convolved(group, ComplexExpression.within(tiles).real))
 

@@ -1,10 +1,24 @@
-"""Everything that acts on psi point by point, and the pass over memory that evaluates it."""
+"""Everything that acts on psi point by point, and the pass over memory that evaluates it.
 
+`Potential` is more than the trap or `model.potential`. It is all of H but the kinetic energy and
+the rotation, so it includes the interactions. Time steps, ground states, modes and observables
+all get the terms from it. It has two halves:
+
+1. "The terms at one point" gives recorded expressions, such as V in H psi = V psi.
+2. "The pass over memory" wraps a loop over such expressions in all that it needs: loading psi,
+   and the convolutions of the non-local terms.
+
+`felt_by`, near the end, is the shortest example of both. docs/architecture.md explains the words
+tile, sweep and slab.
+"""
+
+import dataclasses
 from collections.abc import Callable, Sequence
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 from parbec.compiler.moves import ArrayReference
-from parbec.compiler.program import Step
+from parbec.compiler.program import Step, Tiles
 from parbec.expressions.derivatives import is_zero
 from parbec.expressions.equality import are_alike
 from parbec.expressions.recording import ComplexExpression, Expression, RuntimeParameter, named
@@ -28,6 +42,19 @@ Steps = Sequence[Step | Move]
 
 # Gives one density for each component. It may give several such lists, to be convolved at once.
 DensitiesToConvolve = Callable[[SampledPoints], Sequence[Sequence[Any]]]
+
+
+class TileSet(IntEnum):
+    """What a set of tiles holds. Tiles of one number share their memory, so each use has its own.
+
+    A set has one tile for each component. The numbers after the last set are the convolutions'.
+    """
+
+    PSI = 0
+    SPARE = 1
+    # These two are for `Linearised`.
+    BACKGROUND = 2
+    CROSSED = 3
 
 
 class Evaluation(NamedTuple):
@@ -65,16 +92,21 @@ class Potential:
         self._sampler = Sampler(profiles_of(self.terms), decomposition, along, t)
 
         count = equation.components
-        self.tiles = [self.pencils.tiles(j) for j in range(count)]
-        self.spare_tiles = [self.pencils.tiles(count + j) for j in range(count)]
+        self.tiles = self.tiles_for(TileSet.PSI)
+        self.spare_tiles = self.tiles_for(TileSet.SPARE)
         self.psi = [named(ComplexExpression.within(tiles), "psi") for tiles in self.tiles]
         self.densities = [part.density for part in self.psi]
 
         self.convolutions: Convolutions | None = None
         non_local = [term for term in self.terms if isinstance(term, NonLocalTerm)]
         if non_local:
-            # The tiles with the numbers just after ours are left to `Linearised`.
-            self.convolutions = Convolutions(decomposition, non_local, count, first_tile=4 * count)
+            first_tile = len(TileSet) * count
+            self.convolutions = Convolutions(decomposition, non_local, count, first_tile=first_tile)
+
+    def tiles_for(self, purpose: TileSet) -> list[Tiles]:
+        """The working space that is set aside for this purpose, for each component."""
+        count = self.equation.components
+        return [self.pencils.tiles(purpose * count + j) for j in range(count)]
 
     # The terms at one point.
 
@@ -171,6 +203,9 @@ class Potential:
         Those steps must store whatever they change. With local terms this is a single pass. A
         convolution needs the density everywhere, so it cuts the pass in two: psi is stored before
         it, and loaded again afterwards.
+
+        In a time step, for example, the kick is the evaluation. The drifts along y on its two sides
+        are `leading` and `trailing`, and a drift along z, which needs other lines, comes `before`.
         """
         loads = [*self.moves(field), *beside]
         sweeps = list(before)
@@ -221,7 +256,7 @@ class Potential:
         wanted = [(group, densities) for densities in sets for group in groups]
         round_trips = self.convolutions.round_trips(len(wanted))
 
-        cut = _Cut([], [], [], [], [], [])
+        cut = _Cut()
         inputs = {}
         for (group, densities), trip in zip(wanted, round_trips, strict=True):
             inputs[trip.tiles] = ComplexExpression(group.density(densities), 0.0)
@@ -232,7 +267,8 @@ class Potential:
             cut.backward.extend(across.backward)
             cut.fetch.extend(trip.fetch)
             cut.convolved.append(Convolved(group, trip.result))
-        return cut._replace(feed=[*at.pointwise(inputs), *cut.feed])
+        cut.feed = [*at.pointwise(inputs), *cut.feed]
+        return cut
 
     # Whole fields.
 
@@ -255,15 +291,16 @@ class Potential:
         return self.felt_by(Field(self.decomposition, self.equation.components))
 
 
-class _Cut(NamedTuple):
+@dataclasses.dataclass
+class _Cut:
     """The parts of a convolution, in the order in which they run, and its results."""
 
-    feed: list[Step | Move]
-    forward: list[Sweep]
-    multiply: list[Sweep]
-    backward: list[Sweep]
-    fetch: list[Step | Move]
-    convolved: list[Convolved]
+    feed: list[Step | Move] = dataclasses.field(default_factory=list)
+    forward: list[Sweep] = dataclasses.field(default_factory=list)
+    multiply: list[Sweep] = dataclasses.field(default_factory=list)
+    backward: list[Sweep] = dataclasses.field(default_factory=list)
+    fetch: list[Step | Move] = dataclasses.field(default_factory=list)
+    convolved: list[Convolved] = dataclasses.field(default_factory=list)
 
 
 def have_one_value(potentials: Sequence[Any]) -> bool:

@@ -1,6 +1,7 @@
 """The plan of a job: how it is split over the ranks, and the memory, disk and traffic it takes.
 
-All of it is arithmetic on the case. Memory is counted in arrays, each of one complex number for
+`make_plan` first refuses a case that cannot work, so that it fails before it has waited in a queue.
+The rest is arithmetic on the case. Memory is counted in arrays, each of one complex number for
 every point of the grid, so a wave function takes one array for each component.
 """
 
@@ -25,7 +26,7 @@ _REAL_BYTES = 8
 _ROW_BYTES = 400  # of observables.csv
 
 # How many wave functions are in memory at once. Time steps work in place, and need only one.
-_FIELDS_OF_A_GROUND_STATE = 16
+_FIELDS_OF_A_GROUND_STATE = 16  # the minimiser keeps gradients, directions and trial states
 _FIELDS_WHILE_READING = 4  # a file is read, or interpolated, beside the field that it fills
 
 # A rank has buffers for at most this many points, and for a share of its own if it uses a network.
@@ -199,7 +200,8 @@ def _visits_per_flow(equation: Equation) -> _Visits:
       on the two sides of its kick need a visit between them.
     - Drifts along z that do not commute with the others need a visit before the kick and another
       after it.
-    - Damping measures the state after every step.
+    - Damping measures the state after every step. That is one more visit to each axis, and with a
+      non-local term also a convolution of its own, and drifts along z that cannot be merged.
     """
     if not equation.is_local:
         undamped = _Visits(x=1.5, z=2.0)

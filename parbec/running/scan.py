@@ -1,4 +1,6 @@
-"""What the command `scan` does: a job for each value of a key, each in a folder of its own.
+"""What the command `scan` does: it finds a stationary state for each value of a key.
+
+Nothing evolves in time. Each value is a job with a folder of its own, and may add the modes.
 
     scan.json       which key is scanned, so that a resumed scan can be told from another
     scan.csv        a row for each value that is finished

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from parbec.guards.guards import require_finite
 from parbec.measurement.row import Observables
 from parbec.parallel.collective import total
-from parbec.physics.terms.watch import TermWatch
+from parbec.physics.terms.unchanged import TermWatch
 from parbec.simulation.callbacks import Frame
 from parbec.simulation.state import State
 from parbec.stepping.stepper import Stepper

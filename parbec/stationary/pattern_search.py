@@ -217,7 +217,7 @@ class _Round:
         labelled = {
             f"pattern/{self._number}/{name}/{iterations}": guess for name, guess in guesses.items()
         }
-        return self._search.rank(self, labelled, iterations, to_beat)
+        return self._search.compare(self, labelled, iterations, to_beat)
 
 
 def _promising(scouts: Sequence[TrialResult[Pattern | None]]) -> list[Pattern]:

@@ -39,8 +39,8 @@ _POINTS_A_RANK = 2**13
 # The residual at which an energy is good to about seven digits.
 SETTLED = 3e-4
 
-# The winner settles on the coarse grid, and is then polished to this residual on an aligned one.
-# Each takes at most so many short runs.
+# The winner settles on the coarse grid, and is then polished to this residual on an aligned one,
+# whose points are among the user's. Each takes at most so many short runs.
 _POLISHED = 2e-7
 _RUNS_TO_SETTLE = 6
 _RUNS_TO_POLISH = 120
@@ -53,7 +53,7 @@ _JudgedGuess = TypeVar("_JudgedGuess", contravariant=True)
 
 
 class Contest(Protocol[_JudgedGuess]):
-    """What a search needs to know of one kind of guess."""
+    """The rules by which guesses of one kind compete: how each is built, and how it is judged."""
 
     problem: Problem  # on the search's own decomposition
     short_run: int  # the iterations after which a guess shows roughly where it is going
@@ -93,7 +93,7 @@ class Search:
         self._trials = trials
         self._watch = watch
 
-    def rank(
+    def compare(
         self,
         contest: Contest[AnyGuess],
         guesses: Mapping[str, AnyGuess],
@@ -143,7 +143,9 @@ class Search:
         The softest modes settle far more cheaply there than on the user's grid.
         """
         psi = contest.build(guess)
-        psi = self._polish(contest, self._moved(psi, psi.grid), SETTLED, _RUNS_TO_SETTLE)
+        # The trials are over, so ranks that worked alone may now share this same grid.
+        psi = self._moved(psi, psi.grid)
+        psi = self._polish(contest, psi, SETTLED, _RUNS_TO_SETTLE)
         aligned = aligned_grid(psi.grid, target.grid)
         psi = self._polish(contest, self._moved(psi, aligned), _POLISHED, _RUNS_TO_POLISH)
         resample(psi.read, psi.grid, target)
@@ -189,6 +191,7 @@ class Search:
     def _polish(self, contest: Contest[AnyGuess], psi: Field, tolerance: float, runs: int) -> Field:
         """`psi` after at most so many short runs of iterations, on its own grid."""
         potential = Potential(contest.problem.equation, psi.decomposition)
+        # This minimiser also turns a vortex pattern as a whole; see turning.py.
         points = conjugate_gradient_with_turns(Problem(potential, contest.problem.shares), psi)
         is_shared = psi.comm == self._comm
         stall = Stall()

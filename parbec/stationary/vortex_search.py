@@ -134,7 +134,7 @@ class VortexSearch:
         self, guesses: list[Guess], iterations: int, to_beat: float = math.inf
     ) -> list[TrialResult[Guess]]:
         labelled = {_label(guess, iterations): guess for guess in guesses}
-        return self._search.rank(self, labelled, iterations, to_beat)
+        return self._search.compare(self, labelled, iterations, to_beat)
 
 
 def _label(guess: Guess, iterations: int) -> str:

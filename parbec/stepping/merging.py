@@ -14,8 +14,11 @@ merge with it nor share its pass. In the order in which they will run, the queue
     z  leading  kicks  trailing      x             waiting z
     [------- a y pass --------]   [an x pass]   [for the next y pass]
 
-of which any may be absent. A drift along z usually commutes with those along x and y. It then lets
-them overtake it, and merges with others along z, until the next kick needs it to have run.
+of which any may be absent. `leading` and `trailing` are the drifts along y before and after the
+kicks. They have nothing to do with the `lead` of a `Kick`, which says where it is cut in two.
+
+A drift along z usually commutes with those along x and y. It then lets them overtake it, and
+merges with others along z, until the next kick needs it to have run.
 """
 
 from parbec.physics.grid import Axis

@@ -8,7 +8,7 @@ long each lasts. It never touches the wave function.
 How to add a scheme
 -------------------
 Add one entry to `SCHEMES`, near the end of this file. `time.scheme`, `check`, `bench` and `verify`
-all follow that table, and nothing else needs to change. Papers give a scheme in one of two ways:
+all follow that table, so no other code changes. Papers give a scheme in one of two ways:
 
 1. As the weights of the two parts in turn. That is a `Composition`, which begins and ends with a
    kick. If the paper's scheme begins and ends with the kinetic part, put kicks of 0 there.

@@ -3,6 +3,9 @@
 points    a row for each point, with its coordinates and its values
 columns   a named column for each field, and no coordinates
 a matrix  whose rows are x and whose columns are y
+
+They are tried in that order. It has points if a column is named x, y or z, or failing that, if
+the numbers in a column look like a coordinate. Else it has columns if those are named and few.
 """
 
 import dataclasses
@@ -80,9 +83,9 @@ def _with_unnamed_axes(
     """The table as points, if its numbers show which columns are coordinates."""
     axis = _lone_axis(request)
     if axis and has_header:
-        return _along_named_line(request, columns, axis)
+        return _in_1d_with_header(request, columns, axis)
     if axis:
-        return _along_unnamed_line(request, columns, axis)
+        return _in_1d_without_header(request, columns, axis)
 
     count = _leading_coordinates(columns, request.grid.dimensions)
     if count == 0:
@@ -93,7 +96,7 @@ def _with_unnamed_axes(
     coordinates = [columns[at]._replace(name=axis) for at, axis in enumerate(axes)]
     fields = columns[count:]
     if not has_header:
-        fields = _as_complex_if_plain(fields)
+        fields = _as_complex_if_signed(fields)
     return _by_points(request, coordinates + fields, _advice_on_columns(request))
 
 
@@ -118,14 +121,16 @@ def _leading_coordinates(columns: list[_Column], dimensions: int) -> int:
     return 0
 
 
-def _as_complex_if_plain(fields: list[_Column]) -> list[_Column]:
+def _as_complex_if_signed(fields: list[_Column]) -> list[_Column]:
     """Two nameless columns are re and im, unless the first may be a density or a modulus."""
     if len(fields) == 2 and fields[0].values.real.min() < 0:
         return [fields[0]._replace(name="re"), fields[1]._replace(name="im")]
     return fields
 
 
-def _along_unnamed_line(request: FileRequest, columns: list[_Column], axis: str) -> Contents | None:
+def _in_1d_without_header(
+    request: FileRequest, columns: list[_Column], axis: str
+) -> Contents | None:
     """Without a header, the first column is the coordinate if it is evenly spaced."""
     first, *fields = columns
     if not 0 < len(fields) <= _MOST_FIELDS or len(first.values) < _FEWEST_POINTS:
@@ -134,11 +139,11 @@ def _along_unnamed_line(request: FileRequest, columns: list[_Column], axis: str)
         return None
     if only_counts(first.values) and not _lies_on_the_grid(request, first, axis):
         return None
-    renamed = [first._replace(name=axis), *_as_complex_if_plain(fields)]
+    renamed = [first._replace(name=axis), *_as_complex_if_signed(fields)]
     return _by_points(request, renamed, _advice_on_columns(request))
 
 
-def _along_named_line(request: FileRequest, columns: list[_Column], axis: str) -> Contents | None:
+def _in_1d_with_header(request: FileRequest, columns: list[_Column], axis: str) -> Contents | None:
     """With a header that has no x, some other column may still be the coordinate."""
     candidates = _possible_coordinates(request, columns)
     if not candidates:

@@ -122,7 +122,14 @@ def _cells(text: str, separator: str) -> list[str]:
 def _refuse_damaged_rows(
     request: FileRequest, titles: list[_Line], separator: str, width: int
 ) -> None:
-    """A first row with a bad cell must not pass for a title, since all others would move up."""
+    """A first row with a bad cell must not pass for a title, since all others would move up.
+
+    Above a table of three columns:
+
+        0.1  ****  0.3       refused, as half of its cells are numbers
+        ***  ****  ***       refused, as it has the table's width and no word
+        Density of run 7     a title, as it is mostly words
+    """
     for line in titles:
         if line.is_comment:
             continue
@@ -181,6 +188,7 @@ def _refuse_unclear_commas(request: FileRequest, cells: list[str]) -> None:
     with_comma = [cell for cell in cells if "," in cell]
     if not with_comma:
         return
+    # A pair is a complex number as Fortran writes it, (re,im).
     has_other_notation = any("." in cell or is_pair(cell) for cell in cells)
     may_be_thousands = all(_THOUSANDS.fullmatch(cell) for cell in with_comma)
     if has_other_notation or may_be_thousands:

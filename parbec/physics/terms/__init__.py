@@ -6,7 +6,8 @@ one line to the list below. The case file's keys and the arguments of `Model` fo
 docs/extending.md goes through two examples.
 
 These files serve the terms, and are none themselves: setting.py (reading a value), matrices.py,
-units.py and atoms.py (laboratory units), probing.py (what a term is like), and watch.py.
+units.py and atoms.py (laboratory units), probing.py and watched_array.py (what a term is like),
+unchanged.py (that a script leaves its terms alone), and dipolar_kernels.py.
 """
 
 import importlib

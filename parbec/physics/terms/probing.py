@@ -31,7 +31,7 @@ from parbec.physics.grid import Grid
 from parbec.physics.quantities import Parameter, Profile, Quantity, Watchable
 from parbec.physics.terms.setting import Setting
 from parbec.physics.terms.term import LocalTerm, Term
-from parbec.physics.terms.watching import watched
+from parbec.physics.terms.watched_array import watched
 
 # Total densities at which a term's dependence on the place and the time is sampled.
 _USUAL_DENSITIES = (0.013, 0.21, 1.7)

@@ -25,6 +25,7 @@ class WatchedArray(np.ndarray):
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
         # For `a += b` NumPy asks us to write into a. A new array will do, and may be larger than a.
+        # An `out=` of the user's own never gets here, since recording the term has refused it.
         options.pop("out", None)
         function = ufunc if method == "__call__" else getattr(ufunc, method)
         return self._apply(function, operands, options)
