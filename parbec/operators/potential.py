@@ -13,6 +13,7 @@ tile, sweep and slab.
 """
 
 import dataclasses
+import functools
 from collections.abc import Callable, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -96,6 +97,10 @@ class Potential:
         self.spare_tiles = self.tiles_for(TileSet.SPARE)
         self.psi = [named(ComplexExpression.within(tiles), "psi") for tiles in self.tiles]
         self.densities = [part.density for part in self.psi]
+
+        # The fields that `felt_by` reads and writes.
+        self._source = ArrayReference.of(count)
+        self._target = ArrayReference.of(count)
 
         self.convolutions: Convolutions | None = None
         non_local = [term for term in self.terms if isinstance(term, NonLocalTerm)]
@@ -275,16 +280,22 @@ class Potential:
     def felt_by(self, field: Field) -> Field:
         """Collective. Each component's potential, as the real part of a field."""
         result = field.zeros_like()
-        target = ArrayReference(result.values)
+        self._source.attach(field.values)
+        self._target.attach(result.values)
+        run(self._storing_potentials)
+        return result
+
+    @functools.cached_property
+    def _storing_potentials(self) -> Routine:
+        """Recorded once, since on a small grid that takes longer than running it."""
 
         def store_potentials(at: SampledPoints) -> Steps:
             potentials = self.potentials(at, self.densities)
             values = [ComplexExpression(potential, 0.0) for potential in potentials]
             loop = at.pointwise(dict(zip(self.tiles, values, strict=True)))
-            return [*loop, *self.moves(target, "set")]
+            return [*loop, *self.moves(self._target, "set")]
 
-        run(self.routine(ArrayReference(field.values), Evaluation(store_potentials)))
-        return result
+        return self.routine(self._source, Evaluation(store_potentials))
 
     def bare(self) -> Field:
         """Collective. The potential in an empty box."""

@@ -174,6 +174,13 @@ class Equation:
         """Whether a term halts any collapse."""
         return any(probe.saturates for probe in self._probes)
 
+    @property
+    def stiffening_terms(self) -> list[Term]:
+        """The local terms that halt a collapse, if no local term of the density ever attracts."""
+        if any(probe.attracts for probe in self._probes):
+            return []
+        return [probe.term for probe in self._probes if probe.saturates]
+
     def collapse(self, populations: Real) -> str | None:
         """Why there can be no ground state, where that needs no computation.
 

@@ -19,8 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 from parbec.arrays import Real
-from parbec.initial.states import multiply
-from parbec.parallel.field import Field
+from parbec.operators.potential import Potential
+from parbec.parallel.field import Field, local_lines
 from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis, axes_of
 from parbec.stationary.cloud import Cloud
@@ -65,12 +65,16 @@ def find_roton(problem: Problem, psi: Field, cloud: Cloud) -> Roton | None:
     softest = Roton(np.pi / cloud.radii[axes[0]], False, axes)
     least_stiffness = math.inf
     is_ever_attractive = False
+    stiffening = _stiffening_part(problem)
     for axis in axes:
         k = _wavenumbers_to_probe(psi, cloud, axis)
         if len(k) == 0:
             continue
-        interaction = np.array([_interaction_stiffness(problem, psi, axis, each) for each in k])
-        if (interaction < 0).any():
+        interaction = _interaction_stiffness(problem.potential, psi, axis, k)
+        between_pairs = interaction
+        if stiffening is not None:
+            between_pairs = interaction - _interaction_stiffness(stiffening, psi, axis, k)
+        if (between_pairs < 0).any():
             is_ever_attractive = True
 
         stiffness = inverse_mass * k**2 / 4 + interaction
@@ -81,9 +85,11 @@ def find_roton(problem: Problem, psi: Field, cloud: Cloud) -> Roton | None:
             softest = Roton(float(k[dip]), bool(is_deep), axes)
 
     # A pair interaction that repels at every wavelength makes the energy convex in the density,
-    # with a single minimum. A term that saturates is no pair interaction: its droplets are
-    # stiff, and yet another number of them may be better.
-    if not is_ever_attractive and not problem.equation.saturates:
+    # with a single minimum, and a term that only stiffens the gas keeps it so. But such a term can
+    # hide an attraction: droplets are stiff, and yet another number of them may be better. So
+    # where its part could not be taken out, the search must go on.
+    may_hide_attraction = problem.equation.saturates and stiffening is None
+    if not is_ever_attractive and not may_hide_attraction:
         return None
 
     # Two crests can lie side by side from about a third of a wavelength in radius.
@@ -111,21 +117,35 @@ def _wavenumbers_to_probe(psi: Field, cloud: Cloud, axis: Axis) -> Real:
     return np.unique(np.rint(ladder / fundamental)) * fundamental
 
 
-def _interaction_stiffness(problem: Problem, psi: Field, axis: Axis, k: float) -> float:
-    """Collective. rho U(k), averaged over the cloud."""
-    # The offset makes the ripple half cosine and half sine about the middle of the box, so the
-    # result hardly depends on where the crests of a small cloud fall.
+def _stiffening_part(problem: Problem) -> Potential | None:
+    """Collective. The terms that only stiffen the gas, as the Lee-Huang-Yang term does.
+
+    A mixture has None, since a ripple of the total density does not show all its soft ways.
+    """
+    terms = problem.equation.stiffening_terms
+    if not terms or problem.equation.components > 1:
+        return None
+    return Potential(problem.equation, problem.decomposition, terms=terms)
+
+
+def _interaction_stiffness(potential: Potential, psi: Field, axis: Axis, k: Real) -> Real:
+    """Collective. rho U(k) for each of these wavenumbers, averaged over the cloud."""
+    unrippled = potential.felt_by(psi)
     middle = sum(psi.grid.box[axis]) / 2
+    coordinate = local_lines(psi.decomposition).coordinates(slice(None))[axis]
 
-    def ripple(*coordinates: Real) -> Real:
-        return np.cos(k * (coordinates[axis] - middle) + np.pi / 4)
+    stiffnesses = []
+    for wavenumber in k:
+        # The offset makes the ripple half cosine and half sine about the middle of the box, so the
+        # result hardly depends on where the crests of a small cloud fall.
+        ripple = np.cos(wavenumber * (coordinate - middle) + np.pi / 4)
+        rippled = psi.copy()
+        rippled.lines *= np.sqrt(1 + _RIPPLE * ripple)
+        response = potential.felt_by(rippled)
+        response.add(-1, unrippled)
 
-    rippled = psi.copy()
-    multiply(rippled, lambda x, y, z: np.sqrt(1 + _RIPPLE * ripple(x, y, z)))
-    response = problem.potential.felt_by(rippled)
-    response.add(-1, problem.potential.felt_by(psi))
-
-    # The integral of rho * ripple * response, divided by the mean of ripple^2, which is 1/2.
-    response.values *= psi.values
-    multiply(response, ripple)
-    return 2 * psi.dot(response) / _RIPPLE
+        # The integral of rho * ripple * response, divided by the mean of ripple^2, which is 1/2.
+        response.values *= psi.values
+        response.lines *= ripple
+        stiffnesses.append(2 * psi.dot(response) / _RIPPLE)
+    return np.array(stiffnesses)

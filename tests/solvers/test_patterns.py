@@ -2,9 +2,14 @@
 
 import numpy as np
 import pytest
+from mpi4py import MPI
 from scipy import special
 
 import parbec
+from parbec.parallel.decomposition import Decomposition
+from parbec.stationary.envelope import envelope_problem, find_envelope
+from parbec.stationary.pattern_search import roton_of
+from parbec.stationary.populations import Shares
 from tests import reference
 from tests.solvers.plain_minimiser import lowest_energy
 from tests.support import mesh
@@ -96,3 +101,15 @@ def test_a_soft_core_gas_in_a_periodic_box_becomes_a_supersolid(strength):
 def test_a_weak_soft_core_gas_stays_uniform():
     grid = parbec.Grid((48, 40), ((-1, 5), (0.5, 5.7)))
     assert found_energy(soft_core_model(grid, 30), grid) == pytest.approx(15, abs=1e-9)
+
+
+@pytest.mark.parametrize(("beta", "may_have_patterns"), [(60, False), (20, True)])
+def test_the_lhy_term_hides_no_attraction_and_starts_no_needless_search(beta, may_have_patterns):
+    # The pairs repel at every wavelength if beta exceeds (4 pi/3) 10 = 41.9. This much lhy keeps
+    # every ripple stiff in both gases.
+    grid = parbec.Grid((32, 30, 28), ((-6, 6), (-6, 6.5), (-7, 7)))
+    model = parbec.Model(beta=beta, lhy=600, trap=(1, 1.1, 0.7), dipolar={"strength": 10})
+    problem = envelope_problem(model, Decomposition(grid, MPI.COMM_SELF), Shares(np.ones(1)))
+    psi = find_envelope(problem, 1e-4).psi
+    roton = roton_of(problem, psi, problem.measure(psi))
+    assert (roton is not None) == may_have_patterns
