@@ -65,15 +65,13 @@ def find_roton(problem: Problem, psi: Field, cloud: Cloud) -> Roton | None:
     softest = Roton(np.pi / cloud.radii[axes[0]], False, axes)
     least_stiffness = math.inf
     is_ever_attractive = False
-    stiffening = _stiffening_part(problem)
+    stiffening = _stiffening_part(problem, psi)
     for axis in axes:
         k = _wavenumbers_to_probe(psi, cloud, axis)
         if len(k) == 0:
             continue
         interaction = _interaction_stiffness(problem.potential, psi, axis, k)
-        between_pairs = interaction
-        if stiffening is not None:
-            between_pairs = interaction - _interaction_stiffness(stiffening, psi, axis, k)
+        between_pairs = interaction if stiffening is None else interaction - stiffening
         if (between_pairs < 0).any():
             is_ever_attractive = True
 
@@ -117,15 +115,18 @@ def _wavenumbers_to_probe(psi: Field, cloud: Cloud, axis: Axis) -> Real:
     return np.unique(np.rint(ladder / fundamental)) * fundamental
 
 
-def _stiffening_part(problem: Problem) -> Potential | None:
-    """Collective. The terms that only stiffen the gas, as the Lee-Huang-Yang term does.
+def _stiffening_part(problem: Problem, psi: Field) -> float | None:
+    """Collective. rho U of the terms that only stiffen the gas, as the Lee-Huang-Yang term does.
+
+    They are local, so it is the same for every k, and we take k = 0.
 
     A mixture has None, since a ripple of the total density does not show all its soft ways.
     """
     terms = problem.equation.stiffening_terms
     if not terms or problem.equation.components > 1:
         return None
-    return Potential(problem.equation, problem.decomposition, terms=terms)
+    potential = Potential(problem.equation, problem.decomposition, terms=terms)
+    return float(_interaction_stiffness(potential, psi, Axis.X, k=np.zeros(1))[0])
 
 
 def _interaction_stiffness(potential: Potential, psi: Field, axis: Axis, k: Real) -> Real:

@@ -98,6 +98,14 @@ def _blob_profile(
     blob: _Blob, long_axis: Real, centre: Sequence[float], coordinates: Sequence[Real]
 ) -> Real:
     x, y, z = (coordinates[axis] - centre[axis] for axis in range(3))
+    if long_axis[1] == 0 or blob.length == blob.width:
+        # Then y, which runs along the lines, has a factor of its own. That spares an exponential
+        # at every point.
+        return _gaussian(blob, long_axis, x, 0.0, z) * np.exp(-((y / blob.width) ** 2) / 2)
+    return _gaussian(blob, long_axis, x, y, z)
+
+
+def _gaussian(blob: _Blob, long_axis: Real, x: Real, y: Real | float, z: Real) -> Real:
     along = long_axis[0] * x + long_axis[1] * y + long_axis[2] * z
     square_across = x**2 + y**2 + z**2 - along**2
     return np.exp(-(square_across / blob.width**2 + along**2 / blob.length**2) / 2)
