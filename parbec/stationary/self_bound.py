@@ -1,5 +1,6 @@
 """States that hold themselves together: a guess for one, and its place where nothing pins it."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -63,6 +64,7 @@ def compact_guess(problem: Problem, broad: Field) -> Field | None:
         problem.normalise(psi)
         return psi
 
+    @functools.cache  # The widest blobs cannot be stretched, and so come up several times.
     def score(blob: _Blob) -> float:
         row = problem.measure(cut_down(blob)).observables
         return row.energy - _KINETIC_DISCOUNT * row.kinetic_energy
