@@ -183,6 +183,8 @@ LOADS: dict[str, Load] = {
     "coupled-2d": Step(PLANE, MIXTURE | {"coupling": [[0, 0.5], [0.5, 0.2]]}),
     "spinor-2d": Step(PLANE, {"spin": {"f": 1, "c1": -3, "p": 0.1, "q": 0.2}}),
     "run-256^2": WholeRun([256, 256]),
+    "run-lattice": WholeRun([256, 256], {"potential": "3*sin(x)^2*cos(y)"}),
+    "run-beam": WholeRun([256, 256], {"potential": BEAM}),
     "ground-2d": GroundState([256, 256], SLOW_ROTATION),
     "ground-3d": GroundState([64, 64, 64], DIPOLES | {"omega": 0}, turns=3),
     "modes-2d": Modes([96, 96], SLOW_ROTATION, turns=3),

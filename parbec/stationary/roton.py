@@ -97,10 +97,11 @@ def find_roton(problem: Problem, psi: Field, cloud: Cloud) -> Roton | None:
 
 
 def _possible_axes(equation: Equation, psi: Field) -> list[Axis]:
-    """All axes, except in 3D that along which dipoles line up, as they draw droplets out there."""
+    """All axes, except in 3D that along which dipoles draw their droplets out."""
     axes = list(axes_of(psi.grid))
-    if equation.long_range is not None and len(axes) == 3:
-        long_axis = int(np.abs(equation.long_range.long_axis(0)).argmax())
+    dipoles = equation.long_range
+    if dipoles is not None and len(axes) == 3 and not dipoles.flattens():
+        long_axis = int(np.abs(dipoles.long_axis(0)).argmax())
         axes.remove(Axis(long_axis))
     return axes
 

@@ -113,3 +113,23 @@ def test_the_lhy_term_hides_no_attraction_and_starts_no_needless_search(beta, ma
     psi = find_envelope(problem, 1e-4).psi
     roton = roton_of(problem, psi, problem.measure(psi))
     assert (roton is not None) == may_have_patterns
+
+
+@pytest.mark.filterwarnings("ignore::parbec.ParbecWarning")
+@pytest.mark.long
+def test_negative_dipoles_stack_the_best_number_of_discs():
+    grid = parbec.Grid((32, 32, 128), ((-6, 6), (-6, 6), (-12, 12)))
+    model = parbec.Model(beta=1200, lhy=6000, trap=(2, 2, 0.5), dipolar={"strength": -350})
+
+    def energy_from(guess):
+        state = parbec.ground_state(model, grid, guess=guess, tolerance=1e-3)
+        return state.observables(model).energy
+
+    def stack(wave):
+        psi = f"exp(-(x^2 + y^2)/3 - z^2/20) * (0.05 + {wave}(0.8*z)^2)"
+        return parbec.State.from_function(grid, psi)
+
+    four_discs = energy_from(stack("sin"))
+    five_discs = energy_from(stack("cos"))
+    assert five_discs < four_discs - 0.01
+    assert energy_from(None) == pytest.approx(five_discs, abs=1e-3)

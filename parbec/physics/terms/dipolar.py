@@ -143,6 +143,10 @@ class Dipolar(LongRangeTerm):
         """Dipoles of either sign attract in some direction."""
         return bool(np.any(self._strength(0)))
 
+    def flattens(self) -> bool:
+        """With a negative strength, dipoles attract side by side and repel head to tail."""
+        return bool(np.any(self._strength(0) < 0))
+
     def least_sides(self, widths: Real, cutoff: Real | None) -> Real:
         if cutoff is None:
             return np.full(len(widths), 2 * widths.max())

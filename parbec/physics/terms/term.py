@@ -252,6 +252,10 @@ class LongRangeTerm(NonLocalTerm):
         """The direction along which it draws a droplet out."""
 
     @abstractmethod
+    def flattens(self) -> bool:
+        """Whether at t = 0 it does the opposite, and presses droplets into a stack of discs."""
+
+    @abstractmethod
     def least_sides(self, widths: Real, cutoff: Real | None) -> Real:
         """The smallest box in which a cloud of these widths does not feel its images."""
 
