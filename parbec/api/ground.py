@@ -64,7 +64,7 @@ def ground_state(
 ) -> State:
     """Collective. The state of least energy for `model` at t = 0.
 
-    `loss`, `three_body_loss` and `damping` are left out. `gain` and `two_body_loss` are refused.
+    Losses, `gain` and `damping` are left out. With `gain` there is a warning.
 
     Parameters
     ----------
