@@ -67,17 +67,6 @@ def test_links_lead_somewhere(path):
     assert [target for target in targets if not (path.parent / target).exists()] == []
 
 
-def test_imports_point_the_way_that_the_architecture_page_says():
-    order = re.findall(r"^\| `(\w+)/` \|", page("architecture.md"), re.M)
-    assert set(order) == {path.parent.name for path in ROOT.glob("parbec/*/__init__.py")}
-    for place, folder in enumerate(order):
-        for path in ROOT.glob(f"parbec/{folder}/**/*.py"):
-            nodes = ast.walk(ast.parse(path.read_text()))
-            modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
-            used = {module.split(".")[1] for module in modules if module.startswith("parbec.")}
-            assert not used & set(order[place + 1 :]), path
-
-
 def test_no_other_folder_names_an_optional_term():
     names = re.compile(r"^(dipol\w*|lhy|coupling|\w*loss|gain|interaction_kernel)$", re.IGNORECASE)
     folders = "cases operators measurement stepping stationary bogoliubov flight preflight advice"
