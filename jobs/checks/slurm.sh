@@ -84,17 +84,18 @@ await queue_is_empty
 is "$job" Restarts=0 || fail "a stopped job was requeued"
 
 say "a killed rank ends the job"
+# PMIx ends such a job by itself, but pmi2 does not. Not every MPI speaks pmi2, so a sleep stands in
+# for the survivor's wait in a collective call.
 cat >dies.py <<SCRIPT
 import os
 import signal
+import time
 
-from mpi4py import MPI
-
-if MPI.COMM_WORLD.rank == 1:
+if os.environ["SLURM_PROCID"] == "1":
     os.kill(os.getpid(), signal.SIGKILL)
-MPI.COMM_WORLD.Barrier()
+time.sleep(3600)
 SCRIPT
-job=$(SLURM_WAIT=5 sbatch --parsable --ntasks=2 "$root/jobs/slurm.sh" dies.py --output died)
+job=$(SLURM_MPI_TYPE=pmi2 SLURM_WAIT=5 sbatch --parsable --ntasks=2 "$root/jobs/slurm.sh" dies.py --output died)
 await is "$job" JobState=FAILED
 
 say "a sweep, one of whose tasks is interrupted"
