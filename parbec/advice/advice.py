@@ -27,7 +27,6 @@ from parbec.cases.case import Case
 from parbec.errors import InputError
 from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid
-from parbec.physics.terms.term import DissipativeTerm
 from parbec.stationary.existence import refuse_impossible
 from parbec.stationary.populations import Shares
 from parbec.stepping.drives import Drive
@@ -240,7 +239,7 @@ def _rest_of_pumped_run(case: Case, rehearsal: Rehearsal, key: str) -> Needs:
 
 def _rest_of_run(case: Case, rehearsal: Rehearsal, bound: Needs, in_lattice: AxisFlags) -> Needs:
     """An estimate of the needs beyond the time that the rehearsal reached."""
-    pumps = [term for term in case.equation.terms_of(DissipativeTerm) if term.is_pump]
+    pumps = case.equation.pumps
     if pumps:
         return _rest_of_pumped_run(case, rehearsal, pumps[0].label)
     if rehearsal.t == 0:

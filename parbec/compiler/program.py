@@ -150,7 +150,7 @@ def operation(body: Callable[..., None]) -> Callable[..., CompiledCall]:
 
         step = scale(width, array, 0.5, negate=True)
 
-    gives an `CompiledCall` that is ready to be called as `step(first, count)`.
+    gives a `CompiledCall` that is ready to be called as `step(first, count)`.
 
     The positional arguments reach the body as Values: an array as a pointer, an int as a word, and
     a float as a vector. Keyword arguments reach it as they are, and so choose between variants of

@@ -114,10 +114,6 @@ class Guards:
             )
         return self.unsaid(warnings)
 
-    def restart_drift(self, measured: Measurement) -> None:
-        """Count the energy's drift from this measurement, as the state was changed on purpose."""
-        self.first.update(measured.observables)
-
     def unsaid(self, warnings: Mapping[str, str]) -> list[str]:
         """Of these warnings by name, those that are new. From now on they count as given."""
         texts = []

@@ -35,6 +35,9 @@ _FEWER_IF_MOVING = 3  # a formula that depends on time is surveyed often, so on 
 _MOST_LANDMARKS = 5  # on each axis
 _CLEAR_OF_POINTS = 1e-3  # of a cell; a sample on a point of the grid would teach us nothing
 
+# For each axis, some places along it, counted in points.
+Landmarks = list[list[float]]
+
 
 class SurveyLines(NamedTuple):
     """Some lines along one axis."""
@@ -56,15 +59,20 @@ def irrational_fractions(count: int, stride: float = GOLDEN_RATIO) -> Real:
     return multiples % 1
 
 
-def lines_for(profile: Profile, grid: Grid, axis: Axis, t: float) -> SurveyLines:
-    """The lines along `axis` on which to survey this profile at the time `t`."""
+def landmarks_of(profile: Profile, grid: Grid, t: float) -> Landmarks:
+    """Where to aim a survey of this profile at the time `t`."""
+    return [_landmarks(profile, grid, axis, t) for axis in axes_of(grid)]
+
+
+def lines_for(profile: Profile, grid: Grid, axis: Axis, landmarks: Landmarks) -> SurveyLines:
+    """The lines along `axis` on which to survey this profile."""
     count = _SCATTERED_LINES[grid.dimensions]
     if not profile.is_constant and not profile.is_black_box:
         count = math.ceil(count / _FEWER_IF_MOVING)
     if profile.is_constant and profile.is_black_box:
         count = max(count, _POINTS_FOR_A_CALLABLE // grid.shape[axis])
     scattered = _scattered_lines(grid, axis, count)
-    aimed = _aimed_lines(profile, grid, axis, t)
+    aimed = _aimed_lines(grid, axis, landmarks)
     if aimed is None:
         return scattered
     return SurveyLines(
@@ -95,9 +103,8 @@ def _scattered_lines(grid: Grid, axis: Axis, count: int) -> SurveyLines:
     return SurveyLines(places, _offsets(grid, count), np.full(count, lines_in_grid / count))
 
 
-def _aimed_lines(profile: Profile, grid: Grid, axis: Axis, t: float) -> SurveyLines | None:
+def _aimed_lines(grid: Grid, axis: Axis, landmarks: Landmarks) -> SurveyLines | None:
     """A line through each crossing of the landmarks, with a sample at that very spot."""
-    landmarks = [_landmarks(profile, grid, other, t) for other in axes_of(grid)]
     spots = np.array(list(itertools.product(*landmarks)))
     count = len(spots)
     if not count:

@@ -16,7 +16,7 @@ from parbec.guards.survey import (
     jump_near,
     mean_magnitude,
     start_of_cell,
-    survey,
+    surveys_of,
     time_of_highest_pulse,
 )
 from parbec.measurement.row import Measurement
@@ -49,9 +49,8 @@ def unresolved_state_warnings(profiles: Sequence[Profile], grid: Grid) -> list[s
     """
     warnings: dict[str, str] = {}
     for profile in profiles:
-        for axis in axes_of(grid):
-            found = survey(profile, grid, axis, t=0.0)
-            if found is None or profile.key in warnings:
+        for found in surveys_of(profile, grid, t=0.0):
+            if profile.key in warnings:
                 continue
             missed = found.misfits**2 @ found.weights
             is_large = missed > STATE_MISFIT * found.sum_of_squares
@@ -128,9 +127,8 @@ class ResolutionGuard:
 
         surveys = []
         for t in times:
-            for axis in axes_of(grid):
-                found = survey(profile, grid, axis, t)
-                if found is not None and len(found.misfits):
+            for found in surveys_of(profile, grid, t):
+                if len(found.misfits):
                     surveys.append(found)
         if surveys and is_random(profile, grid, now):
             return []

@@ -28,11 +28,13 @@ from parbec.arrays import Complex, Integer, Real
 from parbec.guards.lines import (
     GOLDEN_RATIO,
     PLANE_STRIDES,
+    Landmarks,
     SurveyLines,
     irrational_fractions,
+    landmarks_of,
     lines_for,
 )
-from parbec.physics.grid import Axis, Grid
+from parbec.physics.grid import Axis, Grid, axes_of
 from parbec.physics.quantities import Profile
 
 _SHORT_STENCIL = 4
@@ -73,15 +75,25 @@ class Survey:
     sum_of_squares: float  # of the function's magnitude, as estimated for the whole grid
 
 
-def survey(profile: Profile, grid: Grid, axis: Axis, t: float) -> Survey | None:
-    """Look between the points along `axis`. The result is None if nothing can be learnt."""
+def surveys_of(profile: Profile, grid: Grid, t: float) -> list[Survey]:
+    """Look between the points, along each axis on which anything can be learnt."""
+    if profile.is_from_file:
+        return []
+    landmarks = landmarks_of(profile, grid, t)
+    surveys = [_survey_along(profile, grid, axis, landmarks, t) for axis in axes_of(grid)]
+    return [found for found in surveys if found is not None]
+
+
+def _survey_along(
+    profile: Profile, grid: Grid, axis: Axis, landmarks: Landmarks, t: float
+) -> Survey | None:
     size = grid.shape[axis]
-    if size < _SHORT_STENCIL or profile.is_from_file or _is_uniform_along(profile, axis):
+    if size < _SHORT_STENCIL or _is_uniform_along(profile, axis):
         return None
 
     parts = []
     lines_at_once = math.ceil(_POINTS_AT_ONCE[grid.dimensions] / size)
-    for lines in lines_for(profile, grid, axis, t).in_batches(lines_at_once):
+    for lines in lines_for(profile, grid, axis, landmarks).in_batches(lines_at_once):
         part = _survey_of_lines(profile, grid, axis, lines, t)
         if part is None:
             return None
@@ -213,7 +225,7 @@ def is_random(profile: Profile, grid: Grid, t: float) -> bool:
     """Whether a callable draws random numbers. Then it has no values between the points."""
     if not profile.is_black_box:
         return False
-    lines = lines_for(profile, grid, Axis.X, t).places
+    lines = lines_for(profile, grid, Axis.X, landmarks_of(profile, grid, t)).places
     points = grid.points(Axis.X)[None, :]
     first = _on_lines(profile, grid, Axis.X, lines, points, t)
     second = _on_lines(profile, grid, Axis.X, lines, points, t)

@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -218,8 +218,11 @@ class RunFolder:
             )
         os.truncate(self.observables, size)
 
-    def append_row(self, row: Mapping[str, float]) -> None:
-        """Add a row to observables.csv: the whole of it or, on a full disk, none of it."""
+    def append_row(self, row: Mapping[str, float], optional: Collection[str] = ()) -> None:
+        """Add a row to observables.csv: the whole of it or, on a full disk, none of it.
+
+        The `optional` columns are left out if the file began without them.
+        """
         size_before = 0
         if self.observables.exists():
             size_before = self.observables.stat().st_size
@@ -229,7 +232,8 @@ class RunFolder:
             text = ",".join(names) + "\n"
         else:
             names = self.column_names()
-            self._require_same_columns(names, row)
+            required = [name for name in row if name in names or name not in optional]
+            self._require_same_columns(names, required)
             text = ""
         text += ",".join(repr(row[name]) for name in names) + "\n"
 
@@ -241,8 +245,8 @@ class RunFolder:
                 os.truncate(self.observables, size_before)
             raise OSError(error.errno, error.strerror, str(self.observables)) from None
 
-    def _require_same_columns(self, names: list[str], row: Mapping[str, float]) -> None:
-        differing = sorted(set(names).symmetric_difference(row))
+    def _require_same_columns(self, names: list[str], of_row: list[str]) -> None:
+        differing = sorted(set(names).symmetric_difference(of_row))
         if differing:
             raise InputError(
                 f"the rows of {self.observables} must all have the same columns, but this one "

@@ -104,6 +104,11 @@ class Equation:
         return keys
 
     @property
+    def pumps(self) -> list[DissipativeTerm]:
+        """The terms that add atoms."""
+        return [term for term in self.terms_of(DissipativeTerm) if term.is_pump]
+
+    @property
     def kicks_vary(self) -> bool:
         """Whether anything that acts point by point depends on time."""
         return any(drive is not self.omega for drive in self.drives)

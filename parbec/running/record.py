@@ -80,19 +80,11 @@ class Recorder:
         if frame.step == self.ledger.last_row_step:
             return
         row = row_of(frame, self._case, self.observe)
-        on_root(frame.state.field.comm, lambda: self._append(row))
+        # A run keeps the columns with which it began, though parbec has since gained others.
+        further = [name for observable in OBSERVABLES for name in observable.columns]
+        on_root(frame.state.field.comm, lambda: self.folder.append_row(row, optional=further))
         self.ledger.rows += 1
         self.ledger.last_row_step = frame.step
-
-    def _append(self, row: dict[str, float]) -> None:
-        """A run keeps the columns with which it began, though parbec has since gained others."""
-        if self.ledger.rows > 0:
-            known = self.folder.column_names()
-            for observable in OBSERVABLES:
-                for name in observable.columns:
-                    if name not in known:
-                        row.pop(name, None)
-        self.folder.append_row(row)
 
     def snapshot(self, state: State) -> None:
         """Write the next numbered snapshot."""

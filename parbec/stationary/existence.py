@@ -12,7 +12,6 @@ from parbec.parallel.field import Field, local_lines
 from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis, Grid
 from parbec.physics.terms import CURE_FOR_COLLAPSE
-from parbec.physics.terms.term import DissipativeTerm
 from parbec.stationary.problem import Problem
 from parbec.units.display import shown
 
@@ -48,8 +47,7 @@ def pump_warnings(equation: Equation) -> list[str]:
     return [
         f"the state is that without {term.label} and without any loss. The steady state in which "
         "they balance is another one: follow the gas in a run to find it."
-        for term in equation.terms
-        if isinstance(term, DissipativeTerm) and term.is_pump
+        for term in equation.pumps
     ]
 
 

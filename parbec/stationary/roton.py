@@ -19,8 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 from parbec.arrays import Real
+from parbec.initial.states import multiply
 from parbec.operators.potential import Potential
-from parbec.parallel.field import Field, local_lines
+from parbec.parallel.field import Field
 from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis, axes_of
 from parbec.stationary.cloud import Cloud
@@ -133,21 +134,26 @@ def _stiffening_part(problem: Problem, psi: Field) -> float | None:
 def _interaction_stiffness(potential: Potential, psi: Field, axis: Axis, k: Real) -> Real:
     """Collective. rho U(k) for each of these wavenumbers, averaged over the cloud."""
     unrippled = potential.felt_by(psi)
+    return np.array([_cost_of_ripple(potential, psi, unrippled, axis, each) for each in k])
+
+
+def _cost_of_ripple(
+    potential: Potential, psi: Field, unrippled: Field, axis: Axis, k: float
+) -> float:
+    """Collective. rho U(k) for one wavenumber. `unrippled` is the potential that psi feels."""
+    # The offset makes the ripple half cosine and half sine about the middle of the box, so the
+    # result hardly depends on where the crests of a small cloud fall.
     middle = sum(psi.grid.box[axis]) / 2
-    coordinate = local_lines(psi.decomposition).coordinates(slice(None))[axis]
 
-    stiffnesses = []
-    for wavenumber in k:
-        # The offset makes the ripple half cosine and half sine about the middle of the box, so the
-        # result hardly depends on where the crests of a small cloud fall.
-        ripple = np.cos(wavenumber * (coordinate - middle) + np.pi / 4)
-        rippled = psi.copy()
-        rippled.lines *= np.sqrt(1 + _RIPPLE * ripple)
-        response = potential.felt_by(rippled)
-        response.add(-1, unrippled)
+    def ripple(*coordinates: Real) -> Real:
+        return np.cos(k * (coordinates[axis] - middle) + np.pi / 4)
 
-        # The integral of rho * ripple * response, divided by the mean of ripple^2, which is 1/2.
-        response.values *= psi.values
-        response.lines *= ripple
-        stiffnesses.append(2 * psi.dot(response) / _RIPPLE)
-    return np.array(stiffnesses)
+    rippled = psi.copy()
+    multiply(rippled, lambda x, y, z: np.sqrt(1 + _RIPPLE * ripple(x, y, z)))
+    response = potential.felt_by(rippled)
+    response.add(-1, unrippled)
+
+    # The integral of rho * ripple * response, divided by the mean of ripple^2, which is 1/2.
+    response.values *= psi.values
+    multiply(response, ripple)
+    return 2 * psi.dot(response) / _RIPPLE
