@@ -4,7 +4,11 @@ The local energy H psi/psi of a stationary state is the same everywhere. So its 
 cloud tells how far the state is from rest, and is the energy that can turn into flow. Flow raises
 the wavenumbers. It also carries the cloud outwards, until the potential stops it or the run ends.
 
-The numerical factors below are empirical, and chosen to err on the generous side.
+The numerical factors below are empirical, and chosen to err on the generous side. So the result is
+an estimate, and no proof.
+
+The state comes as a `Pilot` (pilot.py), which is a copy of it on a small grid. The result has a
+`Needs` (needs.py), which is a box and a largest wavenumber along each axis.
 """
 
 import math
@@ -35,7 +39,7 @@ _BOX_GROWTH = 1.6
 
 
 class Excursion(NamedTuple):
-    """A generous bound on what a run needs."""
+    """A generous estimate of what a run needs."""
 
     needs: Needs
     longest_step: float

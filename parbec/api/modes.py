@@ -22,7 +22,7 @@ from parbec.simulation.warning import warn
 
 
 class Modes:
-    """The lowest Bogoliubov modes of a state, by rising modulus and counted from 0.
+    """The lowest Bogoliubov modes of a state, by rising |frequency + i growth_rate|, from 0 on.
 
     The columns of modes.csv are also keys, as in `found["frequency"]`.
 

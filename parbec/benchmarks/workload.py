@@ -10,7 +10,8 @@ from parbec.physics.model import Model
 from parbec.stepping.propagator import Propagator
 from parbec.stepping.schemes import choose_scheme
 
-STEPS_AT_A_TIME = 2  # since only every second step may sweep along z
+# Drifts along z merge in pairs of steps (stepping/merging.py), so single steps would differ.
+STEPS_AT_A_TIME = 2
 _DT = 1e-3
 _CLOUD_FREQUENCIES = (1, 2, 1.5)  # not those of the trap, so that the cloud moves
 

@@ -1,6 +1,7 @@
 """Marks by which a resumed run can tell that a file or the user's Python code has changed.
 
 A file's mark is its hash. Code is sampled at a few times, and its mark is one number for each.
+Code that draws random numbers has no mark, since it would always seem to have changed.
 """
 
 import functools
@@ -41,7 +42,7 @@ class _Code(NamedTuple):
 
 
 def fingerprints_of(case: Case, *, evolving: bool) -> dict[str, Fingerprint]:
-    """By dotted key."""
+    """The mark of each file and each piece of Python code in the case, by its dotted key."""
     marks: dict[str, Fingerprint] = {}
     for array in case.arrays.values():
         marks[array.request.section] = _hash_of(array.request.path)

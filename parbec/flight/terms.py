@@ -2,7 +2,8 @@
 
 Each cell of the box keeps its atoms while its volume grows by a factor V. So the true density is
 |phi|^2/V, and a cell's energy is V times the energy density there. That holds for any term, so
-each kind of term needs just one wrapper. In a flat or thin gas V includes the frozen axes.
+each kind of term needs just one wrapper. In a flat or thin gas V includes the frozen axes,
+which are those that the grid lacks.
 """
 
 import functools
@@ -42,7 +43,7 @@ from parbec.physics.terms.term import (
 
 
 class FlyingTerms:
-    """Every method is collective. The `potential` of a released gas, which `stretch_to` updates.
+    """The `potential` of a released gas, which `stretch_to` updates. Every method is collective.
 
     Attributes
     ----------
@@ -114,7 +115,10 @@ class FlyingTerms:
 
 
 class Lens(LocalTerm):
-    """The potential m s (x - centre)^2/2 along each axis, where the strength s is b b''."""
+    """The potential m s (x - centre)^2/2 along each axis, where the strength s is b b''.
+
+    b(t) is the factor by which the box has grown along that axis.
+    """
 
     name = "lens"
 
@@ -259,6 +263,7 @@ class UniformMatrix(MixingTerm):
         self._matrix = matrix
 
     def energy_density(self, psi: Psi, at: Coefficients) -> Any:
+        # `entries_of` takes a recorded matrix, so the fixed one is wrapped as one.
         matrix = derived(lambda _: self._matrix, as_expression(0.0))
         images = product(entries_of(matrix, self._matrix != 0), psi)
         return sum(part.overlap(image) for part, image in zip(psi, images, strict=True))

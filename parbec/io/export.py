@@ -95,6 +95,7 @@ def _arrays(
     yield from np.angle(psi.values)
 
     # The velocity is the current over the mass density. Dividing by infinity makes it zero.
+    # The caller has written the densities by now, so their memory is used again.
     mass_density = density
     mass_density[density <= _EMPTY * peak_density(psi)] = np.inf
     if masses:

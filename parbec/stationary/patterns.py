@@ -237,7 +237,10 @@ class PatternMaker:
         return math.sqrt(self._widths[0] / self._widths[1])
 
     def _angles(self, quarter_turn: float) -> Sequence[float]:
-        """The orientations that differ, for a pattern on which a right angle acts as given."""
+        """The orientations that differ, for a pattern on which a right angle acts as given.
+
+        A triangular lattice repeats every 60 degrees, so for it a right angle is a turn by 30.
+        """
         if self._dimensions == 1:
             return [0]
         if all(self._is_periodic[:2]):

@@ -96,7 +96,7 @@ class Scheme(Protocol):
     def flow_count(self) -> int:
         """The kinetic flows in a step, once its ends have merged with its neighbours'.
 
-        There are as many kicks, so this is the cost of a step.
+        There are about as many kicks, so this is roughly the cost of a step.
         """
 
     @property

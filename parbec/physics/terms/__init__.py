@@ -1,6 +1,6 @@
 """The terms of the equation beside the kinetic and rotation terms, one in each file.
 
-term.py has the kinds of term, and is the file to read first; lhy.py is a short example. A term
+term.py has the kinds of term, and is the file to read first; gain.py is a short example. A term
 knows its own key, units, conversion from [atoms] and column. To add one, write its file and add
 one line to the list below. The case file's keys and the arguments of `Model` follow from it.
 docs/extending.md goes through two examples.
