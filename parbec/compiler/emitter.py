@@ -27,7 +27,7 @@ The instructions are explained at https://llvm.org/docs/LangRef.html.
 import copy
 import itertools
 import struct
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NoReturn
@@ -224,14 +224,22 @@ class Code:
     ) -> Iterator["Value"]:
         """A `for index in range(start, stop, step)` around the instructions of the block."""
         counter = self.variable(self.constant(WORD, start))
+        with self.loop_from(lambda: counter.load(WORD), stop) as index:
+            yield index
+            counter.store(index + step)
+
+    @contextmanager
+    def loop_from(
+        self, next_index: Callable[[], "Value"], stop: "Value | int"
+    ) -> Iterator["Value"]:
+        """A `while (index := next_index()) < stop` around the instructions of the block."""
         label = f"b{next(self._serial_numbers)}"
         self.do(f"br label %{label}")
         self.do(f"{label}:")
 
-        index = counter.load(WORD)
+        index = next_index()
         with self.when(index < stop):
             yield index
-            counter.store(index + step)
             self.do(f"br label %{label}")
             # `when` ends with a jump of its own, which is never reached but needs a label.
             self.do(f"{label}.unused:")

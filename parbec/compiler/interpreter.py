@@ -10,7 +10,7 @@ import numpy as np
 
 from parbec.arrays import Real
 from parbec.compiler.outputs import Outputs
-from parbec.compiler.program import Tiles, as_words
+from parbec.compiler.program import PerThread, Tiles, as_words
 from parbec.compiler.recipe import Recipe, RecipeNode
 from parbec.expressions.kinds import KINDS
 from parbec.expressions.recording import Storage
@@ -63,18 +63,19 @@ class InterpretedLoop:
         if node.kind == Storage.NUMBER:
             return self._numbers[node.argument]
 
-        array = np.asarray(self._recipe.arguments[node.argument])
+        argument = self._recipe.arguments[node.argument]
+        if isinstance(argument, PerThread):
+            part = 1 if node.kind == Storage.IMAG else 0
+            return argument.array[0, :count, : self._length, part]
+
+        array = np.asarray(argument)
         if node.kind == Storage.LINE:
             return _blocks(array, first, count, (1, self._width))
         if node.kind == Storage.POINT:
             return _blocks(array, 0, 1, (self._length, 1))
         if node.kind == Storage.TABLE:
             return _blocks(array, first, count, (self._length, self._width))
-        if node.kind == Storage.BATCH:
-            return _blocks(array, 0, count, (self._length, self._width))
-
-        part = 1 if node.kind == Storage.IMAG else 0
-        return array[:count, : self._length, part]
+        return _blocks(array, 0, count, (self._length, self._width))
 
     def _store(self, values: list[Real], first: int, count: int) -> None:
         outputs = self._outputs
@@ -88,8 +89,7 @@ class InterpretedLoop:
             sums[...] = value.sum(axis=1, keepdims=True)
 
         for array, value in zip(outputs.point_sums, results.point_sums, strict=True):
-            sums = _blocks(array, 0, 1, (self._length, self._width))
-            sums += value.sum(axis=0)
+            array[0] += value.sum(axis=0)
 
 
 def _blocks(array: Real, first: int, count: int, shape: tuple[int, int]) -> Real:

@@ -15,8 +15,8 @@ import numpy as np
 
 from parbec.arrays import Complex, Integer
 from parbec.compiler.emitter import Code, Pair, Value
+from parbec.compiler.prefetching import STRIP, leave_forecast, prefetch
 from parbec.compiler.program import (
-    DOUBLES_IN_CACHE_LINE,
     CompiledCall,
     Tiles,
     address,
@@ -24,8 +24,9 @@ from parbec.compiler.program import (
     operation,
 )
 
-# The processor does not foresee a read that lies pages away, so it is told this many rows ahead.
-_ROWS_AHEAD = 6
+# `move_across` copies so many points of a tile before it turns to the next tile. Meanwhile it asks
+# for as many again, since the processor does not foresee a read that lies pages away.
+_POINTS_AT_ONCE = 8
 
 # The columns of the table of `places` that `move_across` and `relay` take. A row is one tile.
 _PLANE = 0
@@ -109,20 +110,28 @@ def _transposed(rows: Sequence[Value]) -> list[Value]:
     return result
 
 
-def move_along(tiles: Tiles, cell: Integer, places: Integer, mode: str) -> CompiledCall:
+def move_along(
+    tiles: Tiles, cell: Integer, places: Integer, mode: str, ahead: int = 0
+) -> CompiledCall:
     """A copy for lines along the array's last axis, each of which lies in one piece in memory.
 
     A row of `places` holds a tile's first line and its count of lines. `mode` is a `MoveMode`.
+    While a tile is transformed, the one whose number is higher by `ahead` is prefetched, if any.
     """
+    if tiles.length == 1:
+        return _move_points(tiles.width, tiles.by_thread, tiles.size, cell, places, mode=mode)
+
     # The lanes that have no line use this one. It stays zero if they only take from it.
     spare_line = aligned_zeros((2 * tiles.length + tiles.width,))
     return _move_along(
         tiles.width,
-        tiles.values,
+        tiles.by_thread,
         tiles.size,
         tiles.length,
         cell,
         places,
+        len(places),
+        ahead,
         spare_line,
         mode=MoveMode(mode),
     )
@@ -138,6 +147,8 @@ def _move_along(
     length: Value,
     cell: Value,
     places: Value,
+    tile_count: Value,
+    ahead: Value,
     spare_line: Value,
     *,
     mode: MoveMode,
@@ -160,6 +171,14 @@ def _move_along(
             for lane in range(width)
         ]
 
+        if mode == MoveMode.TAKE:
+            # The lines of a tile follow each other, so its strips do too.
+            later = first + slot + ahead
+            has_later = (ahead > 0) & (later < tile_count)
+            later_line = cell.pointer(0) + places.word(has_later.select(later, 0) * 2) * doubles
+            strips = has_later.select((length * width).apply("udiv", STRIP), 0)
+            leave_forecast(tile, length, later_line, 2 * STRIP, strips)
+
         def move_square(start: Value, mask: Value | None) -> None:
             rows = [tile + (start + row) * width for row in range(width)]
             if mode == MoveMode.TAKE:
@@ -175,6 +194,50 @@ def _move_along(
             move_square(start, None)
         with code.when(in_whole_squares < doubles):
             move_square(in_whole_squares, code.first_lanes(doubles - in_whole_squares))
+
+
+@operation
+def _move_points(
+    code: Code,
+    first: Value,
+    count: Value,
+    tiles: Value,
+    slot_size: Value,
+    cell: Value,
+    places: Value,
+    *,
+    mode: str,
+) -> None:
+    """`move_along` for lines of one point, as a 1D grid has. They lie side by side in the array."""
+    with code.loop(0, count) as slot:
+        place = places + (first + slot) * 2
+        in_array = cell.pointer(0) + place.word(0) * 2
+        move_neighbours(in_array, tiles + slot * slot_size, place.word(1), mode)
+
+
+def move_neighbours(in_array: Value, in_tile: Value, count: Value, mode: str) -> None:
+    """Copies `count` neighbouring numbers to or from the first lanes of one point, in order.
+
+    array   Re a  Im a  Re b  Im b     Re c  Im c  Re d  Im d
+    tile    Re a  Re b  Re c  Re d     Im a  Im b  Im c  Im d
+    """
+    code = in_array.code
+    width = code.width
+    left_mask = code.first_lanes(count * 2)
+    right_mask = code.first_lanes(count * 2 - width)
+    if mode == MoveMode.TAKE:
+        left = in_array.load(mask=left_mask)
+        right = (in_array + width).load(mask=right_mask)
+        real = code.shuffle(left, right, range(0, 2 * width, 2))
+        imag = code.shuffle(left, right, range(1, 2 * width, 2))
+        Pair(real, imag).store(in_tile)
+    else:
+        value = Pair.load(in_tile)
+        in_turn = np.arange(2 * width).reshape(2, width).T.ravel().tolist()
+        left = code.shuffle(value.real, value.imag, in_turn[:width])
+        right = code.shuffle(value.real, value.imag, in_turn[width:])
+        _write_to_array(in_array, left, mode, left_mask)
+        _write_to_array(in_array + width, right, mode, right_mask)
 
 
 def columns_of_lanes(width: int) -> Integer:
@@ -195,14 +258,15 @@ def move_across(
     cell: Value,
     places: Value,
     piece: Value,
+    prefetch_below: Value,
     *,
     mode: str,
     packed: bool,
 ) -> None:
     """A copy for lines that are the columns of an array [plane, point, column].
 
-    A tile takes neighbouring columns. The copy does one point of all the batch's tiles before the
-    next point, because those lie next to each other in the array.
+    A tile takes neighbouring columns. The copy does a few points of all the batch's tiles before
+    the next points, because those lie next to each other in the array.
 
     Parameters
     ----------
@@ -214,7 +278,10 @@ def move_across(
         For each tile its plane, its first column, its count of lines and its slot in an outbox.
     piece
         The part of the lines that this array holds: its first point and its count of points, and
-        then the strides of a plane and of a point, in complex numbers.
+        then the strides of a plane and of a point, in complex numbers. Last comes the length of
+        a whole line.
+    prefetch_below
+        Later tiles are prefetched if their number is lower than this.
     mode
         A `MoveMode`.
     packed
@@ -228,24 +295,43 @@ def move_across(
     point_count = piece.word(1)
     plane_stride = piece.word(2)
     point_stride = piece.word(3)
+    length = piece.word(4)
 
-    with code.loop(0, point_count) as point, code.loop(0, count) as slot_in_batch:
+    def start_of(number: Value) -> Value:
+        place = places + number * _WORDS_IN_PLACE
+        return array + (place.word(_PLANE) * plane_stride + place.word(_COLUMN)) * 2
+
+    if mode == MoveMode.TAKE and not packed:
+        with code.loop(0, count) as slot:
+            # A strip crosses a group of tiles. Each asks for some of the next group's strips.
+            group = STRIP // width
+            number = first + slot
+            later = number.rounded_down(group) + group
+            has_later = later < prefetch_below
+            strips = point_count.apply("udiv", group)
+            first_strip = strips * (number & (group - 1))
+            start = start_of(has_later.select(later, 0)) + first_strip * point_stride * 2
+            tile = slots + slot * slot_size
+            leave_forecast(tile, length, start, point_stride * 2, has_later.select(strips, 0))
+
+    with code.loop(0, point_count, _POINTS_AT_ONCE) as start, code.loop(0, count) as slot_in_batch:
+        stop = point_count.at_most(start + _POINTS_AT_ONCE)
         place = places + (first + slot_in_batch) * _WORDS_IN_PLACE
-        index = place.word(_PLANE) * plane_stride + place.word(_COLUMN) + point * point_stride
-        in_array = array + index * 2
         slot = place.word(_SLOT) if packed else slot_in_batch
-        in_tile = slots + slot * slot_size + (first_point + point) * (2 * width)
+        in_array = start_of(first + slot_in_batch)
+        in_tile = slots + slot * slot_size + first_point * (2 * width)
         doubles = place.word(_LINE_COUNT) * 2
 
-        for offset in range(0, 2 * width, DOUBLES_IN_CACHE_LINE):
-            (in_array + point_stride * (2 * _ROWS_AHEAD) + offset).prefetch()
+        def move_points(left_mask: Value | None, right_mask: Value | None) -> None:
+            with code.loop(start, stop) as point:
+                row = in_array + point * point_stride * 2
+                prefetch(row + point_stride * (2 * _POINTS_AT_ONCE), width)
+                _move_point(row, in_tile + point * (2 * width), mode, left_mask, right_mask)
 
         with code.when(doubles > 2 * width - 1):  # Every lane has a line.
-            _move_point(in_array, in_tile, mode, None, None)
+            move_points(None, None)
         with code.when(doubles < 2 * width):
-            left_mask = code.first_lanes(doubles)
-            right_mask = code.first_lanes(doubles - width)
-            _move_point(in_array, in_tile, mode, left_mask, right_mask)
+            move_points(code.first_lanes(doubles), code.first_lanes(doubles - width))
 
 
 def _move_point(
@@ -305,7 +391,13 @@ def relay(
 def pick(target: Tiles, source: Tiles, indices: Integer) -> CompiledCall:
     """target[point] = source[indices[point]], or zero where that index is negative."""
     return _pick(
-        target.width, target.values, target.size, source.values, source.size, indices, len(indices)
+        target.width,
+        target.by_thread,
+        target.size,
+        source.by_thread,
+        source.size,
+        indices,
+        len(indices),
     )
 
 

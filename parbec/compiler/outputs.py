@@ -22,7 +22,7 @@ class Outputs(NamedTuple):
 
     tiles: Sequence[Tiles]  # Each is set to a complex value, and so takes two results.
     line_sums: Sequence[Real]  # Each array [tile * lane] is set to the sums along the lines.
-    point_sums: Sequence[Real]  # Each array [point, lane] grows by the sums over the tiles.
+    point_sums: Sequence[Real]  # Each array [thread, point, lane] grows by sums over tiles.
 
     def sort(self, results: Sequence[_Result]) -> SortedResults[_Result]:
         """Tells which of a recipe's results goes to which output."""

@@ -23,7 +23,7 @@ from parbec.compiler.interpreter import InterpretedLoop
 from parbec.compiler.listing import show
 from parbec.compiler.machine_code import address_of
 from parbec.compiler.outputs import Outputs
-from parbec.compiler.program import Argument, CompiledCall, Tiles, begin_operation
+from parbec.compiler.program import Argument, CompiledCall, PerThread, Tiles, begin_operation
 from parbec.compiler.reader import CurrentTile, RecipeReader
 from parbec.compiler.recipe import Recipe
 from parbec.expressions.recording import ComplexExpression
@@ -53,7 +53,8 @@ def pointwise(
         Pairs of an array [tile * lane] and a real quantity. The array is set to the quantity's
         sum along each line.
     point_sums
-        Pairs of an array [point, lane] and a real quantity, which every tile adds to the array.
+        Pairs of an array [thread, point, lane] and a real quantity, which every tile adds to the
+        part of the thread that works on it.
     """
     outputs = Outputs(
         tiles=list(results),
@@ -80,6 +81,7 @@ def pointwise(
     own_arguments = _own_arguments(like.length, outputs)
     loop = CompiledCall(function, [*own_arguments, *recipe.arguments])
     loop.updates.extend(recipe.updates(loop.words[len(own_arguments) :]))
+    loop.sums_by_thread = bool(point_sums)
     return loop
 
 
@@ -99,15 +101,15 @@ def _own_arguments(length: int, outputs: Outputs) -> list[Argument]:
     """The arguments that come before the recipe's. `_write_loop` reads them in this order."""
     arguments: list[Argument] = [length]
     for tiles in outputs.tiles:
-        arguments.extend([tiles.values, tiles.size])
+        arguments.extend([tiles.by_thread, tiles.size])
     arguments.extend(outputs.line_sums)
-    arguments.extend(outputs.point_sums)
+    arguments.extend(PerThread(array) for array in outputs.point_sums)
     return arguments
 
 
 def _write_loop(width: int, recipe: Recipe, outputs: Outputs) -> Code:
     """The code depends on how many outputs there are, and not on which."""
-    code, words, first, count = begin_operation(width)
+    code, words, first, count, thread = begin_operation(width)
 
     length = words.word(0)
     tiles_at = 1
@@ -115,13 +117,14 @@ def _write_loop(width: int, recipe: Recipe, outputs: Outputs) -> Code:
     point_sums_at = line_sums_at + len(outputs.line_sums)
     recipe_at = point_sums_at + len(outputs.point_sums)
     line_sums = [words.pointer(at) for at in range(line_sums_at, point_sums_at)]
-    point_sums = [words.pointer(at) for at in range(point_sums_at, recipe_at)]
+    point_sums = [words.pointer(at).pointer(thread) for at in range(point_sums_at, recipe_at)]
 
     with code.loop(0, count) as slot:
-        tile = CurrentTile(first + slot, slot, length)
+        tile = CurrentTile(first + slot, slot, length, thread)
         reader = RecipeReader(recipe, words + recipe_at, tile)
         targets = [
-            words.pointer(at) + slot * words.word(at + 1) for at in range(tiles_at, line_sums_at, 2)
+            words.pointer(at).pointer(thread) + slot * words.word(at + 1)
+            for at in range(tiles_at, line_sums_at, 2)
         ]
         totals = [code.variable(code.constant(code.vector, 0.0)) for _ in line_sums]
 

@@ -12,7 +12,10 @@ Code that is written for one line, even a Fourier transform, thus does all four 
 A rank's lines make many tiles, which are numbered. Only a few of them, a batch, exist at one time,
 each in a slot of the working space `Tiles`. A program takes one batch through all of its steps,
 such as "copy in, transform, multiply, transform back, copy out", before it starts on the next. So
-the data stay in the processor's cache. Nothing here is collective.
+the data stay in the processor's cache.
+
+Several threads may run one operation at the same time, each on other tiles. An operation is told
+which thread it runs on, and every thread has slots of its own. Nothing here is collective.
 """
 
 import ctypes
@@ -32,17 +35,19 @@ from parbec.arrays import Integer, Real
 from parbec.compiler.emitter import DOUBLE, POINTER, VOID, WORD, Code, Value
 from parbec.compiler.machine_code import address_of
 
-Argument = np.ndarray | int | float
-
 # An Operation, or Python code in its place. step(first, count) works on `count` tiles, from
 # number `first` on, which lie in the slots from 0 on.
 Step = Callable[[int, int], None]
 
 DOUBLES_IN_CACHE_LINE = 8
 _BYTES_IN_DOUBLE = 8
+_POINTER_BY_THREAD = "table of pointers"  # the type of a `PerThread`, beside those of LLVM
 
-# In C, every operation is void operation(void *arguments, int64_t first, int64_t count).
-_C_SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
+# In C, every operation is
+# void operation(void *arguments, int64_t first, int64_t count, int64_t thread).
+_C_SIGNATURE = ctypes.CFUNCTYPE(
+    None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64, ctypes.c_int64
+)
 _function_at = functools.cache(_C_SIGNATURE)
 
 
@@ -59,23 +64,46 @@ def aligned_zeros(shape: Sequence[int]) -> Real:
     return padded[start : start + size].reshape(shape)
 
 
-class Tiles:
-    """Room for a `batch` of tiles, each of `width` lines with `length` points.
+class PerThread:
+    """An argument of which each thread sees its own part: thread n gets `array[n]`.
 
-    `values` is the array [slot, point, real or imaginary, lane]. A slot takes `size` doubles.
+    The compiled code is given the table of the parts' `addresses`, and picks its own.
     """
 
-    def __init__(self, batch: int, length: int, width: int) -> None:
+    def __init__(self, array: Real) -> None:
+        self.array = array
+        self.addresses = np.array([address(part) for part in array], np.int64)
+
+
+Argument = np.ndarray | PerThread | int | float
+
+
+class Tiles:
+    """Room for a `batch` of tiles on each thread, each of `width` lines with `length` points.
+
+    Attributes
+    ----------
+    by_thread
+        The array [thread, slot, point, real or imaginary, lane], as an operation takes it.
+    values
+        The part of the first thread, on which all steps in Python run.
+    size
+        The doubles in one slot.
+    """
+
+    def __init__(self, batch: int, length: int, width: int, threads: int = 1) -> None:
         self.batch = batch
         self.length = length
         self.width = width
 
-        # A copy works on width/2 points at a time, and so may write beyond the last one.
-        points = length + width // 2
+        # A copy works on width/2 points at a time, and so may write beyond the last one. After
+        # those comes the slot's forecast, which prefetching.py explains.
+        points = length + width // 2 + 1
         # Addresses that lie a power of two apart compete for the same few places in the cache.
         if points % 2 == 0:
             points += 1
-        self.values = aligned_zeros((batch, points, 2, width))
+        self.by_thread = PerThread(aligned_zeros((threads, batch, points, 2, width)))
+        self.values = self.by_thread.array[0]
         self.size = self.values[0].size
 
 
@@ -92,6 +120,9 @@ class CompiledCall:
         The name of the module that wrote the code, by which benchmarks sort its time.
     updates
         What must be called before a sweep, to bring the arguments up to date.
+    sums_by_thread
+        Whether it adds up tiles in a total for each thread. Its round-off then depends on which
+        thread takes which tile.
     """
 
     def __init__(self, function: int, arguments: Sequence[Argument], origin: str = "") -> None:
@@ -100,6 +131,7 @@ class CompiledCall:
         self.arguments = address(self.words)
         self.origin = origin
         self.updates: list[Callable[[], None]] = []
+        self.sums_by_thread = False
         # The words hold bare addresses, which would not stop Python from freeing the arrays.
         self._kept: list[object] = list(arguments)
 
@@ -108,8 +140,9 @@ class CompiledCall:
         self._kept.extend(owners)
         return self
 
-    def __call__(self, first: int, count: int) -> None:
-        _function_at(self.function)(self.arguments, first, count)
+    def __call__(self, first: int, count: int, thread: int = 0) -> None:
+        # ctypes lets go of Python's lock during the call, so other threads can run meanwhile.
+        _function_at(self.function)(self.arguments, first, count, thread)
 
 
 def as_words(arguments: Sequence[Argument]) -> Integer:
@@ -118,6 +151,8 @@ def as_words(arguments: Sequence[Argument]) -> Integer:
     for argument in arguments:
         if isinstance(argument, np.ndarray):
             words.append(address(argument))
+        elif isinstance(argument, PerThread):
+            words.append(address(argument.addresses))
         elif isinstance(argument, float):
             (bits,) = struct.unpack("q", struct.pack("d", argument))
             words.append(bits)
@@ -127,18 +162,25 @@ def as_words(arguments: Sequence[Argument]) -> Integer:
 
 
 class EmptyFunction(NamedTuple):
-    """The empty code of an operation, and the three parameters that every operation has."""
+    """The empty code of an operation, and the four parameters that every operation has."""
 
     code: Code
     words: Value
     first: Value
     count_of_tiles: Value
+    thread: Value
 
 
 def begin_operation(width: int) -> EmptyFunction:
-    code = Code(width, (POINTER, WORD, WORD))
-    words, first, count = code.parameters
-    return EmptyFunction(code, words, first, count)
+    code = Code(width, (POINTER, WORD, WORD, WORD))
+    return EmptyFunction(code, *code.parameters)
+
+
+def call_operation(function: Value, words: Value, first: Value, count: Value) -> None:
+    """Writes a call of another operation, which runs on the same thread as its caller."""
+    code = function.code
+    *_, thread = code.parameters
+    code.call(VOID, function, words, first, count, thread)
 
 
 def operation(body: Callable[..., None]) -> Callable[..., CompiledCall]:
@@ -152,9 +194,10 @@ def operation(body: Callable[..., None]) -> Callable[..., CompiledCall]:
 
     gives a `CompiledCall` that is ready to be called as `step(first, count)`.
 
-    The positional arguments reach the body as Values: an array as a pointer, an int as a word, and
-    a float as a vector. Keyword arguments reach it as they are, and so choose between variants of
-    the code. The body runs only if the cache lacks the code for this width and variant.
+    The positional arguments reach the body as Values: an array as a pointer, a `PerThread` as a
+    pointer to the running thread's part, an int as a word, and a float as a vector. Keyword
+    arguments reach it as they are, and so choose between variants of the code. The body runs only
+    if the cache lacks the code for this width and variant.
     """
     # The body is part of what determines the code, wherever it is defined.
     source = hashlib.sha256(Path(inspect.getfile(body)).read_bytes()).hexdigest()
@@ -164,11 +207,13 @@ def operation(body: Callable[..., None]) -> Callable[..., CompiledCall]:
         types = tuple(_type_of(argument) for argument in arguments)
 
         def write() -> Code:
-            code, words, first, count = begin_operation(width)
+            code, words, first, count, thread = begin_operation(width)
             values = []
             for number, llvm_type in enumerate(types):
                 if llvm_type == DOUBLE:
                     values.append(words.broadcast(number))
+                elif llvm_type == _POINTER_BY_THREAD:
+                    values.append(words.pointer(number).pointer(thread))
                 else:
                     values.append((words + number).load(llvm_type))
             body(code, first, count, *values, **variant)
@@ -183,6 +228,8 @@ def operation(body: Callable[..., None]) -> Callable[..., CompiledCall]:
 def _type_of(argument: Argument) -> str:
     if isinstance(argument, np.ndarray):
         return POINTER
+    if isinstance(argument, PerThread):
+        return _POINTER_BY_THREAD
     if isinstance(argument, float):
         return DOUBLE
     return WORD
@@ -195,13 +242,15 @@ def _in_batches(
     """A row of the `table` holds the addresses of an operation's function and of its arguments."""
     with code.loop(0, count, batch) as done, code.loop(0, table_size, 2) as row:
         tiles_in_batch = (count - done).at_most(batch)
-        code.call(VOID, table.pointer(row), table.pointer(row + 1), first + done, tiles_in_batch)
+        call_operation(table.pointer(row), table.pointer(row + 1), first + done, tiles_in_batch)
 
 
 def in_batches(width: int, operations: Sequence[Any], batch: int) -> CompiledCall:
     """One operation that takes any number of tiles through all of these, a batch at a time."""
     table = np.array([(step.function, step.arguments) for step in operations], np.int64)
-    return _in_batches(width, table, table.size, batch).keeping(*operations)
+    whole = _in_batches(width, table, table.size, batch).keeping(*operations)
+    whole.sums_by_thread = any(step.sums_by_thread for step in operations)
+    return whole
 
 
 def program(width: int, steps: Sequence[Step], batch: int, python_batch: int) -> Step:

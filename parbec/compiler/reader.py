@@ -16,6 +16,7 @@ class CurrentTile(NamedTuple):
     number: Value  # among all of this rank's tiles
     slot: Value  # within the batch
     length: Value  # its count of points
+    thread: Value  # that works on it
 
 
 class RecipeReader:
@@ -72,7 +73,7 @@ class RecipeReader:
 
         slot_size = words.word(node.argument + 1)
         offset_of_part = width if node.kind == Storage.IMAG else 0
-        return array + tile.slot * slot_size + offset_of_part
+        return array.pointer(tile.thread) + tile.slot * slot_size + offset_of_part
 
     def _input_at(self, number: int, point: Value) -> Value:
         kind = self._recipe.nodes[number].kind

@@ -93,7 +93,7 @@ class Recipe:
 
 def _arguments_of(source: Expression) -> list[Argument]:
     if isinstance(source.data, Tiles):
-        return [source.data.values, source.data.size]
+        return [source.data.by_thread, source.data.size]
     if source.kind == Storage.NUMBER:
         return [float(source.data)]
     if source.parameters:

@@ -13,6 +13,7 @@ from parbec.compiler import switches
 from parbec.compiler.emitter import POINTER, VOID, WORD, Code, Pair, Value
 from parbec.compiler.listing import show
 from parbec.compiler.machine_code import address_of
+from parbec.compiler.prefetching import Prefetcher, drop_forecast
 from parbec.compiler.program import operation
 from parbec.compiler.reader import CurrentTile, RecipeReader
 from parbec.compiler.recipe import Recipe
@@ -47,10 +48,12 @@ def run_stages(
 
     `factor_words` are the arguments for a `multiplying_stage`, if there is one.
     """
-    with code.loop(0, count) as slot, code.loop(0, stages_size, len(Stage._fields)) as row:
-        stage = stages + row
+    with code.loop(0, count) as slot:
         tile = tiles + slot * slot_size
-        code.call(VOID, stage.pointer(0), tile, stage, factor_words, first + slot, length)
+        with code.loop(0, stages_size, len(Stage._fields)) as row:
+            stage = stages + row
+            code.call(VOID, stage.pointer(0), tile, stage, factor_words, first + slot, length)
+        drop_forecast(tile, length)
 
 
 class _StageCode:
@@ -66,6 +69,7 @@ class _StageCode:
         self.span = row.word(column("span"))
         self.table = row.pointer(column("table"))
         self.prime_table = row.pointer(column("prime_table"))
+        self.prefetcher = Prefetcher(self._tile, self.length)
 
     def place_of(self, point: Value) -> Value:
         return self._tile + point * (2 * self.code.width)
@@ -103,6 +107,8 @@ def twiddled_stage(width: int, radix: int, *, forward: bool, innermost: bool) ->
             code.loop(stage.start, stage.stop, stage.span) as run,
             code.loop(0, distance) as offset,
         ):
+            if innermost:
+                stage.prefetcher.ask(run, radix)
             first_place = stage.place_of(run + offset)
             places = [first_place + distance * (2 * width * j) for j in range(radix)]
             if forward:
@@ -135,8 +141,9 @@ def multiplying_stage(width: int, radix: int, factor: Recipe, rates: Recipe) -> 
 
     def write() -> Code:
         stage = _StageCode(width)
-        # Neither recipe reads from a batch, so the tile's slot is never used.
-        tile = CurrentTile(stage.tile_number, stage.tile_number, stage.length)
+        # Neither recipe reads from a batch, so the tile's slot and its thread are never used.
+        unused = stage.code.constant(WORD, 0)
+        tile = CurrentTile(stage.tile_number, unused, stage.length, unused)
         factor_reader = RecipeReader(factor, stage.factor_words, tile)
         rates_reader = RecipeReader(rates, stage.factor_words + len(factor.arguments), tile)
 
@@ -146,6 +153,7 @@ def multiplying_stage(width: int, radix: int, factor: Recipe, rates: Recipe) -> 
             shear = _Shear(rates_of_lines, stage.table, radix)
 
         with stage.code.loop(stage.start, stage.stop, radix) as run:
+            stage.prefetcher.ask(run, radix)
             places = [stage.place_of(run + j) for j in range(radix)]
             if shear is not None:
                 shear_at_first = shear.at(run)

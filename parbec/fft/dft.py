@@ -6,6 +6,7 @@ written, so every root of unity is a constant, and the values never leave the re
 `sign` is that of the exponent: -1 for the forward transform, and +1 for the backward one.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -63,12 +64,30 @@ def dft(values: Sequence[Pair], sign: int) -> list[Pair]:
         return _odd_dft(values, sign)
 
     rest = n // factor
+    if math.gcd(factor, rest) == 1:
+        return _coprime_dft(values, sign, factor)
+
     parts = [dft(values[j::factor], sign) for j in range(factor)]
     combined = []
     for k in range(rest):
         turned = [_turned(part[k], sign * j * k, n) for j, part in enumerate(parts)]
         combined.append(dft(turned, sign))
     return [combined[k % rest][k // rest] for k in range(n)]
+
+
+def _coprime_dft(values: Sequence[Pair], sign: int, factor: int) -> list[Pair]:
+    """The same split where `factor` and the rest share no divisor, after Good and Thomas.
+
+    Each j is then (a rest + b factor) modulo n for just one a and b. That makes the transform a
+    plain one over a and b, with no roots of unity between the two.
+    """
+    n = len(values)
+    rest = n // factor
+    parts = []
+    for a in range(factor):
+        parts.append(dft([values[(a * rest + b * factor) % n] for b in range(rest)], sign))
+    combined = [dft([part[k] for part in parts], sign) for k in range(rest)]
+    return [combined[k % rest][k % factor] for k in range(n)]
 
 
 def _factor_to_split_off(n: int) -> int:

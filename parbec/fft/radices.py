@@ -8,7 +8,7 @@ from typing import NamedTuple
 _LARGEST_PRIME = 61
 
 # The innermost radix, from the best to the worst. It must be even for a `multiplying_stage`.
-_INNERMOST_RADICES = (8, 10, 6, 4, 2)
+_INNERMOST_RADICES = (8, 10, 6, 12, 4, 2)
 
 
 class _Split(NamedTuple):
@@ -21,18 +21,20 @@ def radices_of(length: int, width: int) -> list[int]:
 
     There are none for a length of 1, nor for one that has a large prime factor.
     """
-    innermost = []
-    for radix in _INNERMOST_RADICES:
-        if length % radix == 0:
-            innermost.append(radix)
-            break
-
     # A butterfly should nearly fit into the registers. There are 32 with eight lanes, and else 16.
     largest_composite = 12 if width == 8 else 8
-    outer = _cheapest_split(length // math.prod(innermost), largest_composite)
-    if outer is None:
-        return []
-    return [*outer.radices, *innermost]
+    innermost_radices = [radix for radix in _INNERMOST_RADICES if length % radix == 0]
+
+    options = []
+    for radix in innermost_radices:
+        outer = _cheapest_split(length // radix, largest_composite)
+        if outer is not None:
+            options.append([*outer.radices, radix])
+    if options:
+        return min(options, key=len)  # Among equals, this is the first.
+
+    whole = _cheapest_split(length, largest_composite)
+    return [] if whole is None else whole.radices
 
 
 @functools.cache

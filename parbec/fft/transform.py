@@ -175,7 +175,7 @@ class Transform:
         factor_words = np.zeros(0, np.int64) if turning_point is None else turning_point.words
         run = run_stages(
             self._width,
-            tiles.values,
+            tiles.by_thread,
             tiles.size,
             self.length,
             schedule,

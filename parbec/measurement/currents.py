@@ -12,7 +12,7 @@ from parbec.expressions.recording import ComplexExpression
 from parbec.operators.fourier import wavenumber
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
-from parbec.parallel.sweeps import Routine, Sweep, in_one_pass, run
+from parbec.parallel.sweeps import Routine, Sweep, Pass, run
 from parbec.physics.grid import Axis
 from parbec.physics.terms.term import MomentumTerm, Term
 
@@ -49,7 +49,7 @@ class Currents:
         loads = [Move(one, self._psi[j]) for j, one in enumerate(tiles)]
         transforms = [step for one in tiles for step in pencils.transform.forward(one)]
         summing = pointwise(tiles[0], {}, line_sums=line_sums)
-        self._routine.append(in_one_pass([Sweep(pencils, [*loads, *transforms, summing])]))
+        self._routine.append(Pass([Sweep(pencils, [*loads, *transforms, summing])]))
         self._sums.append((number, sums))
 
     def local_sums(self) -> Real:

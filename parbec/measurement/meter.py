@@ -28,7 +28,7 @@ from parbec.operators.sampling import SampledPoints
 from parbec.parallel.collective import total
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
-from parbec.parallel.sweeps import Routine, Sweep, in_one_pass, run
+from parbec.parallel.sweeps import Routine, Sweep, Pass, run
 from parbec.physics.grid import Axis
 
 
@@ -53,18 +53,18 @@ class Meter:
         count = field.components
         y_lines = field.decomposition.y_pencils
         self._line_norms = np.zeros((count, len(y_lines.used)))
-        self._density_along_y = np.zeros((count, y_lines.length, y_lines.width))
+        self._density_along_y = np.zeros((count, y_lines.threads, y_lines.length, y_lines.width))
 
         # For each axis: the power at each wavenumber, and each line's momentum and frame velocity.
         self._power = {}
         self._momenta = {}
         self._velocities = {}
         for axis, lines in field.decomposition.pencils.items():
-            self._power[axis] = np.zeros((count, lines.length, lines.width))
+            self._power[axis] = np.zeros((count, lines.threads, lines.length, lines.width))
             self._momenta[axis] = np.zeros((count, len(lines.used)))
             self._velocities[axis] = frame_velocity(field.decomposition, axis)
 
-        self._along_x = self._spectral_sweeps(Axis.X)
+        self._along_x = Pass(self._spectral_sweeps(Axis.X))
         self._factors = [RuntimeParameter(1 + 0j) for _ in range(count)]
         # The second pass, in each of the forms that `finish` has been asked for.
         self._second_passes: dict[tuple[bool, int], Routine] = {}
@@ -81,7 +81,7 @@ class Meter:
     # The first pass.
 
     def sum_along_x(self) -> None:
-        in_one_pass(self._along_x)()
+        self._along_x()
 
     def spectral_sums(self, axis: Axis, component: int, tiles: Tiles) -> list[Step]:
         """Steps that any sweep may end with, once it has no more use for `tiles`."""
@@ -99,7 +99,7 @@ class Meter:
     def norms_along_x(self) -> Real:
         """Each component's norm, once the sums along x have been taken."""
         weight = self._decomposition.grid.cell_volume / self._decomposition.shape[Axis.X]
-        return total(self._decomposition.comm, weight * self._power[Axis.X].sum(axis=(1, 2)))
+        return total(self._decomposition.comm, weight * self._power[Axis.X].sum(axis=(1, 2, 3)))
 
     def _spectral_sweeps(self, axis: Axis) -> list[Sweep]:
         if axis not in self._decomposition.pencils:
@@ -239,7 +239,7 @@ class Meter:
     def _spread_in_space(self, axis: Axis) -> Real:
         """The density summed over the other axes, as [component, point]."""
         if axis == Axis.Y:
-            return self._density_along_y.sum(axis=2)
+            return self._density_along_y.sum(axis=(1, 3))
         places = self._decomposition.y_pencils.indices[axis]
         length = self._decomposition.shape[axis]
         return np.array([np.bincount(places, norms, length) for norms in self._line_norms])
@@ -249,7 +249,7 @@ class Meter:
         length = self._decomposition.shape[axis]
         order = self._decomposition.pencils[axis].transform.order
         spread = np.empty((self._components, length))
-        spread[:, order] = self._power[axis].sum(axis=2) / length
+        spread[:, order] = self._power[axis].sum(axis=(1, 3)) / length
         return spread
 
     def _summed_over_ranks(self, arrays: list[Real]) -> list[Real]:

@@ -11,7 +11,7 @@ from parbec.expressions.recording import Expression, by_line, by_point
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move, Pencils
-from parbec.parallel.sweeps import Sweep, in_one_pass
+from parbec.parallel.sweeps import Sweep, Pass
 from parbec.physics.grid import Axis
 
 
@@ -46,7 +46,7 @@ def filter_in_place(field: Field, axis: Axis, factor: Any) -> None:
     values = ArrayReference(field.values)
     pencils = field.decomposition.pencils[axis]
     sweeps = [filtering(pencils, values[j], values[j], factor) for j in range(field.components)]
-    in_one_pass(sweeps)()
+    Pass(sweeps)()
 
 
 def angular_momentum_of(psi: Field) -> Field:
@@ -75,7 +75,7 @@ def transform_in_place(field: Field) -> None:
     values = ArrayReference(field.values)
     for pencils in field.decomposition.pencils.values():
         sweeps = [transforming(pencils, values[j], forward=True) for j in range(field.components)]
-        in_one_pass(sweeps)()
+        Pass(sweeps)()
 
 
 class Across(NamedTuple):

@@ -16,7 +16,7 @@ from parbec.operators.sampling import SampledPoints
 from parbec.parallel.collective import total
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
-from parbec.parallel.sweeps import Routine, Sweep, in_one_pass, run
+from parbec.parallel.sweeps import Routine, Sweep, Pass, run
 from parbec.physics.grid import Axis
 from parbec.physics.terms.term import Psi
 
@@ -76,7 +76,7 @@ class Hamiltonian:
         along_z = self._kinetic.adding(Axis.Z)
         self._routine: Routine = [
             *potential.routine(self._kinetic.source, Evaluation(self._along_y), after=along_z),
-            in_one_pass(self._kinetic.adding(Axis.X)),
+            Pass(self._kinetic.adding(Axis.X)),
         ]
 
     def apply(self, psi: Field, out: Field) -> tuple[float, Real]:

@@ -24,7 +24,7 @@ from parbec.operators.potential import Evaluation, Potential, Steps, TileSet
 from parbec.operators.sampling import SampledPoints
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
-from parbec.parallel.sweeps import Routine, in_one_pass, run
+from parbec.parallel.sweeps import Routine, Pass, run
 from parbec.physics.grid import Axis
 from parbec.physics.terms.term import Psi
 
@@ -64,7 +64,7 @@ class Linearised:
         along_z = self._kinetic.adding(Axis.Z)
         self._routine: Routine = [
             *potential.routine(self._kinetic.source, evaluation, after=along_z, beside=loads),
-            in_one_pass(self._kinetic.adding(Axis.X)),
+            Pass(self._kinetic.adding(Axis.X)),
         ]
 
     def about(self, psi: Field, mu: Real) -> None:

@@ -34,7 +34,7 @@ from parbec.operators.sampling import SampledPoints, Sampler
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
-from parbec.parallel.sweeps import Routine, Sweep, in_one_pass, run
+from parbec.parallel.sweeps import Routine, Sweep, Pass, run
 from parbec.physics.equation import Equation, profiles_of
 from parbec.physics.grid import Axis
 from parbec.physics.terms.term import LocalTerm, MixingTerm, NonLocalTerm, Psi, Term
@@ -229,8 +229,8 @@ class Potential:
                     steps += self.moves(field, "set")
                 cut = self._cut(at, densities_of(at), evaluation.terms_apart)
                 feeding = Sweep(self.pencils, [*steps, *cut.feed])
-                routine.append(in_one_pass([*sweeps, feeding, *cut.forward]))
-                routine.append(in_one_pass(cut.multiply))
+                routine.append(Pass([*sweeps, feeding, *cut.forward]))
+                routine.append(Pass(cut.multiply))
 
                 sweeps = cut.backward
                 steps = [*cut.fetch, *loads]
@@ -244,7 +244,7 @@ class Potential:
             has_changed_psi = True
 
         working = Sweep(self.pencils, [*steps, *trailing])
-        routine.append(in_one_pass([*sweeps, working, *after]))
+        routine.append(Pass([*sweeps, working, *after]))
         return routine + [at.check for at in all_points if at.needs_check]
 
     def _to_convolve(self, evaluation: Evaluation) -> Sequence[DensitiesToConvolve]:

@@ -17,6 +17,7 @@ A 1D or 2D grid is treated as a 3D one whose missing axes have a single point.
 import math
 from collections.abc import Sequence
 
+from mpi4py import MPI
 from mpi4py_fft.pencil import Pencil
 
 from parbec.arrays import Real
@@ -32,6 +33,7 @@ from parbec.parallel.pencils import (
 )
 from parbec.parallel.process_grid import as_slice, choose_process_grid, largest_share, three_sizes
 from parbec.parallel.ranges import runs_of_at_most
+from parbec.parallel.threads import allowance
 from parbec.parallel.timing import Stopwatch
 from parbec.physics.grid import Axis, Grid, axes_of
 
@@ -68,6 +70,8 @@ class Decomposition:
         The ranks with which it shares lines along x, and along z.
     width
         The number of lanes in a tile.
+    allowance, threads
+        The threads that this rank may use, and those that it does use on this grid.
     """
 
     def __init__(
@@ -96,8 +100,11 @@ class Decomposition:
 
         self.ranges = ranges_of(Pencil(self.subcomm, self.shape, Axis.Y))
         x, y, z = self.ranges
+        self.allowance = allowance(self.comm, layout.cores, is_alone=MPI.COMM_WORLD.size == 1)
+        self.threads = self.allowance.threads_for(len(x) * len(y) * len(z))
+
         slabs = runs_of_at_most(range(len(x)), self._planes_in_a_slab())
-        self._block = LocalBlock(x, len(y), z, slabs, self.width)
+        self._block = LocalBlock(x, len(y), z, slabs, self.width, self.threads)
 
         self.y_pencils = StoredPencils(self._block, stopwatch)
         self.pencils: dict[Axis, Pencils] = {Axis.Y: self.y_pencils}

@@ -25,6 +25,7 @@ from mpi4py_fft.pencil import Subcomm
 from parbec.compiler.machine_code import native_width
 from parbec.parallel.collective import Comm, agreed, first_given, node_of, shared_setting
 from parbec.parallel.links import Link, Node, link_over, shortage_of_shared_memory
+from parbec.parallel.threads import allowed_cores, own_cores
 
 
 class Arrangement(NamedTuple):
@@ -44,6 +45,8 @@ class Layout:
     ----------
     ranks_here
         The number of ranks on this rank's node.
+    cores
+        How many of that node's cores this rank has to itself.
     ranks_per_node
         The longest run of ranks, in the order of their nodes, that never straddles two nodes.
     width
@@ -56,6 +59,7 @@ class Layout:
         with node_of(comm) as neighbours:
             node_name = neighbours.bcast(comm.rank)  # a node goes by its lowest rank
             self.ranks_here = neighbours.size
+            self.cores = own_cores(neighbours.allgather(allowed_cores()))
         self._node = Node(node_name, _obstacle_to_sharing(comm, self.ranks_here))
 
         node_of_rank = comm.allgather(node_name)

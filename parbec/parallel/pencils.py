@@ -42,7 +42,7 @@ from parbec.parallel.links import Link
 from parbec.parallel.move import Move
 from parbec.parallel.ranges import runs_of_at_most, runs_of_lengths, split_evenly
 from parbec.parallel.timing import Stopwatch
-from parbec.parallel.transpose import StoredStretch, Transpose
+from parbec.parallel.transpose import Pace, StoredStretch, Transpose
 from parbec.physics.grid import Axis
 
 PYTHON_BATCH_POINTS = 16384  # enough to be worth a call from Python, and still in the second cache
@@ -50,6 +50,12 @@ PYTHON_BATCH_POINTS = 16384  # enough to be worth a call from Python, and still 
 # The points of a column lie far apart, and memory is quick only when it is read in runs. So tiles
 # along x and z are filled in batches, which take this many neighbouring columns from each row.
 _COLUMNS_AT_ONCE = {Axis.X: 32, Axis.Z: 16}
+
+# A batch of lines along y has at least this many points, or its calls would outweigh its work.
+_FEWEST_BATCH_POINTS = 1024
+
+# An array of at most this many points stays in the second cache, and needs no prefetching.
+_POINTS_IN_CACHE = 2**15
 
 
 class LocalBlock(NamedTuple):
@@ -60,6 +66,11 @@ class LocalBlock(NamedTuple):
     z: range
     slabs: list[range]  # runs of x planes, counted from this rank's first plane
     width: int  # the number of lanes in a tile
+    threads: int  # that share the tiles
+
+    def fits_cache(self, planes: int) -> bool:
+        """Whether so many x planes do."""
+        return planes * self.ny * len(self.z) <= _POINTS_IN_CACHE
 
 
 class Transport(NamedTuple):
@@ -68,6 +79,8 @@ class Transport(NamedTuple):
     operations_for: Callable[[Move], list[CompiledCall]]
     # Collective. Runs a program on the tiles of one slab, and yields wherever it would wait.
     run: Callable[[Step, int], Iterable[bool]]
+    # The tiles of each slab, if no data travel. To run a slab is then only to call the program.
+    local_tiles: list[range] | None
 
 
 class Pencils(ABC):
@@ -79,6 +92,8 @@ class Pencils(ABC):
         The direction of the lines, and the number of points on each.
     width
         The number of lanes in a tile.
+    threads
+        The number of threads that share the tiles.
     transform
         The Fourier transform of such a tile.
     used
@@ -102,12 +117,15 @@ class Pencils(ABC):
     slabs_under_way = 1
     batch = 1
 
-    def __init__(self, axis: Axis, length: int, width: int, stopwatch: Stopwatch | None) -> None:
+    def __init__(
+        self, axis: Axis, length: int, block: LocalBlock, stopwatch: Stopwatch | None
+    ) -> None:
         self.axis = axis
         self.length = length
-        self.width = width
+        self.width = block.width
+        self.threads = block.threads
         self.stopwatch = stopwatch
-        self.transform = transform_of(length, width)
+        self.transform = transform_of(length, block.width)
         self._tiles: dict[tuple[int, int], Tiles] = {}
 
     @property
@@ -124,7 +142,7 @@ class Pencils(ABC):
         if length is None:
             length = self.length
         if (number, length) not in self._tiles:
-            self._tiles[number, length] = Tiles(self.python_batch, length, self.width)
+            self._tiles[number, length] = Tiles(self.python_batch, length, self.width, self.threads)
         return self._tiles[number, length]
 
     def as_table(self, values: Real) -> Real:
@@ -144,7 +162,7 @@ class StoredPencils(Pencils):
     """
 
     def __init__(self, block: LocalBlock, stopwatch: Stopwatch | None = None) -> None:
-        super().__init__(Axis.Y, block.ny, block.width, stopwatch)
+        super().__init__(Axis.Y, block.ny, block, stopwatch)
         lines_per_plane = len(block.z)
 
         rows_of_tiles: list[range] = []
@@ -156,6 +174,15 @@ class StoredPencils(Pencils):
             tile_counts.append(len(tiles))
         self._tiles_of_slab = runs_of_lengths(tile_counts)
         self.slab_count = len(block.slabs)
+
+        self.batch = max(
+            1, min(len(rows_of_tiles), _FEWEST_BATCH_POINTS // (block.ny * block.width))
+        )
+        self._ahead = self.batch  # how many tiles further on lies the one to prefetch
+        if block.fits_cache(len(block.x)):
+            self._ahead = 0
+        elif block.fits_cache(len(block.slabs[0])):
+            self._ahead = tile_counts[0]  # A sweep along z has loaded this slab, so take the next.
 
         first_rows = np.array([rows.start for rows in rows_of_tiles])
         line_counts = np.array([len(rows) for rows in rows_of_tiles])
@@ -171,10 +198,10 @@ class StoredPencils(Pencils):
         }
 
     def transport(self, moves: Sequence[Move]) -> Transport:
-        return Transport(self._operations_for, self._run)
+        return Transport(self._operations_for, self._run, self._tiles_of_slab)
 
     def _operations_for(self, move: Move) -> list[CompiledCall]:
-        return [move_along(move.tiles, move.array_address, self._places, move.mode)]
+        return [move_along(move.tiles, move.array_address, self._places, move.mode, self._ahead)]
 
     def _run(self, program: Step, slab: int) -> Iterable[bool]:
         tiles = self._tiles_of_slab[slab]
@@ -197,7 +224,7 @@ class TransposedPencils(Pencils):
         link: Link,
         stopwatch: Stopwatch | None = None,
     ) -> None:
-        super().__init__(axis, length, block.width, stopwatch)
+        super().__init__(axis, length, block, stopwatch)
         stretches = split_evenly(range(length), link.comm.size)
         own = stretches[link.comm.rank]
 
@@ -212,7 +239,7 @@ class TransposedPencils(Pencils):
             tiles_of_slab = runs_of_lengths(len(slab) * tiles_per_plane for slab in block.slabs)
 
         self._stored = StoredStretch(
-            own.start, len(own), plane_stride=len(own) * columns, point_stride=columns
+            own.start, len(own), plane_stride=len(own) * columns, point_stride=columns, whole=length
         )
         self._assignment = TileAssignment(link, places, tiles_of_slab, stretches, block.width)
         self.slab_count = len(self._assignment.chunks)
@@ -220,6 +247,9 @@ class TransposedPencils(Pencils):
 
         lines_in_cache = 2 * PYTHON_BATCH_POINTS // length
         self.batch = max(1, min(_COLUMNS_AT_ONCE[axis], lines_in_cache) // block.width)
+        # A slab that fits the cache has been prefetched by the sweep along y of the slab before.
+        planes = len(block.x) if axis == Axis.X else len(block.slabs[0])
+        self._pace = Pace(self.batch, not block.fits_cache(planes), block.threads)
         self._locate_lanes(block, columns)
 
     def _locate_lanes(self, block: LocalBlock, columns: int) -> None:
@@ -242,5 +272,5 @@ class TransposedPencils(Pencils):
             self.indices = {Axis.X: block.x.start + across, Axis.Y: y}
 
     def transport(self, moves: Sequence[Move]) -> Transport:
-        transpose = Transpose(self._assignment, self._stored, moves, self.batch, self.stopwatch)
-        return Transport(transpose.operations_for, transpose.run)
+        transpose = Transpose(self._assignment, self._stored, moves, self._pace, self.stopwatch)
+        return Transport(transpose.operations_for, transpose.run, transpose.local_tiles)

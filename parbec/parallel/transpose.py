@@ -28,6 +28,7 @@ from parbec.compiler.program import CompiledCall, Step, Tiles, address, in_batch
 from parbec.parallel.assignment import Chunk, TileAssignment
 from parbec.parallel.links import WINDOW_POINTS
 from parbec.parallel.move import Move
+from parbec.parallel.threads import shared_among
 from parbec.parallel.timing import Activity, Stopwatch, timed
 
 _DOUBLE_BYTES = 8
@@ -45,10 +46,19 @@ class StoredStretch(NamedTuple):
     length: int
     plane_stride: int  # from one plane of lines to the next, in complex numbers
     point_stride: int  # from one point of a line to the next
+    whole: int  # the length of a whole line
 
     def as_words(self) -> Integer:
-        """The four numbers, as `move_across` reads them."""
+        """The five numbers, as `move_across` reads them."""
         return np.array(self, np.int64)
+
+
+class Pace(NamedTuple):
+    """How the copies go through the tiles."""
+
+    batch: int  # the tiles that are copied together
+    prefetches: bool
+    threads: int
 
 
 class _Direction(enum.Enum):
@@ -76,11 +86,12 @@ class Transpose:
         assignment: TileAssignment,
         stored: StoredStretch,
         moves: Sequence[Move],
-        batch: int,
+        pace: Pace,
         stopwatch: Stopwatch | None,
     ) -> None:
         self._assignment = assignment
         self._stored = stored
+        self._pace = pace
         self._link = assignment.link
         self._peers = self._link.peers
 
@@ -105,7 +116,7 @@ class Transpose:
         self._packing: list[_Copy] = []
         self._unpacking: list[_Copy] = []
         for move in travelling:
-            step = timed(self._outbox_copy(move, batch), Activity.COPYING, stopwatch)
+            step = timed(self._outbox_copy(move), Activity.COPYING, stopwatch)
             copies = self._packing if move.fills_tiles else self._unpacking
             copies.append(_Copy(self._boxes[move.tiles], step))
 
@@ -113,7 +124,7 @@ class Transpose:
         self._send = timed(self._start_messages, Activity.WAITING, stopwatch)
         self._wait_for = timed(MPI.Request.Waitall, Activity.WAITING, stopwatch)
 
-    def _outbox_copy(self, move: Move, batch: int) -> CompiledCall:
+    def _outbox_copy(self, move: Move) -> Step:
         """The operation that copies lent stretches between the array and their slots."""
         assignment = self._assignment
         # A slot holds this rank's stretch alone, so the stretch starts at the slot's first point.
@@ -125,10 +136,12 @@ class Transpose:
             move.array_address,
             assignment.places,
             in_slot.as_words(),
+            0,  # No transform follows that could prefetch.
             mode=move.mode,
             packed=True,
         )
-        return in_batches(assignment.width, [copy], batch)
+        batched = in_batches(assignment.width, [copy], self._pace.batch)
+        return shared_among(self._pace.threads, assignment.width, batched, self._pace.batch)
 
     def operations_for(self, move: Move) -> list[CompiledCall]:
         """What carries out `move` on the tiles that this rank works on."""
@@ -136,11 +149,12 @@ class Transpose:
         own_places = self._assignment.own_places
         own_stretch = move_across(
             tiles.width,
-            tiles.values,
+            tiles.by_thread,
             tiles.size,
             move.array_address,
             own_places,
             self._stored.as_words(),
+            len(own_places) if self._pace.prefetches else 0,
             mode=move.mode,
             packed=False,
         )
@@ -150,7 +164,7 @@ class Transpose:
         stretches = self._stretch_tables[self._boxes[tiles]]
         borrowed_stretches = relay(
             tiles.width,
-            tiles.values,
+            tiles.by_thread,
             tiles.size,
             own_places,
             stretches,
@@ -158,6 +172,13 @@ class Transpose:
             inward=move.fills_tiles,
         )
         return [own_stretch, borrowed_stretches]
+
+    @property
+    def local_tiles(self) -> list[range] | None:
+        """The tiles of each slab, if this rank stores the lines whole."""
+        if self._peers:
+            return None
+        return [chunk.own for (chunk,) in self._assignment.chunks]
 
     def run(self, program: Step, slab: int) -> Iterator[bool]:
         """Collective. Runs `program` on this rank's tiles of one slab.

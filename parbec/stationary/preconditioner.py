@@ -34,7 +34,7 @@ from parbec.operators.fourier import (
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
-from parbec.parallel.sweeps import Routine, Sweep, in_one_pass, run
+from parbec.parallel.sweeps import Routine, Sweep, Pass, run
 from parbec.physics.grid import Axis
 from parbec.stationary.cloud import interaction_scale
 from parbec.stationary.problem import Problem
@@ -238,9 +238,9 @@ class _Passes:
         outward = Sweep(self._pencils, [*load, *self._outward_steps])
         inward = Sweep(self._pencils, [*self._inward_steps, *store])
         return [
-            in_one_pass([outward, *self._outward_sweeps]),
-            in_one_pass(self._sweeps_along_x),
-            in_one_pass([*self._inward_sweeps, inward]),
+            Pass([outward, *self._outward_sweeps]),
+            Pass(self._sweeps_along_x),
+            Pass([*self._inward_sweeps, inward]),
         ]
 
     def _tabulated(self, values: Real) -> Expression:

@@ -18,7 +18,7 @@ from parbec.expressions.recording import ComplexExpression, RuntimeParameter, by
 from parbec.operators.dispersion import Dispersion, Factors
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
-from parbec.parallel.sweeps import Sweep, in_one_pass
+from parbec.parallel.sweeps import Sweep, Pass
 from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis
 from parbec.stepping.schemes import Drift
@@ -121,5 +121,5 @@ def apply_drift(drift: Drift, field: Field) -> None:
     action.set(drift)
     for values in field.values:
         one_component = ArrayReference(values[None])
-        run_pass = in_one_pass(action.sweeps(one_component))
+        run_pass = Pass(action.sweeps(one_component))
         run_pass()

@@ -20,7 +20,7 @@ from parbec.measurement.meter import Meter
 from parbec.measurement.row import Measurement
 from parbec.operators.potential import Potential
 from parbec.parallel.field import Field
-from parbec.parallel.sweeps import Routine, Sweep, in_one_pass, run
+from parbec.parallel.sweeps import Routine, Sweep, Pass, run
 from parbec.physics.grid import Axis
 from parbec.stepping.drifts import DriftAction, Shear, no_further_steps
 from parbec.stepping.kicks import KickAction
@@ -98,7 +98,7 @@ class Passes:
         """Run an x pass. If `summing`, it also takes the meter's sums along x."""
         if summing not in self._x_passes:
             then = self._sums_along_x if summing else no_further_steps
-            self._x_passes[summing] = [in_one_pass(self._x.sweeps(self._values, then))]
+            self._x_passes[summing] = [Pass(self._x.sweeps(self._values, then))]
         self._x.set(drift)
         run(self._x_passes[summing])
 
@@ -165,7 +165,7 @@ class Passes:
 
         if not substeps.kicks:
             sweeps = before + self._sweep_along_y(leading + trailing) + after
-            return _BuiltPass([in_one_pass(sweeps)], kicks=[])
+            return _BuiltPass([Pass(sweeps)], kicks=[])
 
         kicks = [KickAction(potential, kick, self._rate, self.mu) for kick in substeps.kicks]
         evaluations = [kick.evaluation for kick in kicks]

@@ -121,7 +121,7 @@ def run_with_every_sort_of_input():
     point = by_point(random.normal(size=length))
     table = tabulated(random.normal(size=(tile_count, length, width)))
     batch = Expression(Storage.BATCH, random.normal(size=(2, length, width)))
-    line_sums, point_sums = np.ones(tile_count * width), np.ones((length, width))
+    line_sums, point_sums = np.ones(tile_count * width), np.ones((1, length, width))
     loop = pointwise(
         first,
         {first: b, second: a * (line * point + table * clock)},
