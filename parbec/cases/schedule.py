@@ -1,5 +1,7 @@
 """At which steps a run writes a row of observables or a snapshot."""
 
+import math
+
 from parbec.cases.case import Case
 from parbec.stepping.stepper import steps_in, whole_steps
 
@@ -47,6 +49,19 @@ class Schedule:
     def has_snapshot(self, position: float) -> bool:
         """Whether a snapshot is due at this position."""
         return position in self._listed_snapshots or self._has_regular_snapshot(position)
+
+    def steps_to_row(self, position: float) -> float:
+        """How far the next row lies beyond this position, unless the end comes first."""
+        return self._steps_between_rows - position % self._steps_between_rows
+
+    def steps_to_snapshot(self, position: float) -> float:
+        """Likewise for the next snapshot."""
+        distances = [listed - position for listed in self._listed_snapshots if listed > position]
+        if self._steps_between_snapshots is not None:
+            distances.append(
+                self._steps_between_snapshots - position % self._steps_between_snapshots
+            )
+        return min(distances, default=math.inf)
 
     def row_count(self) -> int:
         """How many rows the whole run writes."""

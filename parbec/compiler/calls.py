@@ -10,9 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parbec.arrays import Integer
+from parbec.arrays import Integer, Real
 from parbec.compiler.emitter import WORD, Code, Value
-from parbec.compiler.program import DOUBLES_IN_CACHE_LINE, CompiledCall, call_operation, operation
+from parbec.compiler.program import (
+    DOUBLES_IN_CACHE_LINE,
+    CompiledCall,
+    address,
+    call_operation,
+    operation,
+)
 
 
 class Call(NamedTuple):
@@ -61,6 +67,28 @@ def _in_rounds(
         row = table + round_number * round_stride + offset
         first_tile = row.word(2) + round_number * row.word(4)
         call_operation(row.pointer(0), row.pointer(1), first_tile, row.word(3))
+
+
+class RowCopy:
+    """Its `operation` copies the row numbered `first` of a table to `target`."""
+
+    def __init__(self, width: int, target: Real) -> None:
+        self._table: list[Real] = [target]  # in a list that the operation keeps alive
+        self.operation = _copy_row(width, target, target, target.size).keeping(self._table)
+
+    def read_from(self, table: Real) -> None:
+        self._table[0] = np.ascontiguousarray(table, np.float64)
+        self.operation.words[0] = address(self._table[0])
+
+
+@operation
+def _copy_row(
+    code: Code, first: Value, count: Value, table: Value, target: Value, size: Value
+) -> None:
+    row = table + first * size
+    with code.loop(0, size, code.width) as offset:
+        mask = code.first_lanes(size - offset)
+        (target + offset).store((row + offset).load(mask=mask), mask)
 
 
 class WorkQueues:

@@ -69,13 +69,14 @@ class InterpretedLoop:
             return argument.array[0, :count, : self._length, part]
 
         array = np.asarray(argument)
+        if node.kind == Storage.CELL:
+            return array[0]
         if node.kind == Storage.LINE:
             return _blocks(array, first, count, (1, self._width))
         if node.kind == Storage.POINT:
             return _blocks(array, 0, 1, (self._length, 1))
-        if node.kind == Storage.TABLE:
-            return _blocks(array, first, count, (self._length, self._width))
-        return _blocks(array, 0, count, (self._length, self._width))
+        start = first if node.kind == Storage.TABLE else 0  # A batch begins with its first slot.
+        return _blocks(array, start, count, (self._length, self._width))
 
     def _store(self, values: list[Real], first: int, count: int) -> None:
         outputs = self._outputs

@@ -93,7 +93,7 @@ def _swapped(left: Value, right: Value, block: int) -> tuple[Value, Value]:
     return code.shuffle(left, right, new_left), code.shuffle(left, right, new_right)
 
 
-def _transposed(rows: Sequence[Value]) -> list[Value]:
+def transposed(rows: Sequence[Value]) -> list[Value]:
     """The transpose of a square matrix whose rows are vectors.
 
     It swaps the off-diagonal entries of each 2 x 2 square, then the off-diagonal 2 x 2 blocks of
@@ -183,11 +183,11 @@ def _move_along(
             rows = [tile + (start + row) * width for row in range(width)]
             if mode == MoveMode.TAKE:
                 square = [(line + start).load(mask=mask) for line in lines]
-                for row, value in zip(rows, _transposed(square), strict=True):
+                for row, value in zip(rows, transposed(square), strict=True):
                     row.store(value)
             else:
                 square = [row.load() for row in rows]
-                for line, value in zip(lines, _transposed(square), strict=True):
+                for line, value in zip(lines, transposed(square), strict=True):
                     _write_to_array(line + start, value, mode, mask)
 
         with code.loop(0, in_whole_squares, width) as start:
@@ -212,10 +212,31 @@ def _move_points(
     with code.loop(0, count) as slot:
         place = places + (first + slot) * 2
         in_array = cell.pointer(0) + place.word(0) * 2
-        move_neighbours(in_array, tiles + slot * slot_size, place.word(1), mode)
+        _move_neighbours(in_array, tiles + slot * slot_size, place.word(1), mode)
 
 
-def move_neighbours(in_array: Value, in_tile: Value, count: Value, mode: str) -> None:
+@operation
+def move_folded(
+    code: Code,
+    first: Value,
+    count: Value,
+    tile: Value,
+    tile_length: Value,
+    cell: Value,
+    line_length: Value,
+    lanes: Value,
+    *,
+    mode: str,
+) -> None:
+    """A copy for one line that is dealt out among so many `lanes`. All other places get zeros."""
+    line = cell.pointer(0)
+    with code.loop(0, tile_length) as point:
+        start = point * lanes
+        in_tile = tile + point * (2 * code.width)
+        _move_neighbours(line + start * 2, in_tile, (line_length - start).at_most(lanes), mode)
+
+
+def _move_neighbours(in_array: Value, in_tile: Value, count: Value, mode: str) -> None:
     """Copies `count` neighbouring numbers to or from the first lanes of one point, in order.
 
     array   Re a  Im a  Re b  Im b     Re c  Im c  Re d  Im d

@@ -34,6 +34,7 @@ import numpy as np
 from parbec.arrays import Integer, Real
 from parbec.compiler.emitter import DOUBLE, POINTER, VOID, WORD, Code, Value
 from parbec.compiler.machine_code import address_of
+from parbec.compiler.updates import Update
 
 # An Operation, or Python code in its place. step(first, count) works on `count` tiles, from
 # number `first` on, which lie in the slots from 0 on.
@@ -130,7 +131,7 @@ class CompiledCall:
         self.words = as_words(arguments)
         self.arguments = address(self.words)
         self.origin = origin
-        self.updates: list[Callable[[], None]] = []
+        self.updates: list[Update] = []
         self.sums_by_thread = False
         # The words hold bare addresses, which would not stop Python from freeing the arrays.
         self._kept: list[object] = list(arguments)
@@ -277,12 +278,12 @@ def program(width: int, steps: Sequence[Step], batch: int, python_batch: int) ->
     return run_from_python
 
 
-def updates_of(steps: Sequence[Step]) -> list[Callable[[], None]]:
+def updates_of(steps: Sequence[Step]) -> list[Update]:
     """What must be called before a sweep of these steps, so that they follow their parameters.
 
     Operations and interpreted loops have such updates. Plain Python functions have none.
     """
-    updates: list[Callable[[], None]] = []
+    updates: list[Update] = []
     for step in steps:
         updates.extend(getattr(step, "updates", []))
     return updates

@@ -62,14 +62,15 @@ class RecipeReader:
             return words.broadcast(node.argument)
 
         array = words.pointer(node.argument)
+        if node.kind == Storage.CELL:
+            return array.broadcast(0)
         if node.kind == Storage.LINE:
             return (array + tile.number * width).load()
         if node.kind == Storage.POINT:
             return array
-        if node.kind == Storage.TABLE:
-            return array + tile.number * tile.length * width
-        if node.kind == Storage.BATCH:
-            return array + tile.slot * tile.length * width
+        if node.kind in (Storage.TABLE, Storage.BATCH):
+            place = tile.number if node.kind == Storage.TABLE else tile.slot
+            return array + place * tile.length * width
 
         slot_size = words.word(node.argument + 1)
         offset_of_part = width if node.kind == Storage.IMAG else 0
@@ -79,7 +80,7 @@ class RecipeReader:
         kind = self._recipe.nodes[number].kind
         prepared = self._for_tile[number]
         width = self._code.width
-        if kind in (Storage.NUMBER, Storage.LINE):
+        if kind in (Storage.NUMBER, Storage.CELL, Storage.LINE):
             return prepared
         if kind == Storage.POINT:
             return prepared.broadcast(point)

@@ -12,16 +12,16 @@ The list alone determines the machine code, and so is its key in the cache. The 
 and 1 are only arguments.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from parbec.arrays import Integer
 from parbec.compiler.program import Argument, Tiles
+from parbec.compiler.updates import Input, Update
 from parbec.expressions.recording import (
     Expression,
-    RuntimeParameter,
     Storage,
     as_expression,
     inputs_first,
@@ -71,24 +71,24 @@ class Recipe:
         self.results = tuple(number_of[id(end)] for end in ends)
         self.key = (self.results, tuple(self.nodes))
 
-    def updates(self, words: Integer) -> list[Callable[[], None]]:
+    def updates(self, words: Integer) -> list[Update]:
         """What must be called before a sweep, so that the arguments follow the runtime parameters.
 
         `words` are those of the operation, from this recipe's first argument on.
         """
         numbers = words.view(np.float64)
-        copies: list[_Copy] = []
+        inputs: list[Input] = []
         for node, expression in zip(self.nodes, self.expressions, strict=True):
             if not expression.parameters:
                 continue
             if node.kind == Storage.NUMBER:
-                copies.append(_Copy(expression, numbers[node.argument : node.argument + 1]))
+                inputs.append(Input(expression, numbers[node.argument : node.argument + 1]))
             else:
-                copies.append(_Copy(expression, self.arguments[node.argument]))
+                inputs.append(Input(expression, self.arguments[node.argument]))
 
-        if not copies:
+        if not inputs:
             return []
-        return [_Update(copies)]
+        return [Update(inputs)]
 
 
 def _arguments_of(source: Expression) -> list[Argument]:
@@ -101,51 +101,3 @@ def _arguments_of(source: Expression) -> list[Argument]:
         return [np.array(source.data, np.float64, order="C")]
     # A table is shared, since it is large and its owner may fill it afresh.
     return [np.asarray(source.data, np.float64, order="C")]
-
-
-class _Copy(NamedTuple):
-    """An input that depends on runtime parameters, and the array from which a loop reads it."""
-
-    source: Expression
-    target: Any
-
-
-class _Update:
-    """When it is called after a parameter has been set, it works out the inputs afresh."""
-
-    def __init__(self, copies: Sequence[_Copy]) -> None:
-        self._copies = copies
-        sources = [copy.source for copy in copies]
-
-        parameters: dict[int, RuntimeParameter] = {}
-        for source in sources:
-            for parameter in source.parameters:
-                parameters[id(parameter)] = parameter
-        self._parameters = list(parameters.values())
-        self._changes_seen: int | None = None
-
-        self._derivations = []
-        for expression in inputs_first(sources, _derived_from):
-            if expression.derivation is not None:
-                function, inputs = expression.derivation
-                self._derivations.append((expression, function, inputs))
-
-    def __call__(self) -> None:
-        # Each count only grows, so their sum changes whenever one of them does.
-        changes = sum([parameter.changes for parameter in self._parameters])
-        if changes == self._changes_seen:
-            return
-
-        with np.errstate(all="ignore"):
-            for expression, function, inputs in self._derivations:
-                expression.data = function(*[quantity.data for quantity in inputs])
-        for source, target in self._copies:
-            target[...] = source.data
-        self._changes_seen = changes
-
-
-def _derived_from(expression: Expression) -> Sequence[Expression]:
-    if expression.derivation is None:
-        return ()
-    _, inputs = expression.derivation
-    return inputs

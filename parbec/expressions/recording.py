@@ -90,6 +90,9 @@ _POINTWISE_FUNCTIONS = {
     "polyval": 2,
 }
 
+# Beside the ufuncs, these functions of known values work on arrays of any shape.
+_ELEMENTWISE: set[Callable[..., Any]] = {np.where, np.real, np.imag}
+
 _Named = TypeVar("_Named")
 
 
@@ -117,6 +120,7 @@ class Storage(StrEnum):
     """The kinds of the inputs of a graph, by where their data lie. See compiler/program.py."""
 
     NUMBER = "number"
+    CELL = "cell"  # one number that compiled code has left in an array, and so is not known
     LINE = "line"  # an array [tile * lane]
     POINT = "point"  # an array [point]
     TABLE = "table"  # an array [tile, point, lane]
@@ -263,6 +267,12 @@ class RuntimeParameter(Expression):
     def set(self, value: complex) -> None:
         self.data = value
         self.changes += 1
+
+
+class Clock(RuntimeParameter):
+    """A runtime parameter that is a time. When a step is repeated later, it moves on."""
+
+    __slots__ = ()
 
 
 def by_line(values: np.ndarray) -> Expression:
@@ -438,7 +448,13 @@ def _giving_numbers(condition: Callable[..., Any]) -> Callable[..., Any]:
     def as_numbers(*data: Any) -> Any:
         return condition(*data).astype(np.float64)
 
+    _ELEMENTWISE.add(as_numbers)
     return as_numbers
+
+
+def is_elementwise(function: Callable[..., Any]) -> bool:
+    """Whether a function in a `derivation` is sure to broadcast, as NumPy's operators do."""
+    return isinstance(function, np.ufunc) or function in _ELEMENTWISE
 
 
 def _record_complex(name: str, operands: Sequence[Expression]) -> Expression:

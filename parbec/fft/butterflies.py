@@ -74,6 +74,12 @@ class _StageCode:
     def place_of(self, point: Value) -> Value:
         return self._tile + point * (2 * self.code.width)
 
+    def butterfly(self, values: Sequence[Pair], sign: int) -> list[Pair]:
+        radix = len(values)
+        if radix % 2 == 1 and radix > LARGEST_UNROLLED_PRIME:
+            return looped_dft(values, sign, self.prime_table)
+        return dft(values, sign)
+
 
 def twiddled_stage(width: int, radix: int, *, forward: bool, innermost: bool) -> int:
     """The address of the code for an ordinary stage.
@@ -98,11 +104,6 @@ def twiddled_stage(width: int, radix: int, *, forward: bool, innermost: bool) ->
                 return value * twiddle
             return value * twiddle.conjugate()
 
-        def butterfly(values: Sequence[Pair], sign: int) -> list[Pair]:
-            if radix % 2 == 1 and radix > LARGEST_UNROLLED_PRIME:
-                return looped_dft(values, sign, stage.prime_table)
-            return dft(values, sign)
-
         with (
             code.loop(stage.start, stage.stop, stage.span) as run,
             code.loop(0, distance) as offset,
@@ -113,11 +114,11 @@ def twiddled_stage(width: int, radix: int, *, forward: bool, innermost: bool) ->
             places = [first_place + distance * (2 * width * j) for j in range(radix)]
             if forward:
                 values = [Pair.load(place) for place in places]
-                for j, value in enumerate(butterfly(values, FORWARD)):
+                for j, value in enumerate(stage.butterfly(values, FORWARD)):
                     twiddled(value, offset, j).store(places[j])
             else:
                 values = [twiddled(Pair.load(places[j]), offset, j) for j in range(radix)]
-                for j, value in enumerate(butterfly(values, BACKWARD)):
+                for j, value in enumerate(stage.butterfly(values, BACKWARD)):
                     value.store(places[j])
         return code
 

@@ -1,7 +1,6 @@
 """Chooses how the length of a line is split into the radices of the FFT's stages."""
 
 import functools
-import math
 from typing import NamedTuple
 
 # A butterfly of prime length n takes n operations for each point. Beyond this, FFTW is quicker.

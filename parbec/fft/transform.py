@@ -134,6 +134,10 @@ class Transform:
             return self.filter(tiles[0], matrix[0][0], shear)
         return self._filter_in_three_steps(tiles, matrix, shear)
 
+    def arranged(self, factor: Any) -> Any:
+        """A factor as a pointwise loop needs it, to multiply what `forward` has left."""
+        return factor
+
     def _filter_in_three_steps(
         self, components: list[Tiles], matrix: Sequence[Sequence[Any]], shear: Shear
     ) -> list[Step]:
@@ -177,7 +181,7 @@ class Transform:
             self._width,
             tiles.by_thread,
             tiles.size,
-            self.length,
+            tiles.length,
             schedule,
             schedule.size,
             factor_words,

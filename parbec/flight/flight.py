@@ -34,9 +34,10 @@ from parbec.initial.states import multiply
 from parbec.measurement.meter import Meter
 from parbec.measurement.row import Measurement
 from parbec.parallel.field import Field
+from parbec.parallel.sweeps import run
 from parbec.physics.grid import Axis, Grid
 from parbec.stepping.drifts import apply_drift
-from parbec.stepping.passes import Passes, YPass
+from parbec.stepping.passes import Passes, XPass, YPass
 from parbec.stepping.schemes import BLANES_MOAN, Drift, Kick
 
 # The most that one step may bring.
@@ -76,7 +77,7 @@ class Flight:
 
         self._terms = FlyingTerms(release, field.decomposition)
         self._meter = Meter(field, self._terms.potential)
-        self._passes = Passes(field, self._terms.potential, self._meter, rate=1 + 0j)
+        self._passes = Passes(field, self._terms.potential)
         self._felt_frequency = felt_frequency(self._terms.matrix, release, self._grid)
 
         at_release = self._meter.measure(release.t)
@@ -142,7 +143,7 @@ class Flight:
             if index > 0:
                 duration = scheme.flows[index - 1] * dt
                 x_time, y_time, z_time = _three(self.box.drift_times(elapsed, duration))
-                self._passes.along_x(Drift(Axis.X, x_time))
+                run(self._passes.routine_for(XPass(Drift(Axis.X, x_time))))
                 along_y = Drift(Axis.Y, y_time)
                 along_z = Drift(Axis.Z, z_time)
                 elapsed += duration
@@ -151,7 +152,7 @@ class Flight:
             self._terms.stretch_to(stretch, self.t + elapsed)
             self._terms.lens.set(stretch * self.box.acceleration)
             kick = Kick(0.0, weight * dt, scheme.leads[index] * dt)
-            self._passes.along_y(YPass(z=along_z, leading=along_y, kicks=(kick,)))
+            run(self._passes.routine_for(YPass(z=along_z, leading=along_y, kicks=(kick,))))
 
     def _measure(self) -> None:
         """Measures phi, and the power of the frozen axes, with the terms of the last kick."""

@@ -150,7 +150,8 @@ class Guards:
                 findings[f"edge {name}"] = _edge_warning(measured, axis)
             findings[f"spectrum {name}"] = _spectrum_warning(measured, grid, axis, self.noise)
 
-        findings.update(equation.term_warnings(bulk(measured, grid), grid, endless))
+        if equation.long_range is not None:
+            findings.update(equation.term_warnings(bulk(measured, grid), grid, endless))
         return findings
 
     def _resolution_findings(

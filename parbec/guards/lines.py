@@ -31,7 +31,7 @@ _SAMPLES_IN_A_CELL = {1: 24, 2: 2, 3: 2}
 # A callable has no landmarks. If it is constant, and so surveyed only once, its lines may hold
 # this many points, which is the whole of a 256 x 256 grid.
 _POINTS_FOR_A_CALLABLE = 2**16
-_FEWER_IF_MOVING = 3  # a formula that depends on time is surveyed often, so on fewer lines
+_FEWER_IF_MOVING = 3  # a formula that depends on time is surveyed often, so in fewer places
 _MOST_LANDMARKS = 5  # on each axis
 _CLEAR_OF_POINTS = 1e-3  # of a cell; a sample on a point of the grid would teach us nothing
 
@@ -67,12 +67,16 @@ def landmarks_of(profile: Profile, grid: Grid, t: float) -> Landmarks:
 def lines_for(profile: Profile, grid: Grid, axis: Axis, landmarks: Landmarks) -> SurveyLines:
     """The lines along `axis` on which to survey this profile."""
     count = _SCATTERED_LINES[grid.dimensions]
+    samples = _SAMPLES_IN_A_CELL[grid.dimensions]
     if not profile.is_constant and not profile.is_black_box:
-        count = math.ceil(count / _FEWER_IF_MOVING)
+        if grid.dimensions == 1:
+            samples //= _FEWER_IF_MOVING
+        else:
+            count = math.ceil(count / _FEWER_IF_MOVING)
     if profile.is_constant and profile.is_black_box:
         count = max(count, _POINTS_FOR_A_CALLABLE // grid.shape[axis])
-    scattered = _scattered_lines(grid, axis, count)
-    aimed = _aimed_lines(grid, axis, landmarks)
+    scattered = _scattered_lines(grid, axis, count, samples)
+    aimed = _aimed_lines(grid, axis, landmarks, samples)
     if aimed is None:
         return scattered
     return SurveyLines(
@@ -82,7 +86,7 @@ def lines_for(profile: Profile, grid: Grid, axis: Axis, landmarks: Landmarks) ->
     )
 
 
-def _scattered_lines(grid: Grid, axis: Axis, count: int) -> SurveyLines:
+def _scattered_lines(grid: Grid, axis: Axis, count: int, samples: int) -> SurveyLines:
     """About `count` of the grid's own lines, or all of them if it has no more."""
     across = [other for other in axes_of(grid) if other != axis]
     sizes = [grid.shape[other] for other in across]
@@ -100,10 +104,10 @@ def _scattered_lines(grid: Grid, axis: Axis, count: int) -> SurveyLines:
     places = np.zeros((len(Axis), count))
     for other, along_other in zip(across, indices, strict=True):
         places[other] = along_other
-    return SurveyLines(places, _offsets(grid, count), np.full(count, lines_in_grid / count))
+    return SurveyLines(places, _offsets(count, samples), np.full(count, lines_in_grid / count))
 
 
-def _aimed_lines(grid: Grid, axis: Axis, landmarks: Landmarks) -> SurveyLines | None:
+def _aimed_lines(grid: Grid, axis: Axis, landmarks: Landmarks, samples: int) -> SurveyLines | None:
     """A line through each crossing of the landmarks, with a sample at that very spot."""
     spots = np.array(list(itertools.product(*landmarks)))
     count = len(spots)
@@ -112,7 +116,7 @@ def _aimed_lines(grid: Grid, axis: Axis, landmarks: Landmarks) -> SurveyLines | 
 
     places = np.zeros((len(Axis), count))
     places[: grid.dimensions] = spots.T
-    offsets = _offsets(grid, count)
+    offsets = _offsets(count, samples)
     offsets[:, 0] = np.clip(places[axis] % 1, _CLEAR_OF_POINTS, 1 - _CLEAR_OF_POINTS)
     places[axis] = 0
 
@@ -121,8 +125,7 @@ def _aimed_lines(grid: Grid, axis: Axis, landmarks: Landmarks) -> SurveyLines | 
     return SurveyLines(places, offsets, weights)
 
 
-def _offsets(grid: Grid, line_count: int) -> Real:
-    samples = _SAMPLES_IN_A_CELL[grid.dimensions]
+def _offsets(line_count: int, samples: int) -> Real:
     return irrational_fractions(line_count * samples).reshape(line_count, samples)
 
 

@@ -12,7 +12,7 @@ from parbec.expressions.recording import ComplexExpression
 from parbec.operators.fourier import wavenumber
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
-from parbec.parallel.sweeps import Routine, Sweep, Pass, run
+from parbec.parallel.sweeps import Pass, Routine, Sweep, run
 from parbec.physics.grid import Axis
 from parbec.physics.terms.term import MomentumTerm, Term
 

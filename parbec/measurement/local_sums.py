@@ -19,32 +19,6 @@ from parbec.physics.terms.term import DissipativeTerm
 LineSum = tuple[Real, Any]
 
 
-class TermSums:
-    """One term's part of <psi, H psi>, and its energy. Each array is [component, line]."""
-
-    def __init__(self, components: int, lines: int) -> None:
-        self._expectations = np.zeros((components, lines))
-        self._energies = np.zeros((components, lines))
-        # See `Contribution.degree`. A term that does not act point by point is linear in psi.
-        self.degree: float | None = 1
-
-    def wanted(self, contribution: Contribution) -> list[LineSum]:
-        self.degree = contribution.degree
-        sums = list(zip(self._expectations, contribution.expectations(), strict=True))
-        if not self.degree:
-            # Only an energy that is no power of the density needs sums of its own.
-            sums += zip(self._energies, contribution.energies(), strict=True)
-        return [(array, integrand) for array, integrand in sums if not is_zero(integrand)]
-
-    def expectations(self, used: np.ndarray) -> Real:
-        return self._expectations[:, used].sum(axis=1)
-
-    def energies(self, used: np.ndarray) -> Real:
-        if self.degree:
-            return self.expectations(used) / self.degree
-        return self._energies[:, used].sum(axis=1)
-
-
 class LocalSums:
     """This rank's share of the integrals, before they are multiplied by a cell's volume."""
 
@@ -52,44 +26,57 @@ class LocalSums:
         self._potential = potential
         # The last tile is filled up with spare lines. Though psi is 0 there, an integrand may not
         # be, so they are left out.
-        self._used = potential.pencils.used.astype(bool)
+        used = potential.pencils.used
+        self._used = slice(None) if used.all() else used
         components = potential.equation.components
 
         self.terms = [term for term in potential.terms if not isinstance(term, DissipativeTerm)]
-        self._of_terms = [TermSums(components, len(self._used)) for _ in self.terms]
+        # Each term's part of <psi, H psi>, and its energy, as [term, component, line].
+        self._expectations, self._energies = np.zeros((2, len(self.terms), components, len(used)))
+        # See `Contribution.degree`. A term that does not act point by point is linear in psi.
+        self.degrees: list[float | None] = [1] * len(self.terms)
         self.observables = [item for item in OBSERVABLES if item.applies_to(potential.equation)]
         self._of_observables: dict[Observable, Real] = {}  # each is [integrand, line]
 
     def wanted(self, at: SampledPoints) -> list[LineSum]:
         """What the compiled loop must sum."""
         sums = []
-        for term, term_sums in zip(self.terms, self._of_terms, strict=True):
+        for number, term in enumerate(self.terms):
             contribution = self._potential.contribution(at, term)
             if contribution is not None:
-                sums += term_sums.wanted(contribution)
+                sums += self._wanted_of_term(number, contribution)
         for observable in self.observables:
             integrands = observable.integrands(self._potential.psi, at)
             sums += zip(self._arrays_for(observable, integrands), integrands, strict=True)
         return sums
+
+    def _wanted_of_term(self, number: int, contribution: Contribution) -> list[LineSum]:
+        self.degrees[number] = contribution.degree
+        sums = list(zip(self._expectations[number], contribution.expectations(), strict=True))
+        if not contribution.degree:
+            # Only an energy that is no power of the density needs sums of its own.
+            sums += zip(self._energies[number], contribution.energies(), strict=True)
+        return [(array, integrand) for array, integrand in sums if not is_zero(integrand)]
 
     def _arrays_for(self, observable: Observable, integrands: Sequence[Any]) -> Real:
         if not isinstance(integrands, list | tuple):
             raise ParbecError(f"{type(observable).__name__}.integrands must return a list.")
         # A meter may compile several loops, and they all fill the same arrays.
         if observable not in self._of_observables:
-            self._of_observables[observable] = np.zeros((len(integrands), len(self._used)))
+            lines = len(self._potential.pencils.used)
+            self._of_observables[observable] = np.zeros((len(integrands), lines))
         return self._of_observables[observable]
 
-    def degrees(self) -> list[float | None]:
-        return [sums.degree for sums in self._of_terms]
-
-    def expectations(self) -> Real:
-        """[term, component]."""
-        return np.array([sums.expectations(self._used) for sums in self._of_terms])
-
-    def energies(self) -> Real:
-        """[term, component]."""
-        return np.array([sums.energies(self._used) for sums in self._of_terms])
+    def of_terms(self) -> tuple[Real, Real]:
+        """The terms' parts of <psi, H psi>, and their energies. Each is [term, component]."""
+        expectations = self._expectations[:, :, self._used].sum(axis=2)
+        energies = np.empty_like(expectations)
+        for number, degree in enumerate(self.degrees):
+            if degree:
+                energies[number] = expectations[number] / degree
+            else:
+                energies[number] = self._energies[number][:, self._used].sum(axis=1)
+        return expectations, energies
 
     def of_observables(self) -> list[Real]:
         """For each observable, the sum of each of its integrands."""

@@ -6,29 +6,25 @@ measurement is one forward transform along each axis, in two passes over memory:
 
     along x          the spectrum along x
     along y and z    everything at each point, and the spectra along y and z
-
-A damped run measures after every step. It saves passes by adding the sums along x to a sweep of
-its own (`spectral_sums`), and by letting the second pass do some of its work (`finish`).
 """
 
 import numpy as np
 
-from parbec.arrays import Complex, Real
+from parbec.arrays import Real
 from parbec.compiler.moves import ArrayReference
 from parbec.compiler.pointwise import pointwise
 from parbec.compiler.program import Step, Tiles
-from parbec.expressions.recording import ComplexExpression, RuntimeParameter
+from parbec.expressions.recording import ComplexExpression
 from parbec.measurement.currents import Currents
 from parbec.measurement.local_sums import LocalSums
 from parbec.measurement.row import Integrals, Measurement, measurement_of
-from parbec.operators.dispersion import Factors
 from parbec.operators.fourier import frame_velocity, wavenumber
 from parbec.operators.potential import Evaluation, Potential, Steps
 from parbec.operators.sampling import SampledPoints
 from parbec.parallel.collective import total
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
-from parbec.parallel.sweeps import Routine, Sweep, Pass, run
+from parbec.parallel.sweeps import Pass, Routine, Sweep, run
 from parbec.physics.grid import Axis
 
 
@@ -59,15 +55,13 @@ class Meter:
         self._power = {}
         self._momenta = {}
         self._velocities = {}
-        for axis, lines in field.decomposition.pencils.items():
+        for axis in field.decomposition.axes:
+            lines = field.decomposition.pencils[axis]
             self._power[axis] = np.zeros((count, lines.threads, lines.length, lines.width))
             self._momenta[axis] = np.zeros((count, len(lines.used)))
             self._velocities[axis] = frame_velocity(field.decomposition, axis)
 
-        self._along_x = Pass(self._spectral_sweeps(Axis.X))
-        self._factors = [RuntimeParameter(1 + 0j) for _ in range(count)]
-        # The second pass, in each of the forms that `finish` has been asked for.
-        self._second_passes: dict[tuple[bool, int], Routine] = {}
+        self._routine: Routine = []
 
     def attach(self, field: Field) -> None:
         """From now on measure this field, which is like the first."""
@@ -75,16 +69,31 @@ class Meter:
         self._psi.attach(field.values)
 
     def measure(self, t: float) -> Measurement:
-        self.sum_along_x()
-        return self.finish(t)
+        self._potential.clock.set(t)
+        try:
+            if not self._routine:
+                self._routine = self._passes()
+            run(self._routine)
+            integrals = self._integrals()
+        finally:
+            # The compiled loops add to these, while they overwrite the sums along lines.
+            self._density_along_y.fill(0)
+            for power in self._power.values():
+                power.fill(0)
+        return measurement_of(self._potential.equation, self._decomposition.grid, t, integrals)
 
-    # The first pass.
+    # The passes over memory.
 
-    def sum_along_x(self) -> None:
-        self._along_x()
+    def _passes(self) -> Routine:
+        evaluation = Evaluation(self._sums_along_y, terms_apart=True)
+        along_z = self._spectral_sweeps(Axis.Z)
+        return [
+            Pass(self._spectral_sweeps(Axis.X)),
+            *self._potential.routine(self._psi, evaluation, after=along_z),
+        ]
 
-    def spectral_sums(self, axis: Axis, component: int, tiles: Tiles) -> list[Step]:
-        """Steps that any sweep may end with, once it has no more use for `tiles`."""
+    def _spectral_sums(self, axis: Axis, component: int, tiles: Tiles) -> list[Step]:
+        """Steps that sum over the spectrum, and so leave the `tiles` transformed."""
         power = ComplexExpression.within(tiles).density
         k = wavenumber(self._decomposition, axis)
         summing = pointwise(
@@ -96,11 +105,6 @@ class Meter:
         transform = self._decomposition.pencils[axis].transform
         return [*transform.forward(tiles), summing]
 
-    def norms_along_x(self) -> Real:
-        """Each component's norm, once the sums along x have been taken."""
-        weight = self._decomposition.grid.cell_volume / self._decomposition.shape[Axis.X]
-        return total(self._decomposition.comm, weight * self._power[Axis.X].sum(axis=(1, 2, 3)))
-
     def _spectral_sweeps(self, axis: Axis) -> list[Sweep]:
         if axis not in self._decomposition.pencils:
             return []
@@ -108,72 +112,9 @@ class Meter:
         tiles = pencils.tiles()
         sweeps = []
         for j in range(self._components):
-            steps: Steps = [Move(tiles, self._psi[j]), *self.spectral_sums(axis, j, tiles)]
+            steps: Steps = [Move(tiles, self._psi[j]), *self._spectral_sums(axis, j, tiles)]
             sweeps.append(Sweep(pencils, steps))
         return sweeps
-
-    # The second pass.
-
-    def finish(
-        self, t: float, factors: Complex | None = None, then: Factors | None = None
-    ) -> Measurement:
-        """The rest of a measurement, once the sums along x have been taken.
-
-        Parameters
-        ----------
-        factors
-            Each component is multiplied by its factor first, and stays so.
-        then
-            After it is measured, the spectrum along z is multiplied by this. It needs `factors`,
-            and terms that are all local.
-        """
-        self._potential.clock.set(t)
-        rescales = factors is not None
-        if factors is not None:
-            self._set_factors(factors)
-        form = (rescales, id(then))
-        try:
-            if form not in self._second_passes:
-                self._second_passes[form] = self._second_pass(rescales, then)
-            run(self._second_passes[form])
-            integrals = self._integrals()
-        finally:
-            # The compiled loops add to these, while they overwrite the sums along lines.
-            self._density_along_y.fill(0)
-            for power in self._power.values():
-                power.fill(0)
-        return measurement_of(self._potential.equation, self._decomposition.grid, t, integrals)
-
-    def _set_factors(self, factors: Complex) -> None:
-        for j, factor in enumerate(factors):
-            self._factors[j].set(factor)
-            # The sums along x were taken before psi had this factor.
-            self._power[Axis.X][j] *= abs(factor) ** 2
-            self._momenta[Axis.X][j] *= abs(factor) ** 2
-
-    def _second_pass(self, rescales: bool, then: Factors | None) -> Routine:
-        potential = self._potential
-        rescaling = []
-        if rescales:
-            products = {}
-            for tiles, factor in zip(potential.tiles, self._factors, strict=True):
-                products[tiles] = ComplexExpression.within(tiles) * ComplexExpression.of(factor)
-            rescaling = [pointwise(potential.tiles[0], products)]
-
-        storing = []
-        if then:
-            # These sweeps must store psi anyway, so they apply the factors once more themselves.
-            along_z = [self._filtering_along_z(j, then) for j in range(self._components)]
-        else:
-            along_z = self._spectral_sweeps(Axis.Z)
-            if rescales:
-                storing = potential.moves(self._psi, "set")
-
-        def along_y(at: SampledPoints) -> Steps:
-            return [*storing, *self._sums_along_y(at)]
-
-        evaluation = Evaluation(along_y, terms_apart=True)
-        return potential.routine(self._psi, evaluation, leading=rescaling, after=along_z)
 
     def _sums_along_y(self, at: SampledPoints) -> list[Step]:
         densities = self._potential.densities
@@ -183,37 +124,21 @@ class Meter:
             line_sums=[*line_norms, *self._local.wanted(at)],
             point_sums=list(zip(self._density_along_y, densities, strict=True)),
         )
-        for j, tiles in enumerate(self._potential.tiles):
-            steps += self.spectral_sums(Axis.Y, j, tiles)
+        if Axis.Y in self._decomposition.axes:
+            for j, tiles in enumerate(self._potential.tiles):
+                steps += self._spectral_sums(Axis.Y, j, tiles)
         return steps
-
-    def _filtering_along_z(self, component: int, multipliers: Factors) -> Sweep:
-        pencils = self._decomposition.pencils[Axis.Z]
-        tiles = pencils.tiles()
-        spectrum = ComplexExpression.within(tiles) * ComplexExpression.of(self._factors[component])
-        ((multiplier,),) = multipliers[component]  # a matrix with one entry
-        steps: Steps = [
-            Move(tiles, self._psi[component]),
-            *pencils.transform.forward(tiles),
-            pointwise(
-                tiles,
-                {tiles: spectrum * multiplier},
-                point_sums=[(self._power[Axis.Z][component], spectrum.density)],
-            ),
-            *pencils.transform.backward(tiles),
-            Move(tiles, self._psi[component], "set"),
-        ]
-        return Sweep(pencils, steps)
 
     # From this rank's sums to integrals over the whole box.
 
     def _integrals(self) -> Integrals:
         axes = self._decomposition.axes
         currents = self._currents.local_sums()
+        expectations, energies = self._local.of_terms()
         own = [
             self._angular_momenta(),
-            self._local.expectations() + currents,
-            self._local.energies() + currents,
+            expectations + currents,
+            energies + currents,
             *(self._spread_in_space(axis) for axis in axes),
             *(self._spread_in_spectrum(axis) for axis in axes),
             *self._local.of_observables(),
@@ -222,7 +147,7 @@ class Meter:
         return Integrals(
             lz=next(summed),
             terms=self._local.terms,
-            degrees=self._local.degrees(),
+            degrees=self._local.degrees,
             expectations=next(summed),
             energies=next(summed),
             in_space=[next(summed) for _ in axes],
@@ -239,7 +164,7 @@ class Meter:
     def _spread_in_space(self, axis: Axis) -> Real:
         """The density summed over the other axes, as [component, point]."""
         if axis == Axis.Y:
-            return self._density_along_y.sum(axis=(1, 3))
+            return _over_threads_and_lanes(self._density_along_y)
         places = self._decomposition.y_pencils.indices[axis]
         length = self._decomposition.shape[axis]
         return np.array([np.bincount(places, norms, length) for norms in self._line_norms])
@@ -249,7 +174,7 @@ class Meter:
         length = self._decomposition.shape[axis]
         order = self._decomposition.pencils[axis].transform.order
         spread = np.empty((self._components, length))
-        spread[:, order] = self._power[axis].sum(axis=(1, 3)) / length
+        spread[:, order] = _over_threads_and_lanes(self._power[axis]) / length
         return spread
 
     def _summed_over_ranks(self, arrays: list[Real]) -> list[Real]:
@@ -262,3 +187,8 @@ class Meter:
             results.append(packed[start : start + array.size].reshape(array.shape))
             start += array.size
         return results
+
+
+def _over_threads_and_lanes(point_sums: Real) -> Real:
+    """From [component, thread, point, lane] to [component, point], quicker than `sum` is."""
+    return np.einsum("ctpl->cp", point_sums)

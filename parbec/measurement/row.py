@@ -100,8 +100,9 @@ def _require_energies(integrals: Integrals, norms: Real, t: float) -> None:
     """Names a term that has no value for a sound state, as sqrt(rho - 1) has none in a thin gas."""
     if not norms.sum() < _BLOWN_UP:
         return  # the state itself is at fault, and the guards say so
-    for term, energies in zip(integrals.terms, integrals.energies, strict=True):
-        if np.isnan(energies).any():
+    lacks_value = np.isnan(integrals.energies).sum(axis=1) > 0
+    for term, is_at_fault in zip(integrals.terms, lacks_value.tolist(), strict=True):
+        if is_at_fault:
             raise InputError(
                 f"has no value at some point of the state, at t = {shown().time(t)}.",
                 key=term.label,

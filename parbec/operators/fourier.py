@@ -11,7 +11,7 @@ from parbec.expressions.recording import Expression, by_line, by_point
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move, Pencils
-from parbec.parallel.sweeps import Sweep, Pass
+from parbec.parallel.sweeps import Pass, Sweep
 from parbec.physics.grid import Axis
 
 

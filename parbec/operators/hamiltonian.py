@@ -16,7 +16,7 @@ from parbec.operators.sampling import SampledPoints
 from parbec.parallel.collective import total
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
-from parbec.parallel.sweeps import Routine, Sweep, Pass, run
+from parbec.parallel.sweeps import Pass, Routine, Sweep, run
 from parbec.physics.grid import Axis
 from parbec.physics.terms.term import Psi
 

@@ -24,7 +24,7 @@ from parbec.operators.potential import Evaluation, Potential, Steps, TileSet
 from parbec.operators.sampling import SampledPoints
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
-from parbec.parallel.sweeps import Routine, Pass, run
+from parbec.parallel.sweeps import Pass, Routine, run
 from parbec.physics.grid import Axis
 from parbec.physics.terms.term import Psi
 

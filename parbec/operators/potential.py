@@ -30,11 +30,11 @@ from parbec.operators.contributions import (
     NonLocalContribution,
 )
 from parbec.operators.convolution import Convolutions, Convolved
-from parbec.operators.sampling import SampledPoints, Sampler
+from parbec.operators.sampling import AlarmCheck, SampledPoints, Sampler
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
-from parbec.parallel.sweeps import Routine, Sweep, Pass, run
+from parbec.parallel.sweeps import Pass, Routine, Sweep, run
 from parbec.physics.equation import Equation, profiles_of
 from parbec.physics.grid import Axis
 from parbec.physics.terms.term import LocalTerm, MixingTerm, NonLocalTerm, Psi, Term
@@ -245,7 +245,7 @@ class Potential:
 
         working = Sweep(self.pencils, [*steps, *trailing])
         routine.append(Pass([*sweeps, working, *after]))
-        return routine + [at.check for at in all_points if at.needs_check]
+        return routine + [AlarmCheck(self._sampler, at) for at in all_points if at.needs_check]
 
     def _to_convolve(self, evaluation: Evaluation) -> Sequence[DensitiesToConvolve]:
         if self.convolutions is None:

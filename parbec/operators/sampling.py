@@ -130,14 +130,14 @@ class SampledPoints:
         self.y = self._coordinate(Axis.Y, "y")
         self.z = self._coordinate(Axis.Z, "z")
         self.convolved: Sequence[Convolved] = ()
-        # Whether `check` must follow the loop. It depends on the model alone, and not on what this
-        # rank holds, so that a rank without lines takes that collective too.
+        # Whether an `AlarmCheck` must follow the loop. It depends on the model alone, and not on
+        # what this rank holds, so that a rank without lines takes that collective too.
         self.needs_check = False
 
         self._values: dict[Quantity | Matrix, Expression] = {}
         self._fillers: list[Step] = []
         self._alarms: list[Expression] = []  # each is 0 wherever its formula is sound
-        self._alarm_sums = np.zeros(len(sampler.pencils.used))  # one for each line
+        self.alarm_sums = np.zeros(len(sampler.pencils.used))  # one for each line
 
     def _coordinate(self, axis: Axis, name: str) -> Expression:
         values = self._sampler.coordinates[axis]
@@ -169,14 +169,10 @@ class SampledPoints:
         line_sums = list(line_sums)
         if self._alarms:
             with np.errstate(invalid="ignore"):
-                line_sums.append((self._alarm_sums, sum(self._alarms)))
+                line_sums.append((self.alarm_sums, sum(self._alarms)))
         like = self._sampler.pencils.tiles()
         loop = pointwise(like, results, line_sums=line_sums, point_sums=point_sums)
         return [*self._fillers, loop]
-
-    def check(self) -> None:
-        """Collective. Call it after the loop has run."""
-        self._sampler.check(float(self.t.data), suspect=bool(self._alarm_sums.any()))
 
     def _sampled(self, profile: Profile) -> Expression:
         table = self._sampler.tables[profile]
@@ -194,6 +190,10 @@ class SampledPoints:
         if not profile.formula or any(array.is_complex for array in profile.arrays.values()):
             return None
         place = {"x": self.x, "y": self.y, "z": self.z, "t": self.t}
+        if self._sampler.pencils.length == 1:
+            # On lines of one point, all that depends on x would count as known, and NumPy would
+            # work it out at each step. As a table of all points it is compiled.
+            place["x"] = named(tabulated(self.x.data), "x")
         for name, array in profile.arrays.items():
             place[name] = self.value(array)
         try:
@@ -207,6 +207,21 @@ class SampledPoints:
                 alarm = alarm + np.minimum(values, 0.0)
         self._alarms.append(alarm)
         return values
+
+
+class AlarmCheck:
+    """The part of a routine that raises if a loop on the points `at` has met a bad value.
+
+    To call it is collective. `alarms` has a sum for each line, which is 0 if all was well.
+    """
+
+    def __init__(self, sampler: Sampler, at: SampledPoints) -> None:
+        self._sampler = sampler
+        self._clock = at.t
+        self.alarms = at.alarm_sums
+
+    def __call__(self) -> None:
+        self._sampler.check(float(self._clock.data), suspect=bool(self.alarms.any()))
 
 
 def _refill(sampler: Sampler, profile: Profile, clock: Expression, first: int, count: int) -> None:

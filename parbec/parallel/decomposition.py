@@ -14,6 +14,7 @@ For 2 x 3 ranks, seen along y:
 A 1D or 2D grid is treated as a 3D one whose missing axes have a single point.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -26,6 +27,7 @@ from parbec.parallel.collective import Comm, communicator
 from parbec.parallel.layout import Layout
 from parbec.parallel.pencils import (
     PYTHON_BATCH_POINTS,
+    FoldedLine,
     LocalBlock,
     Pencils,
     StoredPencils,
@@ -149,6 +151,16 @@ class Decomposition:
         if self.grid.dimensions == 3:
             pencils[Axis.Z] = TransposedPencils(Axis.Z, nz, block, z_link, self._stopwatch)
         return pencils
+
+    def pencils_to_filter(self, axis: Axis) -> Pencils:
+        """The quickest pencils for a factor that depends on the wavenumber along `axis` alone."""
+        if axis == Axis.X and self.grid.dimensions == 1 and self.comm.size == 1:
+            return self._folded_line
+        return self.pencils[axis]
+
+    @functools.cached_property
+    def _folded_line(self) -> FoldedLine:
+        return FoldedLine(self._block, self._stopwatch)
 
     def line_positions(self, along: Axis, axis: Axis) -> Real:
         """The coordinate on `axis` of each lane of this rank's tiles `along` another axis."""

@@ -28,9 +28,10 @@ from typing import NamedTuple
 import numpy as np
 
 from parbec.arrays import Integer, Real
-from parbec.compiler.moves import columns_of_lanes, move_along
+from parbec.compiler.moves import columns_of_lanes, move_along, move_folded
 from parbec.compiler.program import CompiledCall, Step, Tiles
-from parbec.fft.transform import transform_of
+from parbec.fft.folded import folded_transform_of
+from parbec.fft.transform import Transform, transform_of
 from parbec.parallel.assignment import (
     FIRST_COLUMN,
     LINE_COUNT,
@@ -83,6 +84,17 @@ class Transport(NamedTuple):
     local_tiles: list[range] | None
 
 
+def _local_transport(
+    operations_for: Callable[[Move], list[CompiledCall]], tiles_of_slab: list[range]
+) -> Transport:
+    def run(program: Step, slab: int) -> Iterable[bool]:
+        tiles = tiles_of_slab[slab]
+        program(tiles.start, len(tiles))
+        return ()  # nothing travels, so there is never anything to wait for
+
+    return Transport(operations_for, run, tiles_of_slab)
+
+
 class Pencils(ABC):
     """The lines along one axis that this rank works on. There may be none, except along y.
 
@@ -125,7 +137,7 @@ class Pencils(ABC):
         self.width = block.width
         self.threads = block.threads
         self.stopwatch = stopwatch
-        self.transform = transform_of(length, block.width)
+        self.transform: Transform = transform_of(length, block.width)
         self._tiles: dict[tuple[int, int], Tiles] = {}
 
     @property
@@ -198,15 +210,41 @@ class StoredPencils(Pencils):
         }
 
     def transport(self, moves: Sequence[Move]) -> Transport:
-        return Transport(self._operations_for, self._run, self._tiles_of_slab)
+        return _local_transport(self._operations_for, self._tiles_of_slab)
 
     def _operations_for(self, move: Move) -> list[CompiledCall]:
         return [move_along(move.tiles, move.array_address, self._places, move.mode, self._ahead)]
 
-    def _run(self, program: Step, slab: int) -> Iterable[bool]:
-        tiles = self._tiles_of_slab[slab]
-        program(tiles.start, len(tiles))
-        return ()  # nothing travels, so there is never anything to wait for
+
+class FoldedLine(Pencils):
+    """The one line of a 1D grid on one rank, dealt out among the lanes of a single tile.
+
+    fft/folded.py has a picture. It serves only to multiply the spectrum, or to sum over it.
+    """
+
+    def __init__(self, block: LocalBlock, stopwatch: Stopwatch | None = None) -> None:
+        self._line_length = len(block.x)
+        transform = folded_transform_of(self._line_length, block.width)
+        super().__init__(Axis.X, transform.tile_length, block._replace(threads=1), stopwatch)
+        self.transform = transform
+        self._lanes = transform.fold.lanes
+        self.used = np.ones(block.width, bool)
+        self.slab_count = 1
+
+    def transport(self, moves: Sequence[Move]) -> Transport:
+        return _local_transport(self._operations_for, [range(1)])
+
+    def _operations_for(self, move: Move) -> list[CompiledCall]:
+        copy = move_folded(
+            self.width,
+            move.tiles.by_thread,
+            self.length,
+            move.array_address,
+            self._line_length,
+            self._lanes,
+            mode=move.mode,
+        )
+        return [copy]
 
 
 class TransposedPencils(Pencils):

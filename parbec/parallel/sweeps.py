@@ -139,6 +139,20 @@ class Pass:
             yield from sweep.on_slab(slab)
 
 
+class Interlude:
+    """One small step between two passes, such as a sum. It has the attributes of a `Pass`."""
+
+    def __init__(self, step: Step) -> None:
+        self._step = step
+        self.updates = updates_of([step])
+        self.calls = [Call(step, 0, 1)] if isinstance(step, CompiledCall) else None
+
+    def __call__(self) -> None:
+        for update in self.updates:
+            update()
+        self._step(0, 1)
+
+
 def _give_each_a_turn(under_way: list[Iterator[bool]]) -> list[Iterator[bool]]:
     """Lets the work on each slab go on until it has to wait. Returns those that are unfinished."""
     unfinished = []

@@ -74,8 +74,7 @@ class Grid:
         """The coordinates along axis 0, 1 or 2."""
         if axis >= self.dimensions:
             return np.zeros(1)
-        lower, _ = self.box[axis]
-        return lower + np.arange(self.shape[axis]) * self.spacing[axis]
+        return self._points[axis].copy()
 
     def wavenumbers(self, axis: int) -> Real:
         """The wavenumbers along axis 0, 1 or 2, in the order of an FFT.
@@ -85,8 +84,21 @@ class Grid:
         """
         if axis >= self.dimensions:
             return np.zeros(1)
-        cycles_per_length = np.fft.fftfreq(self.shape[axis], self.spacing[axis])
-        return 2 * np.pi * cycles_per_length.astype(np.float64)
+        return self._wavenumbers[axis].copy()
+
+    # Every measurement asks for these two, and on a small grid a copy is much quicker to make.
+
+    @cached_property
+    def _points(self) -> list[Real]:
+        axes = zip(self.box, self.shape, self.spacing, strict=True)
+        return [lower + np.arange(size) * spacing for (lower, _), size, spacing in axes]
+
+    @cached_property
+    def _wavenumbers(self) -> list[Real]:
+        axes = zip(self.shape, self.spacing, strict=True)
+        return [
+            2 * np.pi * np.fft.fftfreq(size, spacing).astype(np.float64) for size, spacing in axes
+        ]
 
 
 def axes_of(grid: Grid) -> list[Axis]:

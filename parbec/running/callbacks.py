@@ -1,6 +1,6 @@
 """The callbacks that turn a `Simulation` into a run: its writers, checkpoints and progress line.
 
-All of them are attached as passive, for every step. They decide for themselves whether there is
+All of them are attached as passive, and are self-timed. They decide for themselves whether there is
 anything to do, and only then have the state synchronised, by asking for its observables. That also
 shows it to the guards, so that a state which is no longer finite never reaches the disk.
 """
@@ -11,12 +11,12 @@ from parbec.cases.schedule import Schedule
 from parbec.running.context import JobContext
 from parbec.running.log import Log
 from parbec.running.record import Recorder
-from parbec.simulation.callbacks import Frame, Stop
+from parbec.simulation.callbacks import Frame, SelfTimed, Stop
 from parbec.stepping.stepper import steps_in
 from parbec.units.display import shown
 
 
-class RowWriter:
+class RowWriter(SelfTimed):
     """Writes the rows of observables.csv. Collective.
 
     The user's `observe` is free to change the state, which a passive callback must not do unseen.
@@ -37,6 +37,9 @@ class RowWriter:
         self._notice_writes = notice_writes
         self.has_stopped = False
 
+    def steps_to_wait(self, position: float) -> float:
+        return self._schedule.steps_to_row(position)
+
     def __call__(self, frame: Frame) -> None:
         if not self._schedule.has_row(steps_in(frame.t, self._dt)):
             return
@@ -50,7 +53,7 @@ class RowWriter:
                 self._notice_writes()
 
 
-class SnapshotWriter:
+class SnapshotWriter(SelfTimed):
     """Writes the numbered snapshots. Collective."""
 
     def __init__(self, recorder: Recorder, schedule: Schedule, dt: float) -> None:
@@ -58,13 +61,16 @@ class SnapshotWriter:
         self._schedule = schedule
         self._dt = dt
 
+    def steps_to_wait(self, position: float) -> float:
+        return self._schedule.steps_to_snapshot(position)
+
     def __call__(self, frame: Frame) -> None:
         if self._schedule.has_snapshot(steps_in(frame.t, self._dt)):
             frame.observables()
             self._recorder.snapshot(frame.state)
 
 
-class Checkpointer:
+class Checkpointer(SelfTimed):
     """Writes a checkpoint when one is due, and stops the job when it is told to. Collective.
 
     It must be attached after the writers, so that the ledger in a checkpoint counts the row and the
@@ -105,7 +111,7 @@ class Checkpointer:
         self._context.checkpoint(frame.state)
 
 
-class ProgressLine:
+class ProgressLine(SelfTimed):
     """Shows how far the run has come. It does not communicate."""
 
     def __init__(self, log: Log, schedule: Schedule, dt: float) -> None:

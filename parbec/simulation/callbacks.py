@@ -2,6 +2,7 @@
 
 import inspect
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from parbec.errors import InputError, ParbecError
@@ -57,6 +58,21 @@ class Frame:
 Callback = Callable[[Frame], object]
 
 
+class SelfTimed(ABC):
+    """A callback without an interval, which decides for itself whether there is anything to do.
+
+    It need not see every step. It is called at least as often as it asks, and in any case several
+    times a second, unless a single step takes longer.
+    """
+
+    @abstractmethod
+    def __call__(self, frame: Frame) -> None: ...
+
+    def steps_to_wait(self, position: float) -> float:
+        """After how many steps from `position` it must be called, at the latest."""
+        return math.inf
+
+
 class Attachment:
     """A callback, with a record of when it is due.
 
@@ -90,6 +106,14 @@ class Attachment:
         if self._interval is None:
             return True
         return (position - self._first_position) % self._interval == 0
+
+    def steps_to_wait(self, position: float) -> float:
+        """How many steps may be taken from `position` before `is_due` is asked again."""
+        if self._interval is not None:
+            return self._interval - (math.floor(position) - self._first_position) % self._interval
+        if isinstance(self.callback, SelfTimed):
+            return self.callback.steps_to_wait(position)
+        return 1
 
     @property
     def timing(self) -> tuple[int | None, int, bool]:

@@ -6,7 +6,7 @@ from parbec.guards.guards import require_finite
 from parbec.measurement.row import Observables
 from parbec.parallel.collective import total
 from parbec.physics.terms.unchanged import TermWatch
-from parbec.simulation.callbacks import Frame
+from parbec.simulation.callbacks import Frame, SelfTimed
 from parbec.simulation.state import State
 from parbec.stepping.stepper import Stepper
 
@@ -42,10 +42,10 @@ class LiveState:
         """How many steps have passed since the guards last saw the state."""
         return self.stepper.step - self._measured_step
 
-    def step(self, until: float) -> None:
-        """Take one step, which is a short one if it would pass the time `until`."""
+    def stride(self, until: float, most_steps: float) -> None:
+        """Take one step, or up to `most_steps` quick ones, but do not pass the time `until`."""
         self._terms.require_unchanged()
-        self.stepper.advance(until, most_steps=1)
+        self.stepper.stride(until, most_steps)
         self._observables = None
         self.state.mark_stepped(self.stepper.t, self.stepper.step)
 
@@ -59,7 +59,6 @@ class LiveState:
         """Forget all that was worked out from the field, since a user may have changed it."""
         self._terms.may_have_changed()
         self._observables = None
-        self.stepper.forget_measurement()
         self._may_be_written = True
         if self.state.take_note_of_writes():
             self._is_written_here = True
@@ -114,11 +113,14 @@ class LiveState:
         return bool(writing_ranks > 0)
 
 
-class PeriodicGuard:
+class PeriodicGuard(SelfTimed):
     """A passive callback that shows the state to the guards, if nothing else has for a while."""
 
     def __init__(self, live: LiveState) -> None:
         self._live = live
+
+    def steps_to_wait(self, position: float) -> float:
+        return MOST_STEPS_UNGUARDED - self._live.steps_unmeasured
 
     def __call__(self, frame: Frame) -> None:
         if self._live.steps_unmeasured >= MOST_STEPS_UNGUARDED:

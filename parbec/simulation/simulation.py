@@ -186,7 +186,8 @@ class Simulation:
         self._is_advancing = True
         try:
             while live.stepper.position < last_position and not is_stopped:
-                live.step(until)
+                position = live.stepper.position
+                live.stride(until, min(item.steps_to_wait(position) for item in self._attachments))
                 is_stopped = self._call_back(live)
         finally:
             self._is_advancing = False

@@ -34,7 +34,7 @@ from parbec.operators.fourier import (
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.parallel.pencils import Move
-from parbec.parallel.sweeps import Routine, Sweep, Pass, run
+from parbec.parallel.sweeps import Pass, Routine, Sweep, run
 from parbec.physics.grid import Axis
 from parbec.stationary.cloud import interaction_scale
 from parbec.stationary.problem import Problem

@@ -7,7 +7,6 @@ code serves every drift along that axis, and the phases are worked out again onl
 
 import enum
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,16 +14,13 @@ import numpy as np
 from parbec.compiler.moves import ArrayReference
 from parbec.compiler.program import Step, Tiles
 from parbec.expressions.recording import ComplexExpression, RuntimeParameter, by_line
-from parbec.operators.dispersion import Dispersion, Factors
+from parbec.operators.dispersion import Dispersion, Factors, FurtherSteps
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
-from parbec.parallel.sweeps import Sweep, Pass
+from parbec.parallel.sweeps import Pass, Sweep
 from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis
 from parbec.stepping.schemes import Drift
-
-# Given a component's number and its tiles, further steps to run on them.
-FurtherSteps = Callable[[int, Tiles], list[Step]]
 
 
 class Shear(enum.Enum):
@@ -41,10 +37,6 @@ class Shear(enum.Enum):
         if equation.damping:
             return cls.COMPLEX
         return cls.REAL
-
-
-def no_further_steps(component: int, tiles: Tiles) -> list[Step]:
-    return []
 
 
 class DriftAction:
@@ -74,7 +66,7 @@ class DriftAction:
         self._drift = drift
 
     @functools.cached_property
-    def factors(self) -> Factors:
+    def _factors(self) -> Factors:
         """What the kinetic part multiplies the spectrum by."""
         return self._dispersion.flow(self._kinetic)
 
@@ -82,14 +74,14 @@ class DriftAction:
         """The drift on tiles that are loaded already, and hold every component."""
         if self._axis not in self._decomposition.axes:
             return []
-        return self._dispersion.steps(tiles, self.factors, self._shear_phases())
+        return self._dispersion.steps(tiles, self._factors, self._shear_phases())
 
-    def sweeps(self, values: ArrayReference, then: FurtherSteps = no_further_steps) -> list[Sweep]:
+    def sweeps(self, values: ArrayReference, then: FurtherSteps | None = None) -> list[Sweep]:
         """The drift as sweeps that load and store `values`. The steps `then` see the result."""
         if self._axis not in self._decomposition.axes:
             return []
         phases = self._shear_phases()
-        return self._dispersion.sweeps(values, values, self.factors, phases, then=then)
+        return self._dispersion.sweeps(values, values, self._factors, phases, then=then)
 
     @functools.cached_property
     def _dispersion(self) -> Dispersion:

@@ -22,6 +22,7 @@ import numpy as np
 from parbec.compiler.program import Step
 from parbec.expressions.powers import NotAPowerError
 from parbec.expressions.recording import (
+    Clock,
     ComplexExpression,
     Expression,
     RuntimeParameter,
@@ -43,7 +44,7 @@ class KickAction:
     """
 
     def __init__(
-        self, potential: Potential, kick: Kick, rate: complex, mu: Sequence[RuntimeParameter]
+        self, potential: Potential, kick: Kick, rate: complex, mu: Sequence[Expression]
     ) -> None:
         self._potential = potential
         self._mu = mu
@@ -51,7 +52,7 @@ class KickAction:
         self._rate = rate if self._is_damped else rate.real
         self._varies = potential.equation.kicks_vary
 
-        self._clock = RuntimeParameter(kick.t)
+        self._clock = Clock(kick.t) if self._varies else RuntimeParameter(kick.t)
         self._duration = named(RuntimeParameter(kick.duration), "duration")
         self._lead = named(RuntimeParameter(kick.lead), "lead")
         # An energy E multiplies psi by exp(-i turning E) exp(growth E).

@@ -43,7 +43,8 @@ _NEGLIGIBLE_JUMP = 1e-9  # radians of phase in one step
 _NEGLIGIBLE_PULSE = 1e-6  # likewise
 _ROUND_OFF = 1e-12  # of a value
 
-_BISECTIONS = 60  # enough to bring any interval down to round-off
+_LANDMARK_PARTS = 64  # into which an interval is cut at each zoom on a landmark
+_LANDMARK_ZOOMS = 10  # 64^10 is 2^60, which brings any interval down to round-off
 _PARTS = 8  # into which an interval is cut at each zoom on a jump
 _ZOOMS = 20  # 8^20 is 2^60
 _SEARCHES = 3  # of a step and then of its pieces; a step with still more jumps is too long
@@ -105,8 +106,7 @@ def events_of(drive: Drive, boundaries: Real) -> Events:
 
 def _sample(drive: Drive, starts: Real, ends: Real) -> _Samples:
     """The drive at the nodes of the intervals from each of `starts` to each of `ends`."""
-    pairs = zip(starts.tolist(), ends.tolist(), strict=True)
-    first, last = np.array([just_inside(start, end) for start, end in pairs]).T
+    first, last = just_inside(starts, ends)
     times = first[:, None] + np.outer(last - first, _NODES)
     values = drive.values(times.ravel())
     return _Samples(times, values.reshape(*times.shape, -1))
@@ -224,11 +224,17 @@ def _landmarks(drive: Drive, nodes: Real) -> tuple[Integer, Real]:
     after = nodes[interval, node + 1]
     mark_before = marks[interval, node, column]
     each_change = np.arange(len(interval))
-    for _ in range(_BISECTIONS):
-        middle = (before + after) / 2
-        is_unchanged = drive.landmarks(middle)[each_change, column] == mark_before
-        before = np.where(is_unchanged, middle, before)
-        after = np.where(is_unchanged, after, middle)
+    shares = np.linspace(0, 1, _LANDMARK_PARTS + 1)
+    for _ in range(_LANDMARK_ZOOMS):
+        times = before[:, None] + np.outer(after - before, shares)
+        times[:, -1] = after
+        marks = drive.landmarks(times.ravel()).reshape(*times.shape, -1)
+        has_changed = marks[each_change, :, column] != mark_before[:, None]
+        first_changed = 1 + has_changed[:, 1:].argmax(axis=1)
+        before = times[each_change, first_changed - 1]
+        after = times[each_change, first_changed]
+        if (np.abs(after - before) <= np.spacing(np.abs(after))).all():
+            break
 
     # A little apart, as a landmark may take a third value at the very moment.
     direction = np.sign(nodes[0, -1] - nodes[0, 0])

@@ -18,16 +18,21 @@ of which any may be absent. `leading` and `trailing` are the drifts along y befo
 kicks. They have nothing to do with the `lead` of a `Kick`, which says where it is cut in two.
 
 A drift along z usually commutes with those along x and y. It then lets them overtake it, and
-merges with others along z, until the next kick needs it to have run.
+merges with others along z, until the next kick needs it to have run. Without rotation all drifts
+commute, which allows more: see commuting.py.
 """
 
+from collections.abc import Callable
+
 from parbec.physics.grid import Axis
-from parbec.stepping.passes import Passes, YPass
+from parbec.stepping.passes import XPass, YPass
 from parbec.stepping.schemes import Drift, Kick, Substep
+
+MakePass = Callable[[XPass | YPass], None]
 
 
 class SubstepQueue:
-    """Takes substeps in order, and runs them on `passes` when it must. Every method is collective.
+    """Takes substeps in order, and calls `make_pass` when it must. Every method is collective.
 
     Attributes
     ----------
@@ -36,9 +41,10 @@ class SubstepQueue:
         but are not merged, since each must see its own side of the jump.
     """
 
-    def __init__(self, passes: Passes, *, z_commutes: bool) -> None:
+    def __init__(self, make_pass: MakePass, *, z_commutes: bool, kicks_on_z: bool) -> None:
         self.may_jump = False
-        self._passes = passes
+        self._make_pass = make_pass
+        self._kicks_on_z = kicks_on_z
         self._z_commutes = z_commutes
 
         self._z: Drift | None = None
@@ -63,7 +69,7 @@ class SubstepQueue:
         """Run all that waits."""
         last_drift = self.flush_all_but_x()
         if last_drift:
-            self._passes.along_x(last_drift)
+            self._make_pass(XPass(last_drift))
 
     def flush_all_but_x(self) -> Drift | None:
         """Run all that waits but a last drift along x, which the caller must then run itself."""
@@ -75,20 +81,20 @@ class SubstepQueue:
     def _add_x(self, drift: Drift) -> None:
         if self._waiting_z and not self._z_commutes:
             self._run_y_pass(with_waiting_z=True)
-        self._x = _merged(self._x, drift)
+        self._x = merged(self._x, drift)
 
     def _add_y(self, drift: Drift) -> None:
         if self._x:
             self._run_through_x(self._x)
         if self._kicks:
-            self._trailing = _merged(self._trailing, drift)
+            self._trailing = merged(self._trailing, drift)
         else:
-            self._leading = _merged(self._leading, drift)
+            self._leading = merged(self._leading, drift)
 
     def _add_z(self, drift: Drift) -> None:
         if self._x and not self._z_commutes:
             self._run_through_x(self._x)
-        self._waiting_z = _merged(self._waiting_z, drift)
+        self._waiting_z = merged(self._waiting_z, drift)
 
     def _add_kick(self, kick: Kick) -> None:
         if self._x:
@@ -101,21 +107,16 @@ class SubstepQueue:
             self._kicks = (kick,)
             self._z = self._waiting_z
             self._waiting_z = None
-        elif self.may_jump:
-            self._kicks = (*self._kicks, kick)
         else:
-            # The held kick ends one step and the new one starts the next, at the same moment. The
-            # first is all lead and the second has none, so together they have the first's lead.
-            (held,) = self._kicks
-            self._kicks = (Kick(held.t, held.duration + kick.duration, lead=held.duration),)
+            self._kicks = joined_kicks(self._kicks, kick, may_jump=self.may_jump)
 
     def _run_through_x(self, drift: Drift) -> None:
         """Run the y pass that waits, and then the drift along x that follows it."""
         # A pass that visits the lines along z anyway spares the next one its visit.
-        visits_z = self._passes.kicks_on_z and self._z is not None
+        visits_z = self._kicks_on_z and self._z is not None
         self._run_y_pass(with_waiting_z=visits_z)
         self._x = None
-        self._passes.along_x(drift)
+        self._make_pass(XPass(drift))
 
     def _run_y_pass(self, *, with_waiting_z: bool) -> None:
         """Run the y pass that waits, if any. It may take the waiting drift along z as its last."""
@@ -131,10 +132,20 @@ class SubstepQueue:
         self._leading = None
         self._kicks = ()
         self._trailing = None
-        self._passes.along_y(substeps)
+        self._make_pass(substeps)
 
 
-def _merged(first: Drift | None, second: Drift) -> Drift:
+def joined_kicks(held: tuple[Kick, ...], kick: Kick, *, may_jump: bool) -> tuple[Kick, ...]:
+    """The kicks of one pass, when `kick` follows those that are `held` with no drift between."""
+    if may_jump:
+        return (*held, kick)
+    # The held kick ends one step and the new one starts the next, at the same moment. The first is
+    # all lead and the second has none, so together they have the first's lead.
+    (first,) = held
+    return (Kick(first.t, first.duration + kick.duration, lead=first.duration),)
+
+
+def merged(first: Drift | None, second: Drift) -> Drift:
     """One drift that does the work of two along the same axis."""
     if first is None:
         return second

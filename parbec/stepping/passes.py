@@ -3,28 +3,36 @@
 A large field does not fit into the cache, so a step's time goes into reading and writing it. Hence
 we do as much as possible with each piece while it is loaded. There are two kinds of pass:
 
-    the x pass    X            needs whole lines along x, for which the ranks exchange data
+    the x pass    X N X        needs whole lines along x, for which the ranks exchange data
     the y pass    Z Y N Y Z    works on slabs at fixed x, in the layout in which the field is kept
 
-X, Y and Z are drifts and N is a kick. Any part of a y pass may be absent. The code for each form of
-pass is built when it is first needed. After that, a pass only sets some numbers and runs it.
+X, Y and Z are drifts and N is a kick. Any part of a pass may be absent, and most x passes are a
+single X. The code for each form of pass is built when it is first needed. After that, a pass only
+sets some numbers and runs it.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from parbec.arrays import Complex
 from parbec.compiler.moves import ArrayReference
-from parbec.compiler.program import Step, Tiles
-from parbec.expressions.recording import RuntimeParameter
-from parbec.measurement.meter import Meter
-from parbec.measurement.row import Measurement
+from parbec.compiler.program import Step
 from parbec.operators.potential import Potential
 from parbec.parallel.field import Field
-from parbec.parallel.sweeps import Routine, Sweep, Pass, run
+from parbec.parallel.sweeps import Pass, Routine, Sweep
 from parbec.physics.grid import Axis
-from parbec.stepping.drifts import DriftAction, Shear, no_further_steps
+from parbec.stepping.damping import Damping
+from parbec.stepping.drifts import DriftAction, Shear
 from parbec.stepping.kicks import KickAction
-from parbec.stepping.schemes import Drift, Kick, Substep
+from parbec.stepping.schemes import Drift, Kick
+
+
+class XPass(NamedTuple):
+    """The substeps of one x pass. They run as: `leading`, `kicks`, `trailing`."""
+
+    leading: Drift | None = None
+    trailing: Drift | None = None  # only after kicks
+    kicks: tuple[Kick, ...] = ()
+    ends_damped_step: bool = False  # If so, it also takes the sums that `Damping` needs.
 
 
 class YPass(NamedTuple):
@@ -38,111 +46,91 @@ class YPass(NamedTuple):
 
 
 class _BuiltPass(NamedTuple):
-    """The code for one form of y pass, and the actions through which its kicks are set."""
+    """The code for one form of pass, and the actions through which its kicks are set."""
 
     routine: Routine
     kicks: list[KickAction]
 
 
-# Which of its four drifts a y pass lacks, and how many kicks it has.
-_Form = tuple[bool, bool, bool, bool, int]
+# Which parts a pass has, and how many kicks. The two kinds of pass give tuples of unlike length.
+_Form = tuple[int, ...]
 
 
 class Passes:
-    """Runs passes over `field`, in place. Every method is collective.
-
-    Damping multiplies H - mu by the complex `rate`, which is 1 without it.
+    """Makes the routines for passes over `field`, in place. Every method is collective.
 
     Attributes
     ----------
-    mu
-        For each component, the chemical potential that a damped kick subtracts.
     kicks_on_z
         Whether a y pass with both drifts along z does its kick on the lines along z. Where z is
         split among the ranks, each visit to those lines costs an exchange. But Z commutes with Y,
         so Z Y N Y Z is also Y (Z N Z) Y, which needs only one visit.
     """
 
-    def __init__(self, field: Field, potential: Potential, meter: Meter, rate: complex) -> None:
+    def __init__(self, field: Field, potential: Potential, damping: Damping | None = None) -> None:
         decomposition = field.decomposition
         equation = potential.equation
         self._decomposition = decomposition
         self._values = ArrayReference(field.values)
         self._potential = potential
-        self._potential_on_z: Potential | None = None
-        self._meter = meter
-        self._rate = rate
+        self._potentials_across: dict[Axis, Potential] = {}
+        self._damping = damping
 
-        self.mu = [RuntimeParameter(0.0) for _ in range(field.components)]
         is_z_split = decomposition.process_grid[1] > 1
         self.kicks_on_z = is_z_split and equation.z_commutes and equation.is_local
-        self._meter_can_drift = (
-            equation.dimensions == 3
-            and equation.is_local
-            and not equation.velocities
-            and not self.kicks_on_z
-        )
 
         # Each place in a pass has its own action, so that its tables last from step to step.
         shear = Shear.of(equation)
         self._x = DriftAction(decomposition, Axis.X, shear, equation)
+        self._closing_x = DriftAction(decomposition, Axis.X, shear, equation)
         self._z = DriftAction(decomposition, Axis.Z, shear, equation)
         self._leading = DriftAction(decomposition, Axis.Y, shear, equation)
         self._trailing = DriftAction(decomposition, Axis.Y, shear, equation)
         self._closing_z = DriftAction(decomposition, Axis.Z, shear, equation)
+        self._built: dict[_Form, _BuiltPass] = {}
 
-        self._x_passes: dict[bool, Routine] = {}  # by whether it takes the meter's sums
-        self._y_passes: dict[_Form, _BuiltPass] = {}
+    def routine_for(self, substeps: XPass | YPass) -> Routine:
+        """The routine that makes this pass. Run it before asking for the next."""
+        if isinstance(substeps, XPass):
+            drifts = [(self._x, substeps.leading), (self._closing_x, substeps.trailing)]
+            form = [substeps.ends_damped_step, len(substeps.kicks)]
+        else:
+            drifts = [
+                (self._z, substeps.z),
+                (self._leading, substeps.leading),
+                (self._trailing, substeps.trailing),
+                (self._closing_z, substeps.closing_z),
+            ]
+            form = [len(substeps.kicks)]
 
-    def along_x(self, drift: Drift, *, summing: bool = False) -> None:
-        """Run an x pass. If `summing`, it also takes the meter's sums along x."""
-        if summing not in self._x_passes:
-            then = self._sums_along_x if summing else no_further_steps
-            self._x_passes[summing] = [Pass(self._x.sweeps(self._values, then))]
-        self._x.set(drift)
-        run(self._x_passes[summing])
+        for drift_action, drift in drifts:
+            form.append(drift is None)
+            if drift:
+                drift_action.set(drift)
 
-    def along_y(self, substeps: YPass) -> None:
-        """Run a y pass."""
-        form = (
-            substeps.z is None,
-            substeps.leading is None,
-            substeps.trailing is None,
-            substeps.closing_z is None,
-            len(substeps.kicks),
-        )
-        if form not in self._y_passes:
-            self._y_passes[form] = self._build_y_pass(substeps)
-        built = self._y_passes[form]
+        built = self._built.get(tuple(form))
+        if built is None:
+            if isinstance(substeps, XPass):
+                built = self._build_x_pass(substeps)
+            else:
+                built = self._build_y_pass(substeps)
+            self._built[tuple(form)] = built
+        for kick_action, kick in zip(built.kicks, substeps.kicks, strict=True):
+            kick_action.set(kick)
+        return built.routine
 
-        if substeps.z:
-            self._z.set(substeps.z)
-        if substeps.leading:
-            self._leading.set(substeps.leading)
-        if substeps.trailing:
-            self._trailing.set(substeps.trailing)
-        if substeps.closing_z:
-            self._closing_z.set(substeps.closing_z)
-        for action, kick in zip(built.kicks, substeps.kicks, strict=True):
-            action.set(kick)
-        run(built.routine)
+    def _build_x_pass(self, substeps: XPass) -> _BuiltPass:
+        """The code for every x pass that has the same parts as this one."""
+        if substeps.kicks:
+            potential = self._terms_along(Axis.X, substeps.kicks[0].t)
+            leading = self._x.steps(potential.tiles) if substeps.leading else []
+            trailing = self._closing_x.steps(potential.tiles) if substeps.trailing else []
+            return self._around_kicks(potential, substeps.kicks, leading, trailing)
 
-    def scale_and_measure(
-        self, t: float, factors: Complex, following: list[Substep]
-    ) -> tuple[Measurement, list[Substep]]:
-        """Multiply each component by its factor, and finish the measurement that an x pass began.
-
-        The meter transforms along z anyway. So if the substeps `following` begin with a drift
-        along z, it may apply that for nothing. The substeps that remain are returned too.
-        """
-        first = following[0]
-        if self._meter_can_drift and isinstance(first, Drift) and first.axis == Axis.Z:
-            self._z.set(first)
-            return self._meter.finish(t, factors, self._z.factors), following[1:]
-        return self._meter.finish(t, factors), following
-
-    def _sums_along_x(self, component: int, tiles: Tiles) -> list[Step]:
-        return self._meter.spectral_sums(Axis.X, component, tiles)
+        then = None
+        if self._damping and substeps.ends_damped_step:
+            then = self._damping.sums_along_x
+        return _BuiltPass([Pass(self._x.sweeps(self._values, then))], kicks=[])
 
     def _build_y_pass(self, substeps: YPass) -> _BuiltPass:
         """The code for every y pass that has the same parts as this one."""
@@ -154,7 +142,7 @@ class Passes:
             # Y (Z N Z) Y
             before = self._sweep_along_y(leading)
             after = self._sweep_along_y(trailing)
-            potential = self._terms_on_z(substeps.kicks[0].t)
+            potential = self._terms_along(Axis.Z, substeps.kicks[0].t)
             leading = self._z.steps(potential.tiles)
             trailing = self._closing_z.steps(potential.tiles)
         else:
@@ -166,8 +154,21 @@ class Passes:
         if not substeps.kicks:
             sweeps = before + self._sweep_along_y(leading + trailing) + after
             return _BuiltPass([Pass(sweeps)], kicks=[])
+        return self._around_kicks(potential, substeps.kicks, leading, trailing, before, after)
 
-        kicks = [KickAction(potential, kick, self._rate, self.mu) for kick in substeps.kicks]
+    def _around_kicks(
+        self,
+        potential: Potential,
+        substeps: Sequence[Kick],
+        leading: Sequence[Step],
+        trailing: Sequence[Step],
+        before: Sequence[Sweep] = (),
+        after: Sequence[Sweep] = (),
+    ) -> _BuiltPass:
+        """A pass with kicks on the lines of `potential`. See `Potential.routine` for the rest."""
+        rate = self._damping.rate if self._damping else 1 + 0j
+        mu = self._damping.mu if self._damping else []
+        kicks = [KickAction(potential, kick, rate, mu) for kick in substeps]
         evaluations = [kick.evaluation for kick in kicks]
         stores = potential.moves(self._values, "set")
         routine = potential.routine(
@@ -188,9 +189,9 @@ class Passes:
         stores = self._potential.moves(self._values, "set")
         return [Sweep(self._potential.pencils, [*loads, *steps, *stores])]
 
-    def _terms_on_z(self, t: float) -> Potential:
-        """The terms on the lines along z. Their tables take memory, so they are made on demand."""
-        if self._potential_on_z is None:
+    def _terms_along(self, axis: Axis, t: float) -> Potential:
+        """The terms on the lines along x or z. Their tables take memory, so they are made late."""
+        if axis not in self._potentials_across:
             equation = self._potential.equation
-            self._potential_on_z = Potential(equation, self._decomposition, t, Axis.Z)
-        return self._potential_on_z
+            self._potentials_across[axis] = Potential(equation, self._decomposition, t, axis)
+        return self._potentials_across[axis]

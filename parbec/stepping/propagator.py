@@ -1,25 +1,29 @@
 """Takes single steps of a scheme, with or without damping."""
 
-import dataclasses
-from typing import NamedTuple
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
-import numpy as np
-
-from parbec.arrays import Complex
 from parbec.measurement.meter import Meter
-from parbec.measurement.row import Measurement, Observables
+from parbec.measurement.row import Measurement
 from parbec.operators.potential import Potential
 from parbec.parallel.field import Field
+from parbec.parallel.sweeps import Routine, run
+from parbec.physics.equation import Equation, profiles_of
+from parbec.stepping.commuting import CommutingQueue
+from parbec.stepping.damping import Damping
+from parbec.stepping.drifts import Shear
 from parbec.stepping.merging import SubstepQueue
-from parbec.stepping.passes import Passes
+from parbec.stepping.passes import Passes, XPass, YPass
 from parbec.stepping.schemes import Scheme, Substep, just_inside
 
+# Up to so many points, in all components, the time that a step spends in Python matters, and the
+# time that it spends waiting for memory does not.
+SMALL_FIELD = 2**16
 
-class _Correction(NamedTuple):
-    """What a damped step that ended at the time `t` has yet to multiply each component by."""
 
-    t: float
-    factors: Complex
+def is_small(field: Field) -> bool:
+    return field.components * math.prod(field.grid.shape) <= SMALL_FIELD
 
 
 class Propagator:
@@ -32,15 +36,25 @@ class Propagator:
     def __init__(self, field: Field, potential: Potential) -> None:
         equation = potential.equation
         self._equation = equation
-        self._rate = 1 / (1 + 1j * equation.damping)
+        self._is_small = is_small(field)
         self._meter = Meter(field, potential)
-        self._passes = Passes(field, potential, self._meter, self._rate)
-        self._queue = SubstepQueue(self._passes, z_commutes=equation.z_commutes)
+        self._damping = Damping(field, potential) if equation.damping else None
+        self._owes_factor = False  # whether a damped step has left one to apply
+        self._passes = Passes(field, potential, self._damping)
+        self._queue = self._best_queue()
+        self._run: Callable[[Routine], None] = run
 
-        # These serve only damped steps.
-        self._groups = equation.conserved_groups
-        self._measured: Measurement | None = None  # at the end of the last step
-        self._correction: _Correction | None = None
+    def _best_queue(self) -> SubstepQueue | CommutingQueue:
+        equation = self._equation
+        kicks_on_z = self._passes.kicks_on_z
+        all_commute = Shear.of(equation) is Shear.NONE and not equation.velocities
+        if all_commute and not equation.damping:
+            if _can_kick_on_x(equation) and not self._is_small:
+                return CommutingQueue(self._make_pass, alternates=True)
+            # Where z is split, to visit its lines half as often saves more than a drift along y.
+            if not kicks_on_z:
+                return CommutingQueue(self._make_pass, alternates=False)
+        return SubstepQueue(self._make_pass, z_commutes=equation.z_commutes, kicks_on_z=kicks_on_z)
 
     def expect_jumps(self, may_jump: bool) -> None:
         """Say whether a term may jump in time before any of the next steps."""
@@ -48,78 +62,67 @@ class Propagator:
 
     def step(self, scheme: Scheme, t: float, dt: float) -> None:
         """One step of this scheme, from the time `t`."""
-        substeps = list(scheme.substeps(t, dt, self._equation, self._rate))
-        if self._equation.damping:
-            start, end = just_inside(t, t + dt)
-            self._damped_step(substeps, start, end)
-        else:
-            self._queue.add(substeps)
+        if self._damping is None:
+            self._queue.add(list(scheme.substeps(t, dt, self._equation, 1 + 0j)))
+            return
+        substeps = list(scheme.substeps(t, dt, self._equation, self._damping.rate))
+        start, _ = just_inside(t, t + dt)
+        self._damped_step(self._damping, substeps, start)
 
     def synchronise(self) -> None:
         """Finish all that is held back, so that the field is that at the end of the last step."""
         self._queue.flush()
-        correction = self._correction
-        if correction:
-            self._correction = None
-            self._measured = self._meter.finish(correction.t, correction.factors)
-
-    def forget_measurement(self) -> None:
-        """Drop the last measurement, since the field may have been changed from outside."""
-        self._measured = None
+        if self._damping and self._owes_factor:
+            self._owes_factor = False
+            self._run(self._damping.finishing)
 
     def measure(self, t: float) -> Measurement:
         """The measurement at the end of the last step, whose time is `t`."""
         self.synchronise()
-        if self._measured is None or self._equation.drives:
-            return self._meter.measure(t)
-        # A damped step has measured already, though at a time just short of its end.
-        row = Observables({**self._measured.observables, "t": t})
-        return dataclasses.replace(self._measured, observables=row)
+        return self._meter.measure(t)
 
-    def _damped_step(self, substeps: list[Substep], start: float, end: float) -> None:
-        """One step of (i - gamma) dpsi/dt = (H - mu(t)) psi, where mu(t) keeps the norm fixed.
+    @contextmanager
+    def diverted_to(self, recorder: Callable[[Routine], None]) -> Iterator[None]:
+        """Within this block the field stays as it is, and each routine goes to the `recorder`.
 
-        We step with mu frozen at its first value. As mu is only a number, that is wrong by nothing
-        but a factor,
-
-            exp((i + gamma)/(1 + gamma^2) * D),   with D the integral of mu(t) - mu(start).
-
-        The norm tells us D, since the factor must restore it. If the logarithm of the amplitude
-        has fallen short by s, the factor is exp(s (1 + i/gamma)), which mends the phase too.
-        Components that exchange atoms form a group, and each group has its own norm and mu.
-
-        The measuring takes only one pass of its own, which also applies the factor:
-
-            ... y pass      x pass       |  scale and measure    y pass ...
-                         sums the norm   |  gives the next mu
+        The block starts from a synchronised field, and must end with `synchronise`.
         """
-        if self._correction:
-            factors = self._correction.factors
-            measured, substeps = self._passes.scale_and_measure(start, factors, substeps)
-        elif self._measured:
-            measured = self._measured
-        else:
-            measured = self._meter.measure(start)
-        self._measured = None
-        self._correction = None
+        self.synchronise()
+        self._run = recorder
+        try:
+            yield
+        except BaseException:
+            # What is held back belongs to steps that were never taken.
+            self._queue = self._best_queue()
+            self._owes_factor = False
+            raise
+        finally:
+            self._run = run
 
-        # An empty group is given the norm 1 before and after, so that its factor is 1.
-        norms = self._groups @ measured.by_component["norm"]
-        is_empty = norms == 0
-        norms[is_empty] = 1.0
-        chemical_potentials = self._groups @ measured.by_component["chemical_potential"] / norms
-        for parameter, mu in zip(self._passes.mu, chemical_potentials, strict=True):
-            parameter.set(mu)
+    def _make_pass(self, substeps: XPass | YPass) -> None:
+        self._run(self._passes.routine_for(substeps))
+
+    def _damped_step(self, damping: Damping, substeps: list[Substep], start: float) -> None:
+        """damping.py explains this. It needs mu at its own start, so its ends cannot merge."""
+        assert isinstance(self._queue, SubstepQueue)
+        if not self._owes_factor:
+            self._run(damping.starting)
+        self._run(damping.weighing(start))
+        self._owes_factor = False
 
         self._queue.add(substeps)
         last_drift = self._queue.flush_all_but_x()
         if last_drift:
-            self._passes.along_x(last_drift, summing=True)
+            self._make_pass(XPass(last_drift, ends_damped_step=True))
         else:
-            self._meter.sum_along_x()
+            self._run(damping.summing_along_x)
+        self._run(damping.correcting)
+        self._owes_factor = True
 
-        new_norms = self._groups @ self._meter.norms_along_x()
-        new_norms[is_empty] = 1.0
-        shortfall = np.log(norms / new_norms) / 2
-        factors = np.exp(shortfall * (1 + 1j / self._equation.damping))
-        self._correction = _Correction(end, factors)
+
+def _can_kick_on_x(equation: Equation) -> bool:
+    """Whether the terms can be had on the lines along x, with no further table and no callable."""
+    if equation.dimensions == 1 or not equation.is_local:
+        return False
+    profiles = profiles_of(equation.terms)
+    return not any(profile.tables or profile.is_black_box for profile in profiles)

@@ -32,11 +32,13 @@ and put an instance of it in the table.
 import cmath
 import functools
 import itertools
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
+import numpy as np
+
+from parbec.arrays import Real
 from parbec.errors import InputError, suggestion
 from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis
@@ -48,6 +50,8 @@ _WEIGHT_TOLERANCE = 1e-12
 # round-off in the time. That is too little to change a result, yet on one definite side of a jump.
 _MARGIN_SHARE = 2e-12
 _MARGIN_ROUND_OFFS = 16
+
+_Times = TypeVar("_Times", float, Real)
 
 
 class Drift(NamedTuple):
@@ -289,14 +293,16 @@ def exact_flow(duration: complex, angle: complex) -> tuple[Drift, Drift, Drift, 
     return Drift(Axis.Z, duration), outer, middle, outer
 
 
-def just_inside(start: float, end: float) -> tuple[float, float]:
-    """A step's ends, seen from within: a term may jump there, or be undefined beyond."""
+def just_inside(start: _Times, end: _Times) -> tuple[_Times, _Times]:
+    """A step's ends, seen from within: a term may jump there, or be undefined beyond.
+
+    It also takes arrays, for many steps at once.
+    """
     length = abs(end - start)
-    round_off = math.ulp(max(abs(start), abs(end)))
-    margin = min(_MARGIN_SHARE * length + _MARGIN_ROUND_OFFS * round_off, length / 2)
-    if end < start:
-        return start - margin, end + margin
-    return start + margin, end - margin
+    round_off = np.spacing(np.maximum(abs(start), abs(end)))
+    margin = np.minimum(_MARGIN_SHARE * length + _MARGIN_ROUND_OFFS * round_off, length / 2)
+    inwards = np.copysign(margin, end - start)
+    return start + inwards, end - inwards
 
 
 def palindrome(*half: float, middle: int) -> tuple[float, ...]:

@@ -24,13 +24,17 @@ from parbec.physics.equation import Equation
 from parbec.physics.quantities import Profile
 from parbec.stepping.drives import Drive
 from parbec.stepping.lookahead import NEIGHBOURING_STEPS, SHORTEST_PIECE, events_of
-from parbec.stepping.propagator import Propagator
+from parbec.stepping.propagator import Propagator, is_small
+from parbec.stepping.replay import FEWEST_STEPS, NeedsPythonError, Replay
 from parbec.stepping.schemes import BLANES_MOAN, choose_scheme
 
-_STEPS_FORESEEN = 128  # by one look ahead; enough to make NumPy's overhead small
+_STEPS_FORESEEN = 200  # by one look ahead; enough to make NumPy's overhead small
 # Where a scheme would overshoot, so many steps of fourth order replace one of its own. They are
 # short enough to leave no mark even on a scheme of sixth order.
 _PARTS_BESIDE_A_JUMP = 4
+# A replay does at most the work of so many plain steps of one point. That takes some hundredths of
+# a second, so Python soon gets its turn to notice a signal.
+_MOST_REPLAYED_WORK = 2**22
 _MOST_STEPS = 2**53  # beyond this a float cannot count
 
 # A count of steps is taken as whole if it is within this much, plus this share of itself.
@@ -116,6 +120,19 @@ class Stepper:
         self._may_hide_jumps = any(
             isinstance(source, Profile) and source.is_black_box for source in equation.drives
         )
+        self._may_jump = False  # within the steps that are foreseen
+
+        self._replay: Replay | None = None
+        self._replays_from = self.position if self._can_replay() else math.inf
+        work = field.values.size * equation.step_cost * self._scheme.flow_count
+        self._most_replayed = max(FEWEST_STEPS, int(_MOST_REPLAYED_WORK / work))
+
+    def _can_replay(self) -> bool:
+        """Whether the steps are short, need no other rank, and differ only in their time."""
+        field = self._field
+        if field.comm.size > 1 or not is_small(field) or not self.equation.omega.is_constant:
+            return False
+        return not (self._drives and self._scheme.overshoot)
 
     def position_of(self, t: float) -> float:
         return steps_in(t - self._origin, self.dt)
@@ -128,19 +145,60 @@ class Stepper:
         target = self.position_of(until)
         last_step = self.step + most_steps
         while self.position < target and self.step < last_step:
-            next_position = min(math.floor(self.position) + 1.0, target)
+            self.stride(until, last_step - self.step)
+
+    def stride(self, until: float, most_steps: float) -> None:
+        """Take one step towards the time `until`, or up to `most_steps` if they are very quick."""
+        target = self.position_of(until)
+        next_position = min(math.floor(self.position) + 1.0, target)
+        if self._drives and next_position > self._foreseen:
+            self._look_ahead(target, until)
+
+        steps = self._replayed_steps(target, most_steps)
+        if steps:
+            next_position = self.position + steps
+        else:
+            steps = 1
             start = self.time_of(self.position)
             duration = (next_position - self.position) * self.dt
-            if not self._drives:
-                self._propagator.step(self._scheme, start, duration)
-            else:
-                if next_position > self._foreseen:
-                    self._look_ahead(target, until)
+            if self._drives:
                 self._driven_step(start, duration, until)
+            else:
+                self._propagator.step(self._scheme, start, duration)
 
-            self.position = next_position
-            self.step += 1
-            self.t = until if next_position == target else self.time_of(next_position)
+        self.position = next_position
+        self.step += steps
+        self.t = until if next_position == target else self.time_of(next_position)
+
+    def _replayed_steps(self, target: float, most_steps: float) -> int:
+        """Take whole steps in one compiled call if that can be done. Returns how many it took."""
+        if self.position < self._replays_from or self._may_jump or self.position % 1:
+            return 0
+        last_position = target
+        if self._drives:
+            # A term may jump just at the end of an `advance`, where we cannot look beyond it.
+            # Round-off in a replay's times might put the last kick on the wrong side of that.
+            last_position = min(self._foreseen, target - 1)
+        steps = int(min(last_position - self.position, most_steps, self._most_replayed))
+        if steps < FEWEST_STEPS:
+            return 0
+
+        start = self.time_of(self.position)
+        if self._replay is None:
+            self._replay = self._recording(start)
+        if self._replay is not None and self._replay.take_steps(start, steps):
+            return steps
+        self._replays_from = max(self._replays_from, self.position + steps)
+        return 0
+
+    def _recording(self, start: float) -> Replay | None:
+        try:
+            return Replay(self._propagator, self._field, self._scheme, start, self.dt)
+        except NeedsPythonError:
+            self._replays_from = math.inf
+        except Exception:
+            pass  # A coefficient fails within the next steps. The step of that time will say so.
+        return None
 
     def _driven_step(self, start: float, duration: float, until: float) -> None:
         """One step of an equation that depends on time, in pieces between its jumps."""
@@ -201,16 +259,13 @@ class Stepper:
 
         # Kicks on the two sides of a jump see different terms, so they must not be merged.
         has_jumps = bool(self._jumps or self._jumps_on_boundaries)
-        self._propagator.expect_jumps(has_jumps or self._may_hide_jumps)
+        self._may_jump = has_jumps or self._may_hide_jumps
+        self._propagator.expect_jumps(self._may_jump)
 
     def field(self) -> Field:
         """The field at the time `t`."""
         self._propagator.synchronise()
         return self._field
-
-    def forget_measurement(self) -> None:
-        """Drop the last measurement, since the field may have been changed from outside."""
-        self._propagator.forget_measurement()
 
     def measure(self) -> Measurement:
         """The observables and marginals at the time `t`."""
