@@ -418,13 +418,14 @@ class Value:
         """Entry `index` of the array of doubles that starts here, in every lane."""
         return self.code.spread((self + index).load(DOUBLE))
 
-    def prefetch(self) -> None:
+    def prefetch(self, *, is_for_soon: bool) -> None:
         """Has the processor start to fetch what lies here. A wrong address does no harm."""
         code = self.code
         for_reading = code.constant("i32", 0)
-        into_second_cache = code.constant("i32", 2)
+        # 3 asks for the first cache, and 2 for the second, which has room to keep it for longer.
+        locality = code.constant("i32", 3 if is_for_soon else 2)
         is_data = code.constant("i32", 1)
-        code.call(VOID, "llvm.prefetch.p0", self, for_reading, into_second_cache, is_data)
+        code.call(VOID, "llvm.prefetch.p0", self, for_reading, locality, is_data)
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,12 @@ class InterpretedLoop:
             part = 1 if node.kind == Storage.IMAG else 0
             return argument.array[0, :count, : self._length, part]
 
-        array = np.asarray(argument)
+        return self._from_array(node, np.asarray(argument), first, count)
+
+    def _from_array(self, node: RecipeNode, array: Real, first: int, count: int) -> Any:
+        if node.kind == Storage.PLANE:
+            planes = np.asarray(self._recipe.arguments[node.argument + 1])
+            return array[planes[first : first + count], :, None]
         if node.kind == Storage.CELL:
             return array[0]
         if node.kind == Storage.LINE:

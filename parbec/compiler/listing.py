@@ -58,6 +58,7 @@ _INPUTS = {
     Storage.CELL: ("cell", "a number that an earlier loop has worked out"),
     Storage.LINE: ("line", "one value for each line"),
     Storage.POINT: ("point", "one value for each point of a line"),
+    Storage.PLANE: ("plane", "one value for each point of a plane"),
     Storage.TABLE: ("table", "a table of all points"),
     Storage.BATCH: ("sample", "a table that Python fills for each batch"),
     Storage.REAL: ("real", "the real part of a field"),

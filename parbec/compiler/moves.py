@@ -346,7 +346,7 @@ def move_across(
         def move_points(left_mask: Value | None, right_mask: Value | None) -> None:
             with code.loop(start, stop) as point:
                 row = in_array + point * point_stride * 2
-                prefetch(row + point_stride * (2 * _POINTS_AT_ONCE), width)
+                prefetch(row + point_stride * (2 * _POINTS_AT_ONCE), width, is_for_soon=True)
                 _move_point(row, in_tile + point * (2 * width), mode, left_mask, right_mask)
 
         with code.when(doubles > 2 * width - 1):  # Every lane has a line.

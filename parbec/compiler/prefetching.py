@@ -62,10 +62,10 @@ class Prefetcher:
         first = first_point.apply("udiv", points_in_strip)
         last = (first_point + points).apply("udiv", points_in_strip)
         with code.loop(first, last.at_most(self._count)) as strip:
-            prefetch(self._address + strip * self._stride, STRIP)
+            prefetch(self._address + strip * self._stride, STRIP, is_for_soon=False)
 
 
-def prefetch(place: Value, count: int) -> None:
+def prefetch(place: Value, count: int, *, is_for_soon: bool) -> None:
     """Asks for so many neighbouring complex numbers."""
     for offset in range(0, 2 * count, DOUBLES_IN_CACHE_LINE):
-        (place + offset).prefetch()
+        (place + offset).prefetch(is_for_soon=is_for_soon)

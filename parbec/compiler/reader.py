@@ -37,6 +37,12 @@ class RecipeReader:
 
     def at(self, points: Sequence[Value]) -> list[list[Value]]:
         """For each of the points, the recipe's results. They are worked out side by side."""
+        return self.beside([self] * len(points), points)
+
+    def beside(
+        self, readers: Sequence["RecipeReader"], points: Sequence[Value]
+    ) -> list[list[Value]]:
+        """The same for points that may lie in different tiles, each with its own reader."""
         values: list[Value] = []
         for number, node in enumerate(self._recipe.nodes):
             operands = [values[operand] for operand in node.operands]
@@ -46,7 +52,8 @@ class RecipeReader:
             elif operands:
                 values.append(FUNCTIONS[node.kind](*operands))
             else:
-                parts = [self._input_at(number, point) for point in points]
+                pairs = zip(readers, points, strict=True)
+                parts = [reader.input_at(number, point) for reader, point in pairs]
                 values.append(self._code.joined(parts))
 
         by_point: list[list[Value]] = [[] for _ in points]
@@ -66,23 +73,31 @@ class RecipeReader:
             return array.broadcast(0)
         if node.kind == Storage.LINE:
             return (array + tile.number * width).load()
+        return self._start_of(node, array, words + (node.argument + 1), tile)
+
+    def _start_of(self, node: RecipeNode, array: Value, extra: Value, tile: CurrentTile) -> Value:
+        """Where this tile's data start. `extra` points to the input's second argument, if any."""
+        width = self._code.width
         if node.kind == Storage.POINT:
             return array
+        if node.kind == Storage.PLANE:
+            return array + extra.pointer(0).word(tile.number) * tile.length
         if node.kind in (Storage.TABLE, Storage.BATCH):
             place = tile.number if node.kind == Storage.TABLE else tile.slot
             return array + place * tile.length * width
 
-        slot_size = words.word(node.argument + 1)
+        slot_size = extra.word(0)
         offset_of_part = width if node.kind == Storage.IMAG else 0
         return array.pointer(tile.thread) + tile.slot * slot_size + offset_of_part
 
-    def _input_at(self, number: int, point: Value) -> Value:
+    def input_at(self, number: int, point: Value) -> Value:
+        """The value of an input node at one point."""
         kind = self._recipe.nodes[number].kind
         prepared = self._for_tile[number]
         width = self._code.width
         if kind in (Storage.NUMBER, Storage.CELL, Storage.LINE):
             return prepared
-        if kind == Storage.POINT:
+        if kind in (Storage.POINT, Storage.PLANE):
             return prepared.broadcast(point)
         if kind in (Storage.TABLE, Storage.BATCH):
             return (prepared + point * width).load()

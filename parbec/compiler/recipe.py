@@ -48,6 +48,7 @@ class Recipe:
         The number of the node for each of the quantities.
     arguments
         The data of the inputs. Tiles take two arguments: their array, and the size of a slot.
+        So does an input by plane: its array, and the plane of each tile.
     key
         All that determines the code.
     """
@@ -96,6 +97,8 @@ def _arguments_of(source: Expression) -> list[Argument]:
         return [source.data.by_thread, source.data.size]
     if source.kind == Storage.NUMBER:
         return [float(source.data)]
+    if source.planes is not None:
+        return [np.array(source.data, np.float64, order="C"), source.planes]
     if source.parameters:
         # Updates will overwrite this array, so it must be the loop's own.
         return [np.array(source.data, np.float64, order="C")]

@@ -123,6 +123,7 @@ class Storage(StrEnum):
     CELL = "cell"  # one number that compiled code has left in an array, and so is not known
     LINE = "line"  # an array [tile * lane]
     POINT = "point"  # an array [point]
+    PLANE = "plane"  # an array [plane, point], for tiles whose lines all lie in one plane
     TABLE = "table"  # an array [tile, point, lane]
     BATCH = "batch"  # the same, for the current batch only
     REAL = "real part of tiles"
@@ -156,6 +157,8 @@ class Expression(RefusesPython, NDArrayOperatorsMixin):
     power_of
         The base and the exponent, if this is a power with a fixed exponent. The kind does not
         tell, since rho**2.5 is recorded as sqrt(rho) * (rho * rho).
+    planes
+        For an input by plane, the plane of each tile.
     is_condition
         Whether NumPy would hold True and False here. They are held as 1.0 and 0.0.
     name, origin
@@ -171,6 +174,7 @@ class Expression(RefusesPython, NDArrayOperatorsMixin):
         "operands",
         "origin",
         "parameters",
+        "planes",
         "power_of",
     )
 
@@ -181,6 +185,7 @@ class Expression(RefusesPython, NDArrayOperatorsMixin):
         self.parameters: tuple[RuntimeParameter, ...] = ()
         self.derivation: tuple[Callable[..., Any], Sequence[Expression]] | None = None
         self.power_of: tuple[Expression, float] | None = None
+        self.planes: np.ndarray | None = None
         self.is_condition = False
         self.name: str | None = None
         self.origin: Origin | None = None
@@ -288,6 +293,17 @@ def by_point(values: np.ndarray) -> Expression:
 def tabulated(values: np.ndarray) -> Expression:
     """An input with a value for every point of every line, as an array [tile, point, lane]."""
     return Expression(Storage.TABLE, values)
+
+
+def stored_as(storage: Storage, value: Expression, planes: np.ndarray | None = None) -> Expression:
+    """A value that was `derived` as a table, or by plane, as an input of that kind.
+
+    It still follows its runtime parameters, but what is made from it is no longer known.
+    """
+    stored = copy.copy(value)
+    stored.kind = storage
+    stored.planes = planes
+    return stored
 
 
 def as_expression(value: Any) -> Expression:

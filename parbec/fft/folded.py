@@ -28,7 +28,7 @@ from parbec.arrays import Real
 from parbec.compiler.emitter import Code, Pair, Value
 from parbec.compiler.moves import transposed
 from parbec.compiler.program import CompiledCall, Step, Tiles, aligned_zeros, operation
-from parbec.expressions.recording import ComplexExpression, Storage, derived
+from parbec.expressions.recording import ComplexExpression, Storage, derived, stored_as
 from parbec.fft.dft import BACKWARD, FORWARD, dft, root_of_unity
 from parbec.fft.radices import radices_of
 from parbec.fft.transform import Shear, Transform, transform_of
@@ -113,9 +113,7 @@ class FoldedTransform(Transform):
         """The factor must be known by point. It becomes a table with an entry for each lane."""
         if isinstance(factor, ComplexExpression):
             return ComplexExpression(self.arranged(factor.real), self.arranged(factor.imag))
-        table = derived(self._table_of, factor)
-        table.kind = Storage.TABLE
-        return table
+        return stored_as(Storage.TABLE, derived(self._table_of, factor))
 
     def _table_of(self, factor: Real) -> Real:
         spectrum = np.empty(len(self._plain_order))

@@ -30,7 +30,8 @@ def radices_of(length: int, width: int) -> list[int]:
         if outer is not None:
             options.append([*outer.radices, radix])
     if options:
-        return min(options, key=len)  # Among equals, this is the first.
+        # The fewest stages, and if possible no 9, whose butterfly has twiddle factors within it.
+        return min(options, key=lambda radices: (len(radices), 9 in radices))
 
     whole = _cheapest_split(length, largest_composite)
     return [] if whole is None else whole.radices

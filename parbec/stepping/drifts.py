@@ -11,9 +11,17 @@ from typing import Any
 
 import numpy as np
 
+from parbec.arrays import Integer
 from parbec.compiler.moves import ArrayReference
 from parbec.compiler.program import Step, Tiles
-from parbec.expressions.recording import ComplexExpression, RuntimeParameter, by_line
+from parbec.expressions.recording import (
+    ComplexExpression,
+    RuntimeParameter,
+    Storage,
+    by_line,
+    by_point,
+    stored_as,
+)
 from parbec.operators.dispersion import Dispersion, Factors, FurtherSteps
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
@@ -21,6 +29,10 @@ from parbec.parallel.sweeps import Pass, Sweep
 from parbec.physics.equation import Equation
 from parbec.physics.grid import Axis
 from parbec.stepping.schemes import Drift
+
+# NumPy fills a plane's table whenever the shear changes, which may be in every pass. That takes
+# as long as the table saves on so many lines.
+_FEWEST_LINES_FOR_A_TABLE = 96
 
 
 class Shear(enum.Enum):
@@ -74,6 +86,9 @@ class DriftAction:
         """The drift on tiles that are loaded already, and hold every component."""
         if self._axis not in self._decomposition.axes:
             return []
+        planes = self._planes_of_tiles()
+        if planes is not None:
+            return self._dispersion.steps(tiles, self._factors_by_plane(planes))
         return self._dispersion.steps(tiles, self._factors, self._shear_phases())
 
     def sweeps(self, values: ArrayReference, then: FurtherSteps | None = None) -> list[Sweep]:
@@ -86,6 +101,38 @@ class DriftAction:
     @functools.cached_property
     def _dispersion(self) -> Dispersion:
         return Dispersion(self._decomposition, self._axis, self._equation)
+
+    def _planes_of_tiles(self) -> Integer | None:
+        """The x plane of each tile along y, if it pays to tabulate the shear for each plane.
+
+        All lines of such a plane have the same shear. A table saves a fifth of the drift's time.
+        """
+        decomposition = self._decomposition
+        x, _, z = decomposition.ranges
+        if self._axis != Axis.Y or self._shear_kind is Shear.NONE:
+            return None
+        is_mixed = any(len(group) > 1 for group in self._dispersion.groups)
+        if is_mixed or len(z) < _FEWEST_LINES_FOR_A_TABLE:
+            return None
+        planes = decomposition.y_pencils.indices[Axis.X].reshape(-1, decomposition.width) - x.start
+        if (planes != planes[:, :1]).any():
+            return None
+        return planes[:, 0].copy()
+
+    def _factors_by_plane(self, planes: Integer) -> Factors:
+        """The kinetic factors times that of the shear."""
+        decomposition = self._decomposition
+        x = decomposition.grid.points(Axis.X)[decomposition.ranges[Axis.X]]
+        x_times_k = by_point(np.outer(x, decomposition.wavenumbers(Axis.Y)))
+        shear = ComplexExpression.of(np.exp(self._shear * (-1j * x_times_k)))
+
+        factors: Factors = []
+        for ((kinetic,),) in self._factors:
+            both = kinetic * shear
+            real = stored_as(Storage.PLANE, both.real, planes)
+            imag = stored_as(Storage.PLANE, both.imag, planes)
+            factors.append([[ComplexExpression(real, imag)]])
+        return factors
 
     def _shear_phases(self) -> Any:
         """For each line, the shear's phase, shear u k, at the smallest wavenumber k = 2 pi/length.
