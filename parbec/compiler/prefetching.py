@@ -9,8 +9,9 @@ idle. So it pays to let the transform ask for the lines that a later copy will w
 
 Memory is quick only when it is read in runs, so it is asked for in strips of 32 neighbouring
 numbers. But only the copy knows where those lie. So it leaves a forecast at the end of the tile's
-slot, which is three words: the address of the first strip, the stride to the next in doubles, and
-the count of strips. The transform spreads these over its innermost stage.
+slot: the address of the first strip, the stride to the next in doubles, and the count of strips.
+Each butterfly of the transforms that follow asks for a piece of a strip, and notes how far it has
+come. A processor drops requests that come too thickly, so it pays to spread them out like that.
 
 To ask is only a hint to the processor. A wrong forecast costs time, but cannot change a result.
 """
@@ -19,10 +20,13 @@ from parbec.compiler.emitter import WORD, Value
 from parbec.compiler.program import DOUBLES_IN_CACHE_LINE
 
 STRIP = 32  # complex numbers
+_PIECE = 8  # likewise
+_PIECES_IN_STRIP = STRIP // _PIECE
 
 _ADDRESS = 0
 _STRIDE = 1
 _COUNT = 2
+_PIECES_ASKED = 3
 
 
 def _forecast_of(tile: Value, length: Value) -> Value:
@@ -39,30 +43,30 @@ def leave_forecast(
     (forecast + _ADDRESS).store(address)
     (forecast + _STRIDE).store(tile.code.constant(WORD, stride))
     (forecast + _COUNT).store(count)
-
-
-def drop_forecast(tile: Value, length: Value) -> None:
-    """For the end of a transform, so that the next does not ask for the same strips again."""
-    (_forecast_of(tile, length) + _COUNT).store(tile.code.constant(WORD, 0))
+    (forecast + _PIECES_ASKED).store(tile.code.constant(WORD, 0))
 
 
 class Prefetcher:
-    """For a transform. Make it outside the loop over the tile's points, and `ask` inside."""
+    """For a stage of a transform. Make it outside the loop over butterflies, and `ask` inside."""
 
     def __init__(self, tile: Value, length: Value) -> None:
         forecast = _forecast_of(tile, length)
         self._address = forecast.pointer(_ADDRESS)
         self._stride = forecast.word(_STRIDE)
-        self._count = forecast.word(_COUNT)
+        self._pieces = forecast.word(_COUNT) * _PIECES_IN_STRIP
+        self._pieces_asked = forecast + _PIECES_ASKED
 
-    def ask(self, first_point: Value, points: int) -> None:
-        """Asks for as many strips as these points of the tile would fill."""
-        code = first_point.code
-        points_in_strip = STRIP // code.width
-        first = first_point.apply("udiv", points_in_strip)
-        last = (first_point + points).apply("udiv", points_in_strip)
-        with code.loop(first, last.at_most(self._count)) as strip:
-            prefetch(self._address + strip * self._stride, STRIP, is_for_soon=False)
+    def ask(self, points: int) -> None:
+        """Asks for about as much as so many points of the tile hold."""
+        code = self._address.code
+        count = max(1, points * code.width // _PIECE)
+        first = self._pieces_asked.load(WORD)
+        with code.when(first < self._pieces):
+            for piece in [first + offset for offset in range(count)]:
+                strip = self._address + piece.apply("udiv", _PIECES_IN_STRIP) * self._stride
+                place = strip + piece.apply("urem", _PIECES_IN_STRIP) * (2 * _PIECE)
+                prefetch(place, _PIECE, is_for_soon=False)
+            self._pieces_asked.store(first + count)
 
 
 def prefetch(place: Value, count: int, *, is_for_soon: bool) -> None:

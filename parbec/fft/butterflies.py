@@ -13,7 +13,7 @@ from parbec.compiler import switches
 from parbec.compiler.emitter import POINTER, VOID, WORD, Code, Pair, Value
 from parbec.compiler.listing import show
 from parbec.compiler.machine_code import address_of
-from parbec.compiler.prefetching import Prefetcher, drop_forecast
+from parbec.compiler.prefetching import Prefetcher
 from parbec.compiler.program import operation
 from parbec.compiler.reader import CurrentTile, RecipeReader
 from parbec.compiler.recipe import Recipe
@@ -48,12 +48,10 @@ def run_stages(
 
     `factor_words` are the arguments for a `multiplying_stage`, if there is one.
     """
-    with code.loop(0, count) as slot:
+    with code.loop(0, count) as slot, code.loop(0, stages_size, len(Stage._fields)) as row:
+        stage = stages + row
         tile = tiles + slot * slot_size
-        with code.loop(0, stages_size, len(Stage._fields)) as row:
-            stage = stages + row
-            code.call(VOID, stage.pointer(0), tile, stage, factor_words, first + slot, length)
-        drop_forecast(tile, length)
+        code.call(VOID, stage.pointer(0), tile, stage, factor_words, first + slot, length)
 
 
 class _StageCode:
@@ -108,8 +106,7 @@ def twiddled_stage(width: int, radix: int, *, forward: bool, innermost: bool) ->
             code.loop(stage.start, stage.stop, stage.span) as run,
             code.loop(0, distance) as offset,
         ):
-            if innermost:
-                stage.prefetcher.ask(run, radix)
+            stage.prefetcher.ask(radix // 2 if innermost else radix // 4)
             first_place = stage.place_of(run + offset)
             places = [first_place + distance * (2 * width * j) for j in range(radix)]
             if forward:
@@ -154,7 +151,7 @@ def multiplying_stage(width: int, radix: int, factor: Recipe, rates: Recipe) -> 
             shear = _Shear(rates_of_lines, stage.table, radix)
 
         with stage.code.loop(stage.start, stage.stop, radix) as run:
-            stage.prefetcher.ask(run, radix)
+            stage.prefetcher.ask(radix // 2)
             places = [stage.place_of(run + j) for j in range(radix)]
             if shear is not None:
                 shear_at_first = shear.at(run)
