@@ -15,7 +15,7 @@ Throughout this folder, a "pair" is a stack of the two fields u and s.
 import numpy as np
 
 from parbec.arrays import Real
-from parbec.bogoliubov.chebyshev import ChebyshevInverse
+from parbec.bogoliubov.chebyshev import ChebyshevInverse, Polynomial
 from parbec.errors import InputError
 from parbec.operators.linearised import Linearised
 from parbec.operators.potential import Potential
@@ -96,7 +96,7 @@ class Background:
     def set_residuals(self, pair: Stack, frequency: complex) -> None:
         """Replaces u and s by what is left over when they are put into their two equations."""
         u, s = pair
-        direct, crossed_u, crossed_s = self._work[:3]
+        direct, crossed_u, crossed_s = self._work
 
         # u becomes A u + C s - w u.
         self.linearised.apply(u, direct, crossed_u)
@@ -110,19 +110,19 @@ class Background:
         s.add(1, direct)
         s.add(1, crossed_u)
 
-    def precondition(self, pair: Stack, degree: int) -> None:
+    def precondition(self, pair: Stack, polynomial: Polynomial) -> None:
         """Replaces the residuals of u and s by two fields that span their corrections.
 
         For a low mode w is small beside A. Without w, the two equations come apart in the
         combinations u + s and i (u - s), and in each of those the operator is A + C. So it is
-        A + C that is inverted, roughly, by a polynomial of this `degree`.
+        A + C that is inverted, roughly, by the `polynomial`.
         """
         first, second = pair
         first.add(1, second)  # u + s
         second.combine(1, first, -2, second)  # u - s
         second.values *= 1j
-        self._inverse.apply(first, degree)
-        self._inverse.apply(second, degree)
+        self._inverse.apply(first, polynomial)
+        self._inverse.apply(second, polynomial)
 
 
 def _conserved_magnetisation(equation: Equation, norms: Real) -> float | None:

@@ -10,6 +10,7 @@ polynomial merely magnifies such a direction, which is welcome: instabilities ar
 """
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,22 @@ _POWER_ITERATIONS = 30
 # The power method approaches the largest eigenvalue from below, and the polynomial soars beyond
 # the end of its interval.
 _MARGIN = 1.1
+
+
+class Polynomial(NamedTuple):
+    """Its `degree`, and the `ratio` of the ends of the interval on which it is small."""
+
+    degree: int
+    ratio: float
+
+    @classmethod
+    def wide(cls, degree: int) -> "Polynomial":
+        """One whose interval is as wide as this degree can keep below a half."""
+        return cls(degree, 1 + 2 * degree**2)
+
+
+# For modes whose soft parts are right already, and whose short waves are not. It is below 0.04.
+POLISHING = Polynomial(degree=6, ratio=10)
 
 
 class ChebyshevInverse:
@@ -37,7 +54,7 @@ class ChebyshevInverse:
         `WORK_FIELDS` fields for intermediate results. Others may use them between calls.
     """
 
-    WORK_FIELDS = 4
+    WORK_FIELDS = 3
 
     def __init__(
         self,
@@ -50,12 +67,11 @@ class ChebyshevInverse:
         self._work = work
         self._largest = _MARGIN * self._largest_eigenvalue()
 
-    def apply(self, field: Field, degree: int) -> None:
-        """Replaces `field`, the right-hand side b, by the solution x after `degree` steps."""
-        residual, step, image, crossed = self._work
+    def apply(self, field: Field, polynomial: Polynomial) -> None:
+        """Replaces `field`, the right-hand side b, by the solution x that this polynomial gives."""
+        residual, step, image = self._work
 
-        # The interval is as wide as a polynomial of this degree can keep small.
-        smallest = self._largest / (1 + 2 * degree**2)
+        smallest = self._largest / polynomial.ratio
         middle = (self._largest + smallest) / 2
         half_width = (self._largest - smallest) / 2
 
@@ -66,10 +82,9 @@ class ChebyshevInverse:
 
         # The ratio of two successive Chebyshev polynomials, at middle/half_width.
         ratio = half_width / middle
-        for _ in range(degree - 1):
-            self._linearised.apply(step, image, crossed)
+        for _ in range(polynomial.degree - 1):
+            self._linearised.apply_sum(step, image)
             residual.add(-1, image)
-            residual.add(-1, crossed)
             self._precondition(residual, image)
             last_ratio = ratio
             ratio = 1 / (2 * middle / half_width - last_ratio)
@@ -78,7 +93,7 @@ class ChebyshevInverse:
 
     def _largest_eigenvalue(self) -> float:
         """That of P (A + C), by the power method: noise is multiplied by it again and again."""
-        vector, image, crossed = self._work[:3]
+        vector, image = self._work[:2]
         for plane, noise in white_noise(image, 0):
             plane[...] = noise
         growth = 1.0
@@ -86,6 +101,5 @@ class ChebyshevInverse:
             self._precondition(image, vector)
             growth = float(np.sqrt(vector.dot(image)))
             vector.scale(1 / growth)
-            self._linearised.apply(vector, image, crossed)
-            image.add(1, crossed)
+            self._linearised.apply_sum(vector, image)
         return growth

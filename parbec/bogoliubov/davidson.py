@@ -31,6 +31,7 @@ from numpy.typing import NDArray
 from parbec.arrays import Complex, Real
 from parbec.bogoliubov.background import Background
 from parbec.bogoliubov.basis import IMAGE_FIELDS, Basis
+from parbec.bogoliubov.chebyshev import Polynomial
 from parbec.bogoliubov.ritz import Ritz, ritz_modes, row_counts
 from parbec.errors import InputError
 from parbec.initial.noise import white_noise
@@ -135,6 +136,8 @@ class Davidson:
         The `Selection` that the last `assess` made.
     residuals
         The size of each followed mode's residual.
+    polynomial
+        That which turns residuals into corrections. A caller may choose another.
     """
 
     ritz: Ritz
@@ -146,12 +149,13 @@ class Davidson:
         self.request = request
         self.iterations = 0
         self.is_complete = True
+        self.is_assessed = False  # whether the basis has stayed as it was at the last `assess`
 
         psi = background.psi
         points = psi.components * math.prod(psi.grid.shape)
         self.basis = Basis(background, request.capacity(points))
         self._comm = psi.comm
-        self._degree = min(_HIGHEST_DEGREE, 2 + request.count // 4)
+        self.polynomial = Polynomial.wide(min(_HIGHEST_DEGREE, 2 + request.count // 4))
         self._last_columns: Complex = np.zeros((0, 0), complex)  # `ritz.columns` an iteration ago
 
         given = 0
@@ -188,18 +192,20 @@ class Davidson:
 
         squares = total(self._comm, [field.local_dots(field).sum() for field in pairs])
         self.residuals = np.sqrt(squares[0::2] + squares[1::2])
+        self.is_assessed = True
 
     def expand(self) -> bool:
         """Adds corrections to the basis, and returns whether any of them was new."""
         self._last_columns = self.ritz.columns
         self.iterations += 1
+        self.is_assessed = False
 
         # A mode that has only just met its goal goes on, or it would fall back and delay the end.
         unfinished = np.flatnonzero(self.residuals > self._goals() / 2)
         spare = self.basis.spare
         for place, n in enumerate(unfinished.tolist()):
             pair = _pair(spare, n)
-            self.background.precondition(pair, self._degree)
+            self.background.precondition(pair, self.polynomial)
             _pair(spare, place).rows[...] = pair.rows  # closes the gaps that finished modes leave
         return self.basis.take_in(2 * len(unfinished)) > 0
 
@@ -219,8 +225,8 @@ class Davidson:
             for plane, noise in white_noise(field, seed):
                 plane[...] = noise
         for n in range(len(fields) // 2):
-            self.background.precondition(_pair(fields, n), self._degree)
-            self.background.precondition(_pair(fields, n), self._degree)
+            self.background.precondition(_pair(fields, n), self.polynomial)
+            self.background.precondition(_pair(fields, n), self.polynomial)
 
     def _select(self) -> Selection:
         """Solves the Ritz problem, and picks the wanted, the watched and the unusual modes."""

@@ -30,8 +30,6 @@ def separate(u: Stack, v: Stack, state_lz: Real, *, has_norm: bool) -> Real:
     That is counted from `state_lz`, the state's own. Afterwards <u, u> - <v, v> is 1 if the modes
     have a norm. A mode that is zero or grows has none, and for it <u, u> + <v, v> is 1.
     """
-    from scipy.linalg import eigh  # here, since the import would slow every command's start
-
     lz_of_u = _lz_matrix(u, -state_lz)
     lz_of_v = _lz_matrix(v, state_lz)
     overlaps_of_u = u.overlaps(u)
@@ -40,13 +38,23 @@ def separate(u: Stack, v: Stack, state_lz: Real, *, has_norm: bool) -> Real:
     sign = -1 if has_norm else 1
     lz = lz_of_u + sign * lz_of_v
     metric = overlaps_of_u + sign * overlaps_of_v
-    _, weights = on_root(u.decomposition.comm, lambda: eigh(lz, metric))
+    weights = on_root(u.decomposition.comm, lambda: _eigenvectors(lz, metric))
     u.become(u, weights)
     v.become(v, weights)
     _fix_phases(u, v, sign)
 
     sizes = _expectations(overlaps_of_u + overlaps_of_v, weights)
     return _expectations(lz_of_u + lz_of_v, weights) / sizes
+
+
+def _eigenvectors(matrix: Complex, metric: Complex) -> Complex:
+    """The columns c with matrix c = l metric c, by rising l, and of norm 1 in the `metric`.
+
+    SciPy has this as `eigh`, but its import takes a tenth of the time of a small search.
+    """
+    to_orthonormal = np.linalg.inv(np.linalg.cholesky(metric)).conj().T
+    _, vectors = np.linalg.eigh(to_orthonormal.conj().T @ matrix @ to_orthonormal)
+    return np.asarray(to_orthonormal @ vectors, np.complex128)
 
 
 def _lz_matrix(fields: Stack, offsets: Real) -> Complex:

@@ -1,9 +1,27 @@
-"""The whole search for modes: on a smaller grid first, if the user's has much room to spare."""
+"""The whole search for modes, from a rough grid through a snug one to the user's own.
 
+An iteration's cost is in proportion to the points, and the first iterations need few of them. So
+each grid starts from the modes of the one before:
+
+    rough    has a fifth of the points of the next, and gives frequencies to about a thousandth
+    snug     holds the state to round-off, if the user's grid has much room to spare
+    own      decides the result
+
+A smaller grid that distorts one mode may have lost another altogether, and the later iterations
+would never miss it. So where the next grid finds the modes distorted, it begins again from noise.
+"""
+
+import dataclasses
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from parbec.arrays import Complex
 from parbec.bogoliubov.background import Background
+from parbec.bogoliubov.chebyshev import POLISHING
 from parbec.bogoliubov.davidson import Davidson, ModeRequest
 from parbec.measurement.spread import bandwidth, extent
 from parbec.operators.resample import resample
@@ -14,7 +32,7 @@ from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid
 from parbec.stationary.coarse import aligned_grid, spread_like
 
-# The smaller grid leaves out this share of the state's norm, in space and in wavenumber. It then
+# The snug grid leaves out this share of the state's norm, in space and in wavenumber. It then
 # adds a margin for the modes, which reach further than the state.
 _TAIL = 1e-12
 _MARGIN = 1.1
@@ -22,8 +40,23 @@ _MARGIN = 1.1
 # On fewer points the Ritz problem is the main cost, and a smaller grid would save nothing.
 _FEWEST_POINTS = 2**13
 
-# A mode with a larger residual than this on the user's grid was distorted by the smaller one.
+# A mode with a larger residual than this on the user's grid was distorted by the snug one.
 _FAITHFUL_RESIDUAL = 0.03
+
+# The rough grid has at most this share of the points. It leaves out the least of these tails of the
+# spectrum that allows it, and is solved only to this residual.
+_ROUGH_SHARE = 1 / 5
+_ROUGH_TAILS = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4)
+_ROUGH_TAIL_IN_SPACE = 1e-7
+_ROUGH_MARGIN = 1.2
+_ROUGH_TOLERANCE = 5e-3
+_FEWEST_POINTS_FOR_A_ROUGH_GRID = 2**15
+_POINTS_PER_ROUGH_MODE = 100
+
+# How far a frequency may move from the rough grid to the next: this share of the distance from the
+# last wanted mode to the last watched one, or else this share of the frequencies themselves.
+_SHARE_OF_ROOM = 1 / 4
+_NEGLIGIBLE_MOVE = 1e-3
 
 # Gives the fields that an earlier job has stored, if they lie on the grid of its argument.
 EarlierFields = Callable[[Field], Stack | None]
@@ -44,32 +77,116 @@ def search(
     background.require_stationary()
 
     start = earlier(psi)
-    grid = _smaller_grid(background, equation)
-    if start is not None or grid is None:
-        return _iterate(Davidson(background, request, start), watch)
+    with threadpool_limits(1, "blas"):  # The products are shared among parbec's own threads.
+        if start is not None or not _modes_stay_near_state(background, equation):
+            return _iterate(Davidson(background, request, start), watch)
+        return _Ladder(background, equation, request, earlier, watch).climb()
 
-    small_psi = Field(spread_like(psi.decomposition, grid, 0), psi.components)
-    resample(psi.read, psi.grid, small_psi)
-    solver = Davidson(Background(small_psi, equation), request, earlier(small_psi))
-    _iterate(solver, watch)
-    was_done = solver.is_done
-    iterations = solver.iterations
-    start = _resampled(solver.kept(), psi)
 
-    del solver  # so that two bases never take memory at once
-    solver = Davidson(background, request, start)
-    solver.assess()
-    if was_done and solver.residuals[: solver.wanted].max() > _FAITHFUL_RESIDUAL:
-        # A grid that distorts one mode may have lost another altogether, so begin again.
-        del solver
-        solver = Davidson(background, request, None)
-    solver.iterations = iterations
-    return _iterate(solver, watch)
+class _Ladder:
+    """One search over the three grids. Every method is collective."""
+
+    def __init__(
+        self,
+        background: Background,
+        equation: Equation,
+        request: ModeRequest,
+        earlier: EarlierFields,
+        watch: Watcher,
+    ) -> None:
+        self._own = background
+        self._equation = equation
+        self._request = request
+        self._earlier = earlier
+        self._watch = watch
+
+    def climb(self) -> Davidson:
+        snug_grid = _snug_grid(self._own)
+        if snug_grid is None:
+            return self._solve_after_rough_grid(self._own, start=None)
+
+        snug = self._background_on(snug_grid)
+        found = _Found.by(self._solve_after_rough_grid(snug, self._earlier(snug.psi)), self._own)
+        solver = self._going_on(found, self._own)
+        if found.is_done and solver.residuals[: solver.wanted].max() > _FAITHFUL_RESIDUAL:
+            del solver  # so that two bases never take memory at once
+            solver = self._afresh(found, self._own)
+        return _iterate(solver, self._watch)
+
+    def _solve_after_rough_grid(self, background: Background, start: Stack | None) -> Davidson:
+        rough_grid = _rough_grid(self._own, background.psi.grid, self._request)
+        if start is not None or rough_grid is None:
+            return _iterate(Davidson(background, self._request, start), self._watch)
+
+        rough = self._background_on(rough_grid)
+        loose = dataclasses.replace(
+            self._request, tolerance=max(_ROUGH_TOLERANCE, self._request.tolerance)
+        )
+        found = _Found.by(
+            _iterate(Davidson(rough, loose, self._earlier(rough.psi)), self._watch), background
+        )
+        solver = self._going_on(found, background)
+        if found.is_done and not _have_hardly_moved(found.values, solver):
+            del solver
+            solver = self._afresh(found, background)
+        elif found.is_done:
+            solver.polynomial = POLISHING
+        return _iterate(solver, self._watch)
+
+    def _background_on(self, grid: Grid) -> Background:
+        own_psi = self._own.psi
+        psi = Field(spread_like(own_psi.decomposition, grid, 0), own_psi.components)
+        resample(own_psi.read, own_psi.grid, psi)
+        return Background(psi, self._equation)
+
+    def _going_on(self, found: "_Found", background: Background) -> Davidson:
+        solver = Davidson(background, self._request, found.fields)
+        solver.iterations = found.iterations
+        solver.assess()
+        return solver
+
+    def _afresh(self, found: "_Found", background: Background) -> Davidson:
+        solver = Davidson(background, self._request, None)
+        solver.iterations = found.iterations
+        return solver
+
+
+class _Found(NamedTuple):
+    """What a smaller grid hands on. Its solver, with the basis, can then be freed."""
+
+    fields: Stack  # on the next grid
+    values: Complex
+    iterations: int
+    is_done: bool
+
+    @classmethod
+    def by(cls, solver: Davidson, following: Background) -> "_Found":
+        is_done = solver.is_done
+        fields = _resampled(solver.kept(), following.psi)
+        return cls(fields, solver.ritz.values, solver.iterations, is_done)
+
+
+def _have_hardly_moved(rough_values: Complex, solver: Davidson) -> bool:
+    """Whether a rough grid's frequencies are so near the solver's that it has lost no mode.
+
+    A lost mode would have been pushed up beyond all the watched ones. That is far more than any of
+    the wanted modes may have moved.
+    """
+    watched = solver.request.watched
+    rough = np.abs(rough_values[:watched])
+    fine = np.abs(solver.ritz.values[:watched])
+    if len(rough) != len(fine) or solver.wanted > watched:
+        return False
+    wanted = slice(solver.wanted)
+    room = fine[-1] - fine[wanted][-1]
+    allowed = max(_SHARE_OF_ROOM * room, _NEGLIGIBLE_MOVE * fine[-1])
+    return bool(np.abs(rough - fine)[wanted].max() <= allowed)
 
 
 def _iterate(solver: Davidson, watch: Watcher) -> Davidson:
     """Goes on until the modes are found, the iterations are used up, or the basis cannot grow."""
-    solver.assess()
+    if not solver.is_assessed:
+        solver.assess()
     while not solver.is_done and solver.iterations < solver.request.max_iterations:
         watch(solver)
         has_grown = solver.expand()
@@ -87,28 +204,45 @@ def _resampled(fields: Stack, like: Field) -> Stack:
     return result
 
 
-def _smaller_grid(background: Background, equation: Equation) -> Grid | None:
+def _snug_grid(own: Background) -> Grid | None:
     """A grid that just holds the state, if that has fewer than half of the points."""
-    if not _modes_stay_near_state(background, equation):
+    grid = own.psi.grid
+    snug = aligned_grid(_grid_that_holds(own, _TAIL, _TAIL, _MARGIN), grid)
+    if math.prod(grid.shape) <= max(_FEWEST_POINTS, 2 * math.prod(snug.shape)):
         return None
-    grid = background.psi.grid
+    return snug
+
+
+def _rough_grid(own: Background, following: Grid, request: ModeRequest) -> Grid | None:
+    """The best grid that is much smaller than the `following`, unless that would be too poor."""
+    points = math.prod(following.shape)
+    if points < _FEWEST_POINTS_FOR_A_ROUGH_GRID:
+        return None
+    for tail in _ROUGH_TAILS:
+        rough = _grid_that_holds(own, _ROUGH_TAIL_IN_SPACE, tail, _ROUGH_MARGIN)
+        rough_points = math.prod(rough.shape)
+        if rough_points <= _ROUGH_SHARE * points:
+            has_room = rough_points >= _POINTS_PER_ROUGH_MODE * request.watched
+            return rough if has_room else None
+    return None
+
+
+def _grid_that_holds(own: Background, tail: float, spectral_tail: float, k_margin: float) -> Grid:
+    """It leaves out these shares of the state's norm, but adds margins for the modes."""
+    grid = own.psi.grid
     shape = []
     box = []
     for axis, (box_lower, box_upper) in enumerate(grid.box):
-        lower, upper = extent(background.measured, grid, axis, _TAIL)
+        lower, upper = extent(own.measured, grid, axis, tail)
         margin = (_MARGIN - 1) * (upper - lower) / 2 + grid.spacing[axis]
         lower = max(box_lower, lower - margin)
         upper = min(box_upper, upper + margin)
         box.append((lower, upper))
 
-        k = _MARGIN * bandwidth(background.measured, grid, axis, _TAIL)
+        k = k_margin * bandwidth(own.measured, grid, axis, spectral_tail)
         size = quick_size((upper - lower) * k / math.pi)
         shape.append(min(size, grid.shape[axis]))
-
-    smaller = aligned_grid(Grid(shape, box), grid)
-    if math.prod(grid.shape) <= max(_FEWEST_POINTS, 2 * math.prod(smaller.shape)):
-        return None
-    return smaller
+    return Grid(shape, box)
 
 
 def _modes_stay_near_state(background: Background, equation: Equation) -> bool:

@@ -40,7 +40,9 @@ Declaration = tuple[Any, Any]
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, protected_namespaces=())
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, protected_namespaces=(), defer_build=True
+    )
 
     def as_table(self) -> dict[str, Any]:
         """The keys that have a value, as nested dicts and lists.

@@ -26,6 +26,7 @@ from parbec.cli import (
 from parbec.cli.shared import BAD_INPUT, DONE, FAILED
 from parbec.errors import InputError, ParbecError
 from parbec.examples import DEFAULT_EXAMPLE
+from parbec.parallel.launcher import spare_open_mpi_the_network
 from parbec.version import __version__
 
 _COMMANDS = [
@@ -74,10 +75,16 @@ def parbec(context: click.Context) -> int | None:
 
 def main() -> NoReturn:
     """Run the command that `sys.argv` names, and exit with its status."""
-    # Each rank has one core, so a pool of BLAS threads would only fight the other ranks.
+    # parbec shares out the cores itself, so a pool of BLAS threads would only fight for them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # pydantic would search every installed package for plug-ins, which parbec has no use for.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    spare_open_mpi_the_network()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    sys.exit(_run_command())
+
+    status = _run_command()
+    gc.freeze()  # Python would look through all objects for garbage once more as it exits.
+    sys.exit(status)
 
 
 def _run_command() -> int:

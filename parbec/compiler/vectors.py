@@ -7,6 +7,7 @@ sees only this rank's array, so none is collective.
 import ctypes
 import functools
 from collections.abc import Callable, Sequence
+from threading import get_ident
 from typing import Any
 
 import numpy as np
@@ -37,12 +38,12 @@ _Term = Callable[[Value, Value | None], Value]
 
 def dot(left: Complex, right: Complex) -> float:
     """Re sum conj(left) right."""
-    return _reusable(_dot, array_count=2, number_count=0)([left, right], [])
+    return _reusable(_dot, arrays=2, numbers=0, thread=get_ident())([left, right], [])
 
 
-def combine(out: Complex, a: float, x: Complex, b: float, y: Complex) -> float:
+def combine(a: float, b: float, out: Complex, x: Complex, y: Complex) -> float:
     """Sets out = a x + b y, where `out` may be x or y. Returns sum |out|^2."""
-    return _reusable(_combine, array_count=3, number_count=2)([out, x, y], [a, b])
+    return _reusable(_combine, arrays=3, numbers=2, thread=get_ident())([out, x, y], [a, b])
 
 
 def hash_lines(words: NDArray[np.uint64], positions: NDArray[np.uint64]) -> int:
@@ -86,7 +87,12 @@ class _ReusableSum:
         return float(sum(self._lane_sums.tolist()))
 
 
-_reusable = functools.cache(_ReusableSum)
+@functools.lru_cache(256)
+def _reusable(
+    bind: Callable[..., CompiledCall], arrays: int, numbers: int, thread: int
+) -> _ReusableSum:
+    """Each thread needs its own, since that holds the arguments of the call under way."""
+    return _ReusableSum(bind, arrays, numbers)
 
 
 def _write_sum(code: Code, count: Value, lane_sums: Value, term: _Term) -> None:

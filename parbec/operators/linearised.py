@@ -10,7 +10,8 @@ follow from D(w) and D(i w):
     A w = (D(w) + D(i w)/i)/2,        C w = (D(w) - D(i w)/i)/2.
 """
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from parbec.arrays import Real
@@ -60,10 +61,29 @@ class Linearised:
             loads.append(Move(tiles, self._kept_cells[number]))
             self._convolved.append(Convolved(group, ComplexExpression.within(tiles).real))
 
-        evaluation = Evaluation(self._along_y, convolving=[self._density_changes])
+        self._loads = loads
+
+    @functools.cached_property
+    def _both_parts(self) -> Routine:
+        return self._routine(self._both_parts_along_y, self._both_seeds())
+
+    @functools.cached_property
+    def _their_sum(self) -> Routine:
+        seeds_of_w, _ = self._both_seeds()
+        return self._routine(self._sum_along_y, [seeds_of_w])
+
+    def _routine(
+        self, along_y: Callable[[SampledPoints], Steps], all_seeds: Sequence[Seeds]
+    ) -> Routine:
+        # A convolution is linear, so its change is the convolution of the density's change.
+        densities = [part.density for part in self._psi]
+        changes = [tangents(densities, seeds) for seeds in all_seeds]
+        evaluation = Evaluation(along_y, convolving=[lambda at: changes])
+
+        source = self._kinetic.source
         along_z = self._kinetic.adding(Axis.Z)
-        self._routine: Routine = [
-            *potential.routine(self._kinetic.source, evaluation, after=along_z, beside=loads),
+        return [
+            *self._potential.routine(source, evaluation, after=along_z, beside=self._loads),
             Pass(self._kinetic.adding(Axis.X)),
         ]
 
@@ -86,7 +106,13 @@ class Linearised:
         self._kinetic.source.attach(w.values)
         self._kinetic.target.attach(direct.values)
         self._crossed.attach(crossed.values)
-        run(self._routine)
+        run(self._both_parts)
+
+    def apply_sum(self, w: Field, result: Field) -> None:
+        """Sets `result` to A w + C w, which is less work than the two apart."""
+        self._kinetic.source.attach(w.values)
+        self._kinetic.target.attach(result.values)
+        run(self._their_sum)
 
     def _both_seeds(self) -> tuple[Seeds, Seeds]:
         """psi's parts with their changes: for the change w, and for i w."""
@@ -98,12 +124,15 @@ class Linearised:
             list(zip(parts, _real_parts(i_w), strict=True)),
         )
 
-    def _density_changes(self, at: SampledPoints) -> Sequence[Sequence[Any]]:
-        """A convolution is linear, so its change is the convolution of the density's change."""
-        densities = [part.density for part in self._psi]
-        return [tangents(densities, seeds) for seeds in self._both_seeds()]
+    def _sum_along_y(self, at: SampledPoints) -> Steps:
+        changed_by_w = at.convolved
+        at.convolved = self._convolved
+        seeds_of_w, _ = self._both_seeds()
+        d_of_w = self._change_of(self._potential.action(at, self._psi), seeds_of_w, changed_by_w)
+        parts = zip(d_of_w, self._potential.psi, self._mu, strict=True)
+        return self._kinetic.along_y(at.pointwise, [change - w * mu for change, w, mu in parts])
 
-    def _along_y(self, at: SampledPoints) -> Steps:
+    def _both_parts_along_y(self, at: SampledPoints) -> Steps:
         # What has just been convolved are the changes: first all for w, then all for i w.
         count = len(self._convolved)
         changed_by_w = at.convolved[:count]

@@ -1,5 +1,6 @@
 """A wave function that is distributed over the ranks, each of which stores whole lines along y."""
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -14,6 +15,7 @@ from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.lines import Lines
 from parbec.parallel.process_grid import as_slice
 from parbec.parallel.ranges import runs_of_at_most
+from parbec.parallel.threads import on_threads
 from parbec.physics.grid import Axis
 
 # A part of the whole grid: a slice along each of x, y and z.
@@ -22,6 +24,8 @@ Region = tuple[slice, ...]
 Reader = Callable[[int, Region], ArrayLike]
 
 _PIECE_POINTS = 2**18  # 4 MiB of each component are read, written or sent at a time
+# A sum is less work than a step, so a field must be this much larger for it to gain from threads.
+_LARGER_FOR_A_SUM = 2
 _GATHER_TAG = 32749  # unlikely to meet a message of the user's own
 
 
@@ -86,7 +90,8 @@ class Field:
 
         squares = np.zeros(self.components)
         for j, (a_j, b_j) in enumerate(factors.tolist()):
-            squares[j] = combine(self.values[j], a_j, first.values[j], b_j, second.values[j])
+            combining = functools.partial(combine, a_j, b_j)
+            squares[j] = self._summed(combining, self.values[j], first.values[j], second.values[j])
         return self.grid.cell_volume * squares
 
     def add(self, factor: ArrayLike, other: "Field") -> Real:
@@ -99,13 +104,28 @@ class Field:
 
     def local_dots(self, other: "Field") -> Real:
         """This rank's share of the integral of Re(conj(self) other), for each component."""
-        sums = [dot(self.values[j], other.values[j]) for j in range(self.components)]
+        sums = [self._summed(dot, self.values[j], other.values[j]) for j in range(self.components)]
         return self.grid.cell_volume * np.array(sums)
 
     def dot(self, other: "Field") -> float:
         """Collective. The integral of Re(conj(self) other), summed over the components."""
-        own_sum = dot(self.values, other.values)
+        own_sum = self._summed(dot, self.values, other.values)
         return self.grid.cell_volume * float(total(self.comm, own_sum))
+
+    def _summed(self, function: Callable[..., float], *arrays: Complex) -> float:
+        """`function(*arrays)`, for a function whose result is a sum over the points."""
+        threads = self.decomposition.allowance.threads_for(arrays[0].size // _LARGER_FOR_A_SUM)
+        if threads == 1:
+            return function(*arrays)
+
+        parts = [np.array_split(array.reshape(-1), threads) for array in arrays]
+        sums = [0.0] * threads
+
+        def sum_part(thread: int) -> None:
+            sums[thread] = function(*[own[thread] for own in parts])
+
+        on_threads(threads, sum_part)
+        return sum(sums)
 
     def norms(self) -> Real:
         """Collective. The integral of each component's density."""

@@ -14,6 +14,33 @@ from parbec.errors import InputError
 _SLURM_TASKS = "SLURM_STEP_NUM_TASKS"
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", _SLURM_TASKS)
 
+# Every launcher that we know of sets some variable whose name begins with one of these.
+_LAUNCHER_PREFIXES = (
+    "OMPI_COMM_",
+    "PMI_",
+    "PMIX_RANK",
+    "SLURM_STEP",
+    "ALPS_",
+    "PALS_",
+    "FLUX_TASK",
+)
+
+
+def spare_open_mpi_the_network() -> None:
+    """Call this before MPI starts. On one node it keeps Open MPI from looking for a network.
+
+    That search takes longer than all the rest of a small case's start. What the user has set in
+    the environment stays, and other MPIs ignore these variables.
+    """
+    is_launched = any(name.startswith(_LAUNCHER_PREFIXES) for name in os.environ)
+    ranks = os.environ.get("OMPI_COMM_WORLD_SIZE")
+    is_on_one_node = ranks is not None and ranks == os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE")
+    if is_on_one_node or not is_launched:
+        os.environ.setdefault("OMPI_MCA_pml", "ob1")
+    if not is_launched:
+        # A lone process would also start a daemon, in case it later spawns others.
+        os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
+
 
 def mpi_library() -> str:
     """The name and version of the MPI that mpi4py loads, such as "Open MPI v4.1.4"."""

@@ -1,6 +1,6 @@
 """Many fields in one array, for linear algebra on all of them at once."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -8,19 +8,18 @@ from parbec.arrays import Complex
 from parbec.parallel.collective import total
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
+from parbec.parallel.process_grid import as_slice
+from parbec.parallel.ranges import runs_of_at_most, split_evenly
+from parbec.parallel.threads import on_threads
 
-_POINTS_AT_ONCE = 2048  # where a result takes the place of its input, and so needs a temporary
-_CONJUGATE_TRANSPOSE = 2  # as BLAS names it
+# A product takes this many points of every field at a time, so that its temporaries stay small.
+_POINTS_AT_ONCE = 2048
 
 
 class Stack:
     """A list of fields on one decomposition. `rows[n]` is this rank's part of field n, flattened.
 
     A slice of a stack, and each of its fields, is a view of the same memory.
-
-    The products use SciPy's BLAS, which unlike NumPy can conjugate and accumulate without a copy.
-    BLAS stores a matrix by columns, so it gets `rows.T`, in which each field is a column. SciPy is
-    slow to import, so that is put off until it is needed.
     """
 
     def __init__(self, decomposition: Decomposition, components: int, rows: Complex) -> None:
@@ -55,26 +54,47 @@ class Stack:
 
     def overlaps(self, other: "Stack") -> Complex:
         """Collective. The matrix whose entry [j, k] is the integral of conj(self[j]) other[k]."""
-        from scipy.linalg.blas import zgemm
-
         if len(self) == 0 or len(other) == 0:  # which is so on every rank, or on none
             return np.zeros((len(self), len(other)), np.complex128)
 
-        cell_volume = self.decomposition.grid.cell_volume
-        own_share = zgemm(cell_volume, self.rows.T, other.rows.T, trans_a=_CONJUGATE_TRANSPOSE)
-        as_reals = np.ascontiguousarray(own_share).view(np.float64)
-        return total(self.decomposition.comm, as_reals).view(np.complex128)
+        conjugates = np.zeros((self._threads, len(self), len(other)), np.complex128)
+
+        def add_conjugates(points: slice, thread: int) -> None:
+            # To conjugate makes a copy, and `other` is usually the shorter stack.
+            conjugates[thread] += self.rows[:, points] @ other.rows[:, points].conj().T
+
+        self._for_all_points(add_conjugates)
+        own_share = self.decomposition.grid.cell_volume * conjugates.sum(axis=0).conj()
+        return total(self.decomposition.comm, own_share.view(np.float64)).view(np.complex128)
 
     def add(self, other: "Stack", weights: Complex) -> None:
         """Adds the sum over j of weights[j, k] other[j] to each self[k]."""
-        from scipy.linalg.blas import zgemm
+        factors = np.ascontiguousarray(weights.T, np.complex128)
 
-        if len(self) > 0 and len(other) > 0:
-            zgemm(1, other.rows.T, weights, beta=1, c=self.rows.T, overwrite_c=True)
+        def add_sums(points: slice, thread: int) -> None:
+            self.rows[:, points] += factors @ other.rows[:, points]
+
+        self._for_all_points(add_sums)
 
     def become(self, other: "Stack", weights: Complex) -> None:
         """Sets each self[k] to the sum over j of weights[j, k] other[j]. The two may overlap."""
         factors = np.ascontiguousarray(weights.T, np.complex128)
-        for start in range(0, self.rows.shape[1], _POINTS_AT_ONCE):
-            points = slice(start, start + _POINTS_AT_ONCE)
+
+        def set_sums(points: slice, thread: int) -> None:
             self.rows[:, points] = factors @ other.rows[:, points]
+
+        self._for_all_points(set_sums)
+
+    @property
+    def _threads(self) -> int:
+        return self.decomposition.allowance.threads_for(self.rows.size)
+
+    def _for_all_points(self, work: Callable[[slice, int], None]) -> None:
+        """Calls `work(points, thread)` for short runs of points, which the threads share."""
+        shares = split_evenly(range(self.rows.shape[1]), self._threads)
+
+        def work_on_share(thread: int) -> None:
+            for points in runs_of_at_most(shares[thread], _POINTS_AT_ONCE):
+                work(as_slice(points), thread)
+
+        on_threads(len(shares), work_on_share)

@@ -21,7 +21,7 @@ from parbec.parallel.ranges import split_evenly
 
 # To wake a helper takes as long as a pass over some ten thousand points. So a thread must have at
 # least this many points, or a step would gain nothing.
-POINTS_PER_THREAD = 2**16
+POINTS_PER_THREAD = 2**17
 
 _MOST_THREADS = 1024
 

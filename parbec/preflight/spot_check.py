@@ -42,7 +42,7 @@ def _sample_points(grid: Grid) -> Sequence[Real]:
         points = grid.points(axis)
         evenly_spread = np.linspace(0, len(points) - 1, _POINTS_ON_AN_AXIS).astype(int)
         nearest_zero = np.abs(points).argmin()  # where 1/r goes wrong
-        samples.append(points[np.union1d(evenly_spread, [nearest_zero])])
+        samples.append(points[sorted({*evenly_spread, nearest_zero})])
     return np.meshgrid(*samples, indexing="ij", sparse=True)
 
 

@@ -136,7 +136,7 @@ class Guesses:
             counts.append(abs(int(charges[body[:-1, :-1]].sum())))
         return max(counts)
 
-    def _multiply_by_phase(self, psi: Field, phase: int, random: np.random.Generator) -> None:
+    def _multiply_by_phase(self, psi: Field, phase: int, random: "np.random.Generator") -> None:
         """Give the components the amplitudes and the plane waves of the phase of this number."""
         if phase == 0:
             waves = [PlaneWave(np.zeros(3), self._coupled_amplitudes)]
@@ -166,7 +166,9 @@ class Guesses:
             planes[:, own_x.start : own_x.stop] = psi.values[:, :, own_z.index(middle)]
         return total(psi.comm, planes.view(np.float64)).view(np.complex128)
 
-    def _vortex_places(self, guess: Guess, component: int, random: np.random.Generator) -> Complex:
+    def _vortex_places(
+        self, guess: Guess, component: int, random: "np.random.Generator"
+    ) -> Complex:
         """Places x + iy that fill an ellipse like the cloud, at nearly Feynman's density."""
         mass = self._masses[component]
         count = round(guess.vortices * mass / self._masses.max())
@@ -192,7 +194,7 @@ class Guesses:
 
 
 def deform(
-    psi: Field, component: int, cloud: Cloud, size: float, random: np.random.Generator
+    psi: Field, component: int, cloud: Cloud, size: float, random: "np.random.Generator"
 ) -> None:
     """Tilt and squeeze one component at random, by about the share `size`.
 
@@ -221,7 +223,7 @@ def _filled(is_dense: NDArray[np.bool_]) -> NDArray[np.bool_]:
 
 
 def _cut_from_lattice(
-    count: int, stretch: float, variant: int, random: np.random.Generator
+    count: int, stretch: float, variant: int, random: "np.random.Generator"
 ) -> Complex:
     """The `count` sites of a triangular lattice that best fill an ellipse about the origin."""
     quarter_turns, centre = divmod(variant, len(_LATTICE_CENTRES))
