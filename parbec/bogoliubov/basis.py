@@ -18,7 +18,7 @@ IMAGE_FIELDS = 2 * _BATCH
 _LEAST_NEW_SHARE = 1e-12
 
 # Normalising a small remainder magnifies its round-off. Below this share it is cleaned again.
-_SAFE_SHARE = 1e-3
+_SAFE_SHARE = 1e-5
 _MOST_CLEANINGS = 3
 
 

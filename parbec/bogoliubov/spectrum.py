@@ -154,10 +154,12 @@ def _mode_fields(solver: Davidson, ritz: Ritz) -> tuple[Stack, Stack]:
     u = Stack.like(background.psi, len(ritz))
     v = Stack.like(background.psi, len(ritz))
     pair = Stack.like(background.psi, 2)
+    u.become(solver.basis.fields, ritz.weights[..., 0])
+    v.become(solver.basis.fields, ritz.weights[..., 1])  # It holds conj(v) until the loop's turn.
     for n, value in enumerate(ritz.values):
-        pair.become(solver.basis.fields, ritz.weights[:, n])
-        u.rows[n] = pair.rows[0]
-        v.rows[n] = pair.rows[1].conj()
+        pair.rows[0] = u.rows[n]
+        pair.rows[1] = v.rows[n]
+        np.conjugate(v.rows[n], out=v.rows[n])
         if value != 0:
             # A true mode also shifts the state's own phase, which the basis leaves out. For each
             # field p of `phases`, A p = C p. So adding c p to u and -c conj(p) to v changes the

@@ -60,7 +60,9 @@ class ArrayReference:
 
     def attach(self, array: Complex) -> None:
         """Points the cells at this array [component, ...], which the caller must keep alive."""
-        self._cells[:, 0] = address(array) + array.strides[0] * np.arange(len(array))
+        start = address(array)
+        for component in range(len(array)):
+            self._cells[component, 0] = start + component * array.strides[0]
 
     def __iter__(self) -> Iterator[Integer]:
         return iter(self._cells)

@@ -54,7 +54,7 @@ _function_at = functools.cache(_C_SIGNATURE)
 
 def address(array: np.ndarray) -> int:
     """Where the array's first entry lies in memory."""
-    return int(array.__array_interface__["data"][0])
+    return int(array.ctypes.data)
 
 
 def aligned_zeros(shape: Sequence[int]) -> Real:

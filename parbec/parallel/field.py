@@ -65,6 +65,9 @@ class Field:
         self.values = memory.reshape(components, len(x), len(z), len(y))
         self.lines = self.values.reshape(components, len(x) * len(z), len(y))
 
+        points = len(x) * len(y) * len(z)
+        self._threads_for_sums = decomposition.allowance.threads_for(points // _LARGER_FOR_A_SUM)
+
     @property
     def natural(self) -> Complex:
         """A view of the values indexed [component, x, y, z]."""
@@ -84,15 +87,18 @@ class Field:
         A factor is one real number, or one for each component. The result is this rank's share of
         each component's new norm, which the same pass over memory gives for free.
         """
-        factors = np.zeros((self.components, 2))
-        factors[:, 0] = a
-        factors[:, 1] = b
-
-        squares = np.zeros(self.components)
-        for j, (a_j, b_j) in enumerate(factors.tolist()):
+        squares = []
+        for j, (a_j, b_j) in enumerate(zip(self._for_each(a), self._for_each(b), strict=True)):
             combining = functools.partial(combine, a_j, b_j)
-            squares[j] = self._summed(combining, self.values[j], first.values[j], second.values[j])
-        return self.grid.cell_volume * squares
+            square = self._summed(combining, self.values[j], first.values[j], second.values[j])
+            squares.append(self.grid.cell_volume * square)
+        return np.array(squares)
+
+    def _for_each(self, factor: ArrayLike) -> list[float]:
+        """A factor for each component. Solvers ask so often that NumPy's broadcasting is felt."""
+        if isinstance(factor, int | float):
+            return [factor] * self.components
+        return list(np.full(self.components, factor, np.float64))
 
     def add(self, factor: ArrayLike, other: "Field") -> Real:
         """Adds `factor` times `other`. The factor and the result are as in `combine`."""
@@ -114,7 +120,7 @@ class Field:
 
     def _summed(self, function: Callable[..., float], *arrays: Complex) -> float:
         """`function(*arrays)`, for a function whose result is a sum over the points."""
-        threads = self.decomposition.allowance.threads_for(arrays[0].size // _LARGER_FOR_A_SUM)
+        threads = self._threads_for_sums
         if threads == 1:
             return function(*arrays)
 
