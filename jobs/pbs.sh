@@ -1,6 +1,8 @@
 #!/usr/bin/env bash
 # Runs a case to its end, resubmitting itself whenever time runs out. A real failure ends the chain.
 # Copy it, edit the resources and the four settings, and submit the copy: qsub pbs.sh
+# For a hybrid job of 8 ranks on a node with 4 threads each, select ncpus=32:mpiprocs=8:ompthreads=4,
+# and have Open MPI give each rank its cores: export PARBEC_LAUNCHER="mpirun --map-by ppr:8:node:PE=4"
 #PBS -N parbec
 #PBS -l select=2:ncpus=32:mpiprocs=32
 #PBS -l walltime=12:00:00

@@ -12,5 +12,6 @@ cd "$folder"
 # Beside the results, not in the environment: the peers are no dependencies.
 [ -d packages/pygpe ] || "$python" -m pip install --quiet --no-deps --target packages pygpe==2.0.4
 export PYTHONPATH=$folder/packages OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
+"$python" "$root/jobs/peers/by_size.py" | tee by-size.txt
 "$python" "$root/jobs/peers/per_step.py" | tee per-step.txt
 "$python" "$root/jobs/peers/to_accuracy.py" | tee to-accuracy.txt

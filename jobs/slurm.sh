@@ -2,6 +2,8 @@
 # Runs a case to its end, requeueing itself whenever time runs out. A real failure ends the chain.
 #   sbatch --ntasks=64 --time=12:00:00 jobs/slurm.sh run case.toml --output runs/mine [--set ...]
 #   sbatch --ntasks=64 --time=12:00:00 jobs/slurm.sh mine.py --output runs/mine
+#   sbatch --ntasks=16 --cpus-per-task=4 --time=12:00:00 jobs/slurm.sh run case.toml --output runs/mine
+# The last is a hybrid job: 16 ranks with 4 threads each.
 # Submit it with the environment active. PARBEC_PYTHON and PARBEC_LAUNCHER override the defaults.
 #SBATCH --job-name=parbec
 #SBATCH --requeue
@@ -16,6 +18,8 @@ if [ ${#launcher[@]} = 0 ]; then
   # Status 75 is no failure, so the first rank to exit with it must not get the others killed.
   # Under pmi2 the survivors of a killed rank would then wait for ever, and --wait bounds that.
   launcher=(srun --kill-on-bad-exit=0 "--wait=${SLURM_WAIT:-60}")
+  # Not every Slurm hands this on to srun, which might then bind all threads to one core.
+  [ -z "${SLURM_CPUS_PER_TASK:-}" ] || launcher+=("--cpus-per-task=$SLURM_CPUS_PER_TASK")
   # The plugin that suits mpi4py's MPI, if this Slurm has it; otherwise the site's default.
   plugin=$("$python" -m parbec.parallel.launcher)
   if [ -z "${SLURM_MPI_TYPE:-}" ] && [[ $(srun --mpi=list 2>&1) == *"${plugin:-?}"* ]]; then

@@ -6,12 +6,16 @@ The same file runs under every revision of parbec, so it may use only the public
 import io
 import json
 import math
+import os
+import shlex
+import subprocess
 import sys
 import tempfile
 import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import parbec
@@ -19,7 +23,7 @@ import parbec
 DT = 2e-4
 POINT_STEPS_IN_A_TURN = 4e7  # which take about a second
 FEWEST_STEPS = 10
-MOST_STEPS = 4000
+MOST_STEPS = 10_000
 
 
 class Timing(NamedTuple):
@@ -155,19 +159,80 @@ class Modes(Load):
         return turn
 
 
+@dataclass
+class Command(Load):
+    """A whole command with a warm cache, from its launch to its exit, on `own_ranks` ranks."""
+
+    words: tuple[str, ...] = ("run",)
+    own_ranks: int = 1
+
+    def case_text(self) -> str:
+        lines = ["[grid]", f"shape = {self.shape}", f"box = {self.box}", "[model]"]
+        lines += [f"{key} = {value}" for key, value in self.model_keys.items()]
+        if self.words[0] == "run":
+            lines += ["[initial]", f'psi = "{self.cloud}"', "[time]", f"dt = {DT}", f"end = {DT}"]
+        return "\n".join(lines)
+
+    def prepare(self) -> Turn:
+        command = [sys.executable, "-m", "parbec", *self.words, "case.toml", "--output", "run"]
+        if self.own_ranks > 1:
+            launcher = shlex.split(os.environ.get("MPIRUN", "mpirun"))
+            command = [*launcher, "-n", str(self.own_ranks), *command]
+
+        def turn() -> Timing:
+            with tempfile.TemporaryDirectory() as folder:
+                Path(folder, "case.toml").write_text(self.case_text())
+                start = time.perf_counter()
+                # os.environ lacks the variables that this process's own MPI has set.
+                subprocess.run(
+                    command,
+                    cwd=folder,
+                    env=os.environ,
+                    stdin=subprocess.DEVNULL,
+                    stdout=subprocess.DEVNULL,
+                    check=True,
+                )
+                seconds = time.perf_counter() - start
+                run = parbec.open_run(f"{folder}/run")
+                if self.words[0] == "modes":
+                    return Timing(seconds, float(run.modes().frequency.sum()))
+                return Timing(seconds, float(run.observables.energy[-1]))
+
+        turn()
+        return turn
+
+
 CUBE = [128, 128, 128]
 PLANE = [512, 512]
 BEAM = "5*exp(-((x - 2*cos(t))^2 + (y - 2*sin(t))^2)/0.5)"
 MIXTURE = {"components": ["a", "b"], "beta": [[100, 80], [80, 90]]}
 DIPOLES = {"dipolar": {"strength": 10}, "lhy": 20}
 SLOW_ROTATION = {"omega": 0.2, "trap": [1, 1.2]}
+CLOUD = {"beta": 200, "omega": 0.3, "trap": [1, 1.1, 1.4]}
+LINE = {"beta": 500, "omega": 0.5, "trap": [1, 1, 1.2]}  # Its ground state has one vortex.
+EIGHT_MODES = ("modes", "--count", "8")
 
 LOADS: dict[str, Load] = {
+    "1d-256": Step([256], half_widths=[16]),
+    "1d-360": Step([360], half_widths=[16]),
+    "1d-500": Step([500], half_widths=[16]),
     "1d": Step([1024], half_widths=[32]),
+    "beam-1d": Step([1024], {"potential": "5*exp(-(x - 2*sin(t))^2/0.5)"}, half_widths=[32]),
+    "1d-10000": Step([10_000], half_widths=[64]),
+    "32^2": Step([32, 32]),
+    "30x36": Step([30, 36]),
     "64^2": Step([64, 64]),
+    "60x72": Step([60, 72]),
+    "damping-64^2": Step([64, 64], {"damping": 0.03}),
+    "damping-60x72": Step([60, 72], {"damping": 0.03}),
     "256^2": Step([256, 256]),
+    "1024^2": Step([1024, 1024]),
+    "1080x960": Step([1080, 960]),
     "2048^2": Step([2048, 2048]),
     "128^3": Step(CUBE),
+    "160x144x120": Step([160, 144, 120]),
+    "still-128^3": Step(CUBE, {"omega": 0}),
+    "still-mixed": Step([160, 144, 120], {"omega": 0}),
     "256^3": Step([256, 256, 256]),
     "96x80x120": Step([96, 80, 120]),
     "prime-31": Step([124, 93, 62]),
@@ -188,6 +253,9 @@ LOADS: dict[str, Load] = {
     "ground-2d": GroundState([256, 256], SLOW_ROTATION),
     "ground-3d": GroundState([64, 64, 64], DIPOLES | {"omega": 0}, turns=3),
     "modes-2d": Modes([96, 96], SLOW_ROTATION, turns=3),
+    "start": Command([64, 64]),
+    "modes-3d": Command([48, 48, 48], CLOUD, [7, 7, 6], turns=5, words=EIGHT_MODES, own_ranks=2),
+    "modes-vortex": Command([48, 48, 40], LINE, [8, 8, 6], turns=5, words=EIGHT_MODES, own_ranks=2),
     "lattice-2d": GroundState(
         [384, 384], {"beta": 5000, "omega": 0.9}, half_widths=[22, 22], ranks=2, turns=1
     ),

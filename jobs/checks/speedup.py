@@ -5,6 +5,7 @@ machine's changing speed falls on both alike, and the median of the turns' ratio
 """
 
 import argparse
+import compileall
 import json
 import os
 import shlex
@@ -18,13 +19,15 @@ from typing import Any
 from loads import LOADS, Timing
 
 ROOT = Path(__file__).resolve().parents[2]
-HEADING = "load         ranks  revision, ms      tree, ms  speed-up  (least, most)    result's gap"
+HEADING = (
+    "load           ranks  revision, ms      tree, ms  speed-up  (least, most)    result's gap"
+)
 
 
 class Side:
     """A process that times one load with the parbec in the folder `tree`."""
 
-    def __init__(self, tree: Path, name: str, ranks: int) -> None:
+    def __init__(self, tree: Path, name: str, ranks: int, threads: int) -> None:
         self._what = f"the load {name} under {tree}"
         command = [sys.executable, str(Path(__file__).with_name("loads.py")), name]
         if ranks > 1:
@@ -36,7 +39,8 @@ class Side:
             folders.append(os.environ["PARBEC_REVISION_PACKAGES"])
         self._process = subprocess.Popen(
             command,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(folders)},
+            env=os.environ
+            | {"PYTHONPATH": os.pathsep.join(folders), "PARBEC_THREADS": str(threads)},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
@@ -61,10 +65,10 @@ class Side:
         return json.loads(line)
 
 
-def compare(name: str, revision_tree: Path, ranks: int, turns: int) -> str:
+def compare(name: str, revision_tree: Path, ranks: int, threads: int, turns: int) -> str:
     """One line of the table."""
-    revision = Side(revision_tree, name, ranks)
-    tree = Side(ROOT, name, ranks)
+    revision = Side(revision_tree, name, ranks, threads=1)
+    tree = Side(ROOT, name, ranks, threads)
     old: list[Timing] = []
     new: list[Timing] = []
     for turn in range(turns):
@@ -83,7 +87,7 @@ def compare(name: str, revision_tree: Path, ranks: int, turns: int) -> str:
     ratios = [before.seconds / after.seconds for before, after in zip(old, new, strict=True)]
     gap = (new[-1].value - old[-1].value) / abs(old[-1].value)
     return (
-        f"{name:12}{ranks:6}{old_ms:14.3f}{new_ms:14.3f}{statistics.median(ratios):10.3f}"
+        f"{name:14}{ranks:6}{old_ms:14.4f}{new_ms:14.4f}{statistics.median(ratios):10.3f}"
         f"   ({min(ratios):.2f}, {max(ratios):.2f}){gap:+16.1e}"
     )
 
@@ -100,6 +104,7 @@ def main() -> None:
     parser.add_argument("revision")
     parser.add_argument("loads", nargs="*", default=list(LOADS), help=", ".join(LOADS))
     parser.add_argument("--ranks", type=int, help="default: 2 for a lattice, and otherwise 1")
+    parser.add_argument("--threads", type=int, default=1, help="of the tree; the revision has 1")
     parser.add_argument("--turns", type=int, help="default: 7, and fewer for the long loads")
     options = parser.parse_args()
     for name in options.loads:
@@ -109,11 +114,13 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         revision_tree = Path(folder).resolve()
         unpack(options.revision, revision_tree)
+        for tree in (revision_tree, ROOT):  # or the loads that start anew would time this too
+            compileall.compile_dir(tree / "parbec", quiet=1)
         print(HEADING)
         for name in options.loads:
             ranks = options.ranks or LOADS[name].ranks
             turns = options.turns or LOADS[name].turns
-            print(compare(name, revision_tree, ranks, turns), flush=True)
+            print(compare(name, revision_tree, ranks, options.threads, turns), flush=True)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Times a git revision against the working tree, in turns, and prints the median speed-ups:
-#   jobs/checks/speedup.sh REVISION [LOAD...] [--ranks P] [--turns N]
+#   jobs/checks/speedup.sh REVISION [LOAD...] [--ranks P] [--threads N] [--turns N]
 set -euo pipefail
 source "$(dirname "${BASH_SOURCE[0]}")/../common.sh"
 "$root/jobs/setup.sh"

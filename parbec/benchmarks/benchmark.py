@@ -19,7 +19,7 @@ from mpi4py import MPI
 
 from parbec.benchmarks.breakdown import shares_of_a_step
 from parbec.benchmarks.twins import twin_models
-from parbec.benchmarks.workload import STEPS_AT_A_TIME, Workload, plain_model, richer_models
+from parbec.benchmarks.workload import Workload, plain_model, richer_models
 from parbec.benchmarks.yardsticks import fft_floor, pfft_pair
 from parbec.parallel.collective import Comm, total
 from parbec.parallel.decomposition import Decomposition
@@ -73,6 +73,7 @@ def benchmark(request: BenchRequest, comm: Comm) -> dict[str, Any]:
     return {
         "shape": list(grid.shape),
         "ranks": comm.size,
+        "threads": decomposition.threads,
         "process_grid": list(decomposition.process_grid),
         "scheme": request.scheme,
         "repeats": request.repeats,
@@ -114,7 +115,7 @@ def _traffic_of_a_step(workload: Workload) -> tuple[float, float]:
     own_bytes = sum(link.bytes_moved for link in links)
     own_messages = sum(link.messages for link in links)
     all_bytes, all_messages = total(workload.field.comm, [own_bytes, own_messages]).tolist()
-    return all_bytes / STEPS_AT_A_TIME, all_messages / STEPS_AT_A_TIME
+    return all_bytes / workload.steps_at_a_time, all_messages / workload.steps_at_a_time
 
 
 def _times_and_ratios(
@@ -170,11 +171,11 @@ def _take_turn(plain: Workload, yardsticks: dict[str, Action], richer: dict[str,
     steps = _seconds_of(plain.take_steps, comm)
     row_and_steps = _seconds_of(plain.measure_and_take_steps, comm)
 
-    turn = {"step": steps / STEPS_AT_A_TIME, "observables": row_and_steps - steps}
+    turn = {"step": steps / plain.steps_at_a_time, "observables": row_and_steps - steps}
     for name, yardstick in yardsticks.items():
         turn[name] = _seconds_of(yardstick, comm)
     for name, workload in richer.items():
-        turn[name] = _seconds_of(workload.take_steps, comm) / STEPS_AT_A_TIME
+        turn[name] = _seconds_of(workload.take_steps, comm) / workload.steps_at_a_time
     return turn
 
 

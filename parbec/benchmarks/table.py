@@ -10,7 +10,7 @@ def table(result: dict[str, Any]) -> list[str]:
     shape = " x ".join(str(size) for size in result["shape"])
     x_parts, z_parts = result["process_grid"]
     lines = [
-        f"{shape}, {result['scheme']}, {x_parts} x {z_parts} rank(s)",
+        f"{shape}, {result['scheme']}, {x_parts} x {z_parts} rank(s) of {result['threads']} thread(s)",
         f"{'':26}{'ms':>10}{'ns/point':>10}",
     ]
 
@@ -37,4 +37,4 @@ def table(result: dict[str, Any]) -> list[str]:
 def _time_line(name: str, seconds: float, points: int) -> str:
     milliseconds = 1e3 * seconds
     nanoseconds_per_point = 1e9 * seconds / points
-    return f"{name:26}{milliseconds:10.2f}{nanoseconds_per_point:10.1f}"
+    return f"{name:26}{milliseconds:10.3f}{nanoseconds_per_point:10.1f}"

@@ -3,16 +3,18 @@
 import numpy as np
 
 from parbec.initial.states import gaussian
-from parbec.operators.potential import Potential
 from parbec.parallel.decomposition import Decomposition
 from parbec.physics.equation import Equation
 from parbec.physics.model import Model
-from parbec.stepping.propagator import Propagator
-from parbec.stepping.schemes import choose_scheme
+from parbec.simulation.live import MOST_STEPS_UNGUARDED
+from parbec.stepping.stepper import Stepper
 
-# Drifts along z merge in pairs of steps (stepping/merging.py), so single steps would differ.
-STEPS_AT_A_TIME = 2
+# Some passes take turns over two steps (stepping/commuting.py), so single steps would differ.
+_STEPS_AT_A_TIME = 2
+# A small field takes many steps in one call, which are as many as the guards allow in a run.
+_SMALL_STEPS_AT_A_TIME = MOST_STEPS_UNGUARDED
 _DT = 1e-3
+_FAR_OFF = 1e3
 _CLOUD_FREQUENCIES = (1, 2, 1.5)  # not those of the trap, so that the cloud moves
 
 
@@ -41,16 +43,17 @@ class Workload:
         equation = Equation(model, decomposition.grid.dimensions)
         populations = np.full(equation.components, 1 / equation.components)
         self.field = gaussian(decomposition, _CLOUD_FREQUENCIES, populations)
-        potential = Potential(equation, decomposition)
-        self._scheme = choose_scheme(scheme, _DT, 0)
-        self._propagator = Propagator(self.field, potential)
+        self._stepper = Stepper(self.field, equation, _DT, scheme)
+        self.steps_at_a_time = _STEPS_AT_A_TIME
+        if self._stepper.replays:
+            self.steps_at_a_time = _SMALL_STEPS_AT_A_TIME
 
     def take_steps(self) -> None:
-        """Takes `STEPS_AT_A_TIME` steps, whose halves merge with those before and after."""
-        for _ in range(STEPS_AT_A_TIME):
-            self._propagator.step(self._scheme, 0.0, _DT)
+        """Takes `steps_at_a_time` steps, whose halves merge with those before and after."""
+        # The end lies far off, so that no step is treated as the last.
+        self._stepper.advance(self._stepper.t + _FAR_OFF, most_steps=self.steps_at_a_time)
 
     def measure_and_take_steps(self) -> None:
         """Measures a row of observables first. That also keeps two half steps from merging."""
-        self._propagator.measure(0.0)
+        self._stepper.measure()
         self.take_steps()

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from parbec.cli.shared import PATH, say
+from parbec.cli.shared import PATH, say, threads_option
 from parbec.errors import InputError, suggestion
 
 _STANDARD_OUTPUT = Path("-")
@@ -48,6 +48,7 @@ def _sizes(
 @click.option(
     "--json", "json_path", type=PATH, metavar="FILE", help="Also write JSON; - prints only that."
 )
+@threads_option
 def bench(json_path: Path | None, **options: Any) -> None:
     """Time a step on this machine and these ranks."""
     from parbec.benchmarks.benchmark import BenchRequest, benchmark

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from parbec.cli.shared import PATH, say, settings_option, warn
+from parbec.cli.shared import PATH, say, settings_option, threads_option, warn
 
 _RANK_COUNT = click.IntRange(1, 2**24)  # more than any machine has
 
@@ -23,6 +23,7 @@ _RANK_COUNT = click.IntRange(1, 2**24)  # more than any machine has
     "memory, and suggest no grid.",
 )
 @settings_option
+@threads_option
 def check(
     case: str,
     ranks: int | None,

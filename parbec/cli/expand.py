@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from parbec.cli.shared import PATH, settings_option
+from parbec.cli.shared import PATH, settings_option, threads_option
 
 
 @click.command()
@@ -18,6 +18,7 @@ from parbec.cli.shared import PATH, settings_option
 )
 @click.option("--overwrite", is_flag=True, help="Replace FILE if it exists.")
 @settings_option
+@threads_option
 def expand(
     snapshot: Path,
     duration: str,

@@ -1,5 +1,6 @@
 """The program: picks a command, and turns its outcome into an exit status."""
 
+import atexit
 import contextlib
 import gc
 import os
@@ -23,7 +24,7 @@ from parbec.cli import (
     verify,
     vortices,
 )
-from parbec.cli.shared import BAD_INPUT, DONE, FAILED
+from parbec.cli.shared import BAD_INPUT, DONE, FAILED, threads_option
 from parbec.errors import InputError, ParbecError
 from parbec.examples import DEFAULT_EXAMPLE
 from parbec.parallel.launcher import spare_open_mpi_the_network
@@ -62,6 +63,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="parbec")
+@threads_option
 @click.pass_context
 def parbec(context: click.Context) -> int | None:
     """Rotating Bose-Einstein condensates on MPI. With no command, runs the 3D example.
@@ -81,10 +83,8 @@ def main() -> NoReturn:
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     spare_open_mpi_the_network()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-
-    status = _run_command()
-    gc.freeze()  # Python would look through all objects for garbage once more as it exits.
-    sys.exit(status)
+    atexit.register(gc.freeze)  # or Python would look through all objects once more as it exits
+    sys.exit(_run_command())
 
 
 def _run_command() -> int:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
-from parbec.cli.shared import DONE, PATH, STOPPED_EARLY, settings_option
+from parbec.cli.shared import DONE, PATH, STOPPED_EARLY, settings_option, threads_option
 
 # The solver is imported only inside the functions, so that `parbec --help` answers at once. Python
 # skips the next block, which lets a type checker know the names in the annotations.
@@ -47,11 +47,12 @@ class _Arguments(NamedTuple):
 def _shared_arguments(command: Callable[..., int]) -> Callable[..., int]:
     """Give a command the fields of `_Arguments`.
 
-    `@_shared_arguments` above a function does what these six decorators would do there.
+    `@_shared_arguments` above a function does what these decorators would do there.
     """
     decorators = [
         click.argument("case"),
         settings_option,
+        threads_option,
         click.option("--output", type=PATH, metavar="DIR", help="Default: a new folder in runs/."),
         click.option("--resume", is_flag=True, help="Continue DIR, or start it if it is new."),
         click.option("--overwrite", is_flag=True, help="Replace the run's own files in DIR."),

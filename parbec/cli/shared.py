@@ -24,6 +24,22 @@ settings_option = click.option(
 )
 
 
+def _set_threads(context: click.Context, option: click.Parameter, count: int | None) -> None:
+    """The flag is the variable by another name, so that the library has only that one to read."""
+    if count is not None:
+        os.environ["PARBEC_THREADS"] = str(count)
+
+
+threads_option = click.option(
+    "--threads",
+    type=click.IntRange(1, 1024),
+    metavar="N",
+    expose_value=False,
+    callback=_set_threads,
+    help="Of each rank. Default: all cores for a lone process, and one under MPI.",
+)
+
+
 def say(text: str) -> None:
     """Print from rank 0 alone."""
     if not _is_rank_zero():

@@ -114,7 +114,8 @@ class WorkQueues:
         self.take = _take_portions(width, callee, self._queues, threads, portion).keeping(step)
 
     def fill(self, runs: Sequence[range]) -> None:
-        self._queues[:, :2] = [(run.start, run.stop) for run in runs]
+        """Gives the first queues these runs. Any others stay empty, as `take` has left them."""
+        self._queues[: len(runs), :2] = [(run.start, run.stop) for run in runs]
 
 
 @operation

@@ -15,7 +15,7 @@ from parbec.compiler.calls import Call, in_rounds
 from parbec.compiler.program import CompiledCall, Step, program, updates_of
 from parbec.parallel.move import Move
 from parbec.parallel.pencils import Pencils
-from parbec.parallel.threads import shared_among
+from parbec.parallel.threads import Portion, shared_among
 from parbec.parallel.timing import activity_of, timed
 
 Routine = list[Callable[[], None]]  # passes over memory, each of them collective
@@ -58,7 +58,8 @@ class Sweep:
         self.calls: list[Call] | None = None
         # A program with Python in it stays on one thread, so a user's callable needs no lock.
         if isinstance(whole, CompiledCall):
-            self._program = shared_among(pencils.threads, pencils.width, whole, pencils.batch)
+            portion = Portion(pencils.batch, pencils.length * pencils.width)
+            self._program = shared_among(pencils.threads, pencils.width, whole, portion)
             if transport.local_tiles is not None:
                 self.calls = [Call(whole, run.start, len(run)) for run in transport.local_tiles]
 
@@ -110,7 +111,8 @@ class Pass:
         threads = pencils.threads
         if threads == 1 or self._slab_count >= _FEWEST_SLABS_PER_THREAD * threads:
             slabs = in_rounds(pencils.width, by_slab)
-            self._on_slabs = shared_among(threads, pencils.width, slabs, portion=1)
+            one_slab = Portion(1, len(pencils.used) * pencils.length // self._slab_count)
+            self._on_slabs = shared_among(threads, pencils.width, slabs, one_slab)
 
     def _slab_by_slab(self) -> None:
         """The work on a slab is a generator, which pauses wherever it would wait for a message.

@@ -19,9 +19,13 @@ from parbec.errors import InputError
 from parbec.parallel.collective import Comm, shared_setting
 from parbec.parallel.ranges import split_evenly
 
-# To wake a helper takes as long as a pass over some ten thousand points. So a thread must have at
-# least this many points, or a step would gain nothing.
-POINTS_PER_THREAD = 2**17
+# To wake a helper takes as long as a pass over w = this many points, and they are woken one by one.
+# So with n threads a pass costs points/n + n w, which is least for n = sqrt(points/w).
+_POINTS_TO_WAKE = 2**14
+# Threads also keep taking data from each other's caches. A grid gains only from this many for each.
+_POINTS_PER_THREAD = 2**17
+# A small part of a pass, such as one chunk of a transpose, is shared from this many for each.
+_POINTS_PER_SHARE = 2**15
 
 _MOST_THREADS = 1024
 
@@ -40,7 +44,18 @@ class Allowance(NamedTuple):
 
     def threads_for(self, own_points: int) -> int:
         """As many of them as gain time on a rank that stores so many points."""
-        return max(1, min(self.threads, own_points // POINTS_PER_THREAD))
+        quickest = math.isqrt(own_points // _POINTS_TO_WAKE)
+        return max(1, min(self.threads, quickest, own_points // _POINTS_PER_THREAD))
+
+    def warning(self, threads: int) -> str | None:
+        """What to say if so many threads are more than the cores."""
+        if threads <= self.cores:
+            return None
+        return (
+            f"a rank runs {threads} threads on {self.cores} core(s), which is slower than one for "
+            "each. Ask for fewer threads or ranks, or have the launcher give each rank more cores, "
+            f"as `mpirun --map-by slot:PE={threads}` and `srun --cpus-per-task={threads}` do."
+        )
 
 
 def allowance(comm: Comm, cores: int, *, is_alone: bool) -> Allowance:
@@ -125,19 +140,28 @@ def on_threads(threads: int, work: Callable[[int], object]) -> None:
         raise
 
 
-def shared_among(threads: int, width: int, operation: CompiledCall, portion: int) -> Step:
-    """A step that shares its tiles among the threads, which take a `portion` of them at a time."""
+class Portion(NamedTuple):
+    """How the tiles of a step are handed out to threads."""
+
+    tiles: int  # that a thread takes at a time
+    tile_points: int  # the points in each
+
+
+def shared_among(threads: int, width: int, operation: CompiledCall, portion: Portion) -> Step:
+    """A step that shares its tiles among the threads, or among fewer if there is little to do."""
     if threads == 1:
         return operation
-    queues = WorkQueues(width, operation, threads, portion)
+    queues = WorkQueues(width, operation, threads, portion.tiles)
     # If threads helped each other with a sum, its last digit would change from run to run.
     queues_visited = 1 if operation.sums_by_thread else threads
 
     def shared(first: int, count: int) -> None:
-        if count == 0:
+        busy = min(threads, count * portion.tile_points // _POINTS_PER_SHARE)
+        if busy <= 1:
+            operation(first, count)
             return
-        queues.fill(split_evenly(range(first, first + count), threads))
-        on_threads(threads, lambda thread: queues.take(thread, queues_visited, thread))
+        queues.fill(split_evenly(range(first, first + count), busy))
+        on_threads(busy, lambda thread: queues.take(thread, queues_visited, thread))
 
     return shared
 

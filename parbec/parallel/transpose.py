@@ -28,7 +28,7 @@ from parbec.compiler.program import CompiledCall, Step, Tiles, address, in_batch
 from parbec.parallel.assignment import Chunk, TileAssignment
 from parbec.parallel.links import WINDOW_POINTS
 from parbec.parallel.move import Move
-from parbec.parallel.threads import shared_among
+from parbec.parallel.threads import Portion, shared_among
 from parbec.parallel.timing import Activity, Stopwatch, timed
 
 _DOUBLE_BYTES = 8
@@ -141,7 +141,8 @@ class Transpose:
             packed=True,
         )
         batched = in_batches(assignment.width, [copy], self._pace.batch)
-        return shared_among(self._pace.threads, assignment.width, batched, self._pace.batch)
+        portion = Portion(self._pace.batch, self._stored.length * assignment.width)
+        return shared_among(self._pace.threads, assignment.width, batched, portion)
 
     def operations_for(self, move: Move) -> list[CompiledCall]:
         """What carries out `move` on the tiles that this rank works on."""

@@ -19,6 +19,7 @@ from parbec.physics.equation import Equation
 from parbec.physics.grid import Grid
 from parbec.preflight.spot_check import spot_check
 from parbec.stationary.existence import refuse_impossible
+from parbec.stepping.commuting import can_alternate
 from parbec.stepping.schemes import SCHEMES
 
 _COMPLEX_BYTES = 16
@@ -189,7 +190,7 @@ class _Visits(NamedTuple):
     z: float
 
 
-def _visits_per_flow(equation: Equation) -> _Visits:
+def _visits_per_flow(equation: Equation, grid: Grid) -> _Visits:
     """The visits for each kinetic flow of a scheme, with its kick.
 
     A flow visits x once. It visits z only every other time, since a drift along z can wait and
@@ -202,7 +203,11 @@ def _visits_per_flow(equation: Equation) -> _Visits:
       after it.
     - Damping measures the state after every step. That is one more visit to each axis, and with a
       non-local term also a convolution of its own, and drifts along z that cannot be merged.
+
+    Without rotation, x too may be visited only every other time (stepping/commuting.py).
     """
+    if can_alternate(equation, grid):
+        return _Visits(x=0.5, z=0.5)
     if not equation.is_local:
         undamped = _Visits(x=1.5, z=2.0)
         damped = _Visits(x=3.5, z=5.5)
@@ -221,7 +226,7 @@ def _visits_per_flow(equation: Equation) -> _Visits:
 def _network_bytes(case: Case, process_grid: tuple[int, int], ranks_per_node: int) -> float:
     """The bytes that cross between nodes in a step."""
     bytes_along_x, bytes_along_z = network_bytes(case.grid.shape, process_grid, ranks_per_node)
-    visits = _visits_per_flow(case.equation)
+    visits = _visits_per_flow(case.equation, case.grid)
     bytes_per_flow = visits.x * bytes_along_x + visits.z * bytes_along_z
 
     flows = 1

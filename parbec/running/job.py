@@ -14,7 +14,7 @@ from parbec.compiler.machine_code import on_first_compilation
 from parbec.errors import InputError, ParbecError
 from parbec.io.folder import RunFolder
 from parbec.io.hdf5 import writes_collectively
-from parbec.parallel.collective import Comm, on_root
+from parbec.parallel.collective import Comm, first_given, on_root
 from parbec.parallel.decomposition import Decomposition
 from parbec.parallel.field import Field
 from parbec.preflight.describing import description
@@ -124,6 +124,7 @@ class Job:
         on_root(self._comm, self._check_folder)
         self._introduce()
         decomposition = Decomposition(case.grid, self._comm, case.process_grid)
+        self._explain_threads(decomposition)
         self._explain_shared_memory(decomposition)
         case.fingerprints = on_root(self._comm, lambda: fingerprints_of(case, evolving=evolving))
 
@@ -252,6 +253,19 @@ class Job:
                 f"--walltime {walltime} is taken as seconds, though to sbatch it means minutes. "
                 f"Write {amount}s or {amount}m."
             )
+
+    def _explain_threads(self, decomposition: Decomposition) -> None:
+        """Log the threads of rank 0, and warn if any rank has more than cores. Collective."""
+        allowance = decomposition.allowance
+        threads = decomposition.threads
+        if threads < allowance.threads:
+            self._log.say(
+                f"threads: {threads} a rank, as this grid is too small for {allowance.threads}"
+            )
+        else:
+            self._log.say(f"threads: {threads} a rank")
+        if warning := first_given(self._comm, allowance.warning(threads)):
+            self._log.warn(warning)
 
     def _explain_shared_memory(self, decomposition: Decomposition) -> None:
         """Log why the ranks of a node do without shared memory, if any do. Collective."""

@@ -14,6 +14,7 @@ from parbec.physics.equation import Equation
 from parbec.physics.model import Model
 from parbec.physics.values import number
 from parbec.simulation.callbacks import Attachment, Callback, Frame, Stop, require_takes_a_frame
+from parbec.simulation.interrupts import InterruptGate
 from parbec.simulation.live import LiveState, PeriodicGuard
 from parbec.simulation.state import State
 from parbec.simulation.warning import warn
@@ -184,17 +185,25 @@ class Simulation:
         last_position = live.stepper.position_of(until)
         is_stopped = False
         self._is_advancing = True
+        self._is_among_callbacks = False
         try:
-            while live.stepper.position < last_position and not is_stopped:
-                position = live.stepper.position
-                live.stride(until, min(item.steps_to_wait(position) for item in self._attachments))
-                is_stopped = self._call_back(live)
+            # On several ranks Ctrl-C ends the job, and a rank that waited might wait for ever.
+            with InterruptGate(self._is_between_steps, is_wanted=self._comm.size == 1) as gate:
+                while live.stepper.position < last_position and not (is_stopped or gate.is_waiting):
+                    live.stride(until, self._steps_to_next_callback(live.stepper.position))
+                    is_stopped = self._call_back(live)
+                live.synchronise()
         finally:
             self._is_advancing = False
 
-        live.synchronise()
         self._guard_result(live)
         return is_stopped
+
+    def _is_between_steps(self) -> bool:
+        return self._is_among_callbacks and self._state.is_synchronised
+
+    def _steps_to_next_callback(self, position: float) -> float:
+        return min(attachment.steps_to_wait(position) for attachment in self._attachments)
 
     def _call_back(self, live: LiveState) -> bool:
         """Call the callbacks that are due. Returns whether any has raised `Stop`, on any rank.

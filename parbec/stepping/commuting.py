@@ -13,10 +13,38 @@ memory only once, and the ranks exchange the lines along x only in every second 
     alternating   ... (X N X)    (Z Y N Y Z)    (X N X)    (Z Y N Y Z) ...
 """
 
-from parbec.physics.grid import Axis
+import math
+
+from parbec.physics.equation import Equation, profiles_of
+from parbec.physics.grid import Axis, Grid
+from parbec.stepping.drifts import Shear
 from parbec.stepping.merging import MakePass, joined_kicks, merged
 from parbec.stepping.passes import XPass, YPass
 from parbec.stepping.schemes import Drift, Kick, Substep
+
+# Up to so many points, in all components, the time that a step spends in Python matters, and the
+# time that it spends waiting for memory does not.
+_SMALL_FIELD = 2**16
+
+
+def is_small(equation: Equation, grid: Grid) -> bool:
+    """A small field's steps are kept all alike, so that replay.py can repeat them."""
+    return equation.components * math.prod(grid.shape) <= _SMALL_FIELD
+
+
+def all_drifts_merge(equation: Equation) -> bool:
+    """Whether all drifts commute, and no damping stands between those of two steps."""
+    return Shear.of(equation) is Shear.NONE and not equation.velocities and not equation.damping
+
+
+def can_alternate(equation: Equation, grid: Grid) -> bool:
+    """Whether to kick on the lines along x too. It must need no table, and no callable."""
+    if grid.dimensions == 1 or is_small(equation, grid):
+        return False
+    if not (all_drifts_merge(equation) and equation.is_local):
+        return False
+    profiles = profiles_of(equation.terms)
+    return not any(profile.tables or profile.is_black_box for profile in profiles)
 
 
 class CommutingQueue:

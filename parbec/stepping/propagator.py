@@ -1,6 +1,5 @@
 """Takes single steps of a scheme, with or without damping."""
 
-import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -9,21 +8,11 @@ from parbec.measurement.row import Measurement
 from parbec.operators.potential import Potential
 from parbec.parallel.field import Field
 from parbec.parallel.sweeps import Routine, run
-from parbec.physics.equation import Equation, profiles_of
-from parbec.stepping.commuting import CommutingQueue
+from parbec.stepping.commuting import CommutingQueue, all_drifts_merge, can_alternate
 from parbec.stepping.damping import Damping
-from parbec.stepping.drifts import Shear
 from parbec.stepping.merging import SubstepQueue
 from parbec.stepping.passes import Passes, XPass, YPass
 from parbec.stepping.schemes import Scheme, Substep, just_inside
-
-# Up to so many points, in all components, the time that a step spends in Python matters, and the
-# time that it spends waiting for memory does not.
-SMALL_FIELD = 2**16
-
-
-def is_small(field: Field) -> bool:
-    return field.components * math.prod(field.grid.shape) <= SMALL_FIELD
 
 
 class Propagator:
@@ -36,7 +25,7 @@ class Propagator:
     def __init__(self, field: Field, potential: Potential) -> None:
         equation = potential.equation
         self._equation = equation
-        self._is_small = is_small(field)
+        self._grid = field.grid
         self._meter = Meter(field, potential)
         self._damping = Damping(field, potential) if equation.damping else None
         self._owes_factor = False  # whether a damped step has left one to apply
@@ -47,13 +36,11 @@ class Propagator:
     def _best_queue(self) -> SubstepQueue | CommutingQueue:
         equation = self._equation
         kicks_on_z = self._passes.kicks_on_z
-        all_commute = Shear.of(equation) is Shear.NONE and not equation.velocities
-        if all_commute and not equation.damping:
-            if _can_kick_on_x(equation) and not self._is_small:
-                return CommutingQueue(self._make_pass, alternates=True)
-            # Where z is split, to visit its lines half as often saves more than a drift along y.
-            if not kicks_on_z:
-                return CommutingQueue(self._make_pass, alternates=False)
+        if can_alternate(equation, self._grid):
+            return CommutingQueue(self._make_pass, alternates=True)
+        # Where z is split, to visit its lines half as often saves more than a drift along y.
+        if all_drifts_merge(equation) and not kicks_on_z:
+            return CommutingQueue(self._make_pass, alternates=False)
         return SubstepQueue(self._make_pass, z_commutes=equation.z_commutes, kicks_on_z=kicks_on_z)
 
     def expect_jumps(self, may_jump: bool) -> None:
@@ -118,11 +105,3 @@ class Propagator:
             self._run(damping.summing_along_x)
         self._run(damping.correcting)
         self._owes_factor = True
-
-
-def _can_kick_on_x(equation: Equation) -> bool:
-    """Whether the terms can be had on the lines along x, with no further table and no callable."""
-    if equation.dimensions == 1 or not equation.is_local:
-        return False
-    profiles = profiles_of(equation.terms)
-    return not any(profile.tables or profile.is_black_box for profile in profiles)

@@ -22,9 +22,10 @@ from parbec.operators.potential import Potential
 from parbec.parallel.field import Field
 from parbec.physics.equation import Equation
 from parbec.physics.quantities import Profile
+from parbec.stepping.commuting import is_small
 from parbec.stepping.drives import Drive
 from parbec.stepping.lookahead import NEIGHBOURING_STEPS, SHORTEST_PIECE, events_of
-from parbec.stepping.propagator import Propagator, is_small
+from parbec.stepping.propagator import Propagator
 from parbec.stepping.replay import FEWEST_STEPS, NeedsPythonError, Replay
 from parbec.stepping.schemes import BLANES_MOAN, choose_scheme
 
@@ -123,16 +124,17 @@ class Stepper:
         self._may_jump = False  # within the steps that are foreseen
 
         self._replay: Replay | None = None
-        self._replays_from = self.position if self._can_replay() else math.inf
+        self._replays_from = self.position if self.replays else math.inf
         work = field.values.size * equation.step_cost * self._scheme.flow_count
         self._most_replayed = max(FEWEST_STEPS, int(_MOST_REPLAYED_WORK / work))
 
-    def _can_replay(self) -> bool:
-        """Whether the steps are short, need no other rank, and differ only in their time."""
+    @property
+    def replays(self) -> bool:
+        """Whether to try replay.py: if the steps are short, need no other rank, and differ only in their time."""
         field = self._field
-        if field.comm.size > 1 or not is_small(field) or not self.equation.omega.is_constant:
+        if field.comm.size > 1 or not is_small(self.equation, field.grid):
             return False
-        return not (self._drives and self._scheme.overshoot)
+        return self.equation.omega.is_constant and not (self._drives and self._scheme.overshoot)
 
     def position_of(self, t: float) -> float:
         return steps_in(t - self._origin, self.dt)
