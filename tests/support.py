@@ -80,6 +80,33 @@ def evolved(model, grid, psi, dt, until, scheme="bao-wang", **placement):
         return simulation.state.gather()
 
 
+def give_threads(monkeypatch, count):
+    """From now on even the smallest grids are shared among so many threads."""
+    monkeypatch.setenv("PARBEC_THREADS", str(count))
+    for name in ("_POINTS_TO_WAKE", "_POINTS_PER_THREAD", "_POINTS_PER_SHARE"):
+        monkeypatch.setattr(f"parbec.parallel.threads.{name}", 1)
+
+
+def treat_as_large(monkeypatch):
+    """From now on even the smallest grids take the routes that are meant for large ones."""
+    monkeypatch.setattr("parbec.stepping.commuting._SMALL_FIELD", 0)
+    monkeypatch.setattr("parbec.stepping.drifts._FEWEST_LINES_FOR_A_TABLE", 1)
+    monkeypatch.setattr("parbec.parallel.pencils._POINTS_IN_CACHE", 0)
+
+
+def calls_of(monkeypatch, owner, name):
+    """A list that gains the result of each later call of this function or method."""
+    results = []
+    original = getattr(owner, name)
+
+    def noting(*arguments, **options):
+        results.append(original(*arguments, **options))
+        return results[-1]
+
+    monkeypatch.setattr(owner, name, noting)
+    return results
+
+
 def observed(model, grid, psi, **options):
     state = parbec.State.from_array(grid, psi, components=model.components, **options)
     return state.observables(model)

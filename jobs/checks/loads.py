@@ -18,6 +18,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 import parbec
 
 DT = 2e-4
@@ -193,10 +195,11 @@ class Command(Load):
                     check=True,
                 )
                 seconds = time.perf_counter() - start
-                run = parbec.open_run(f"{folder}/run")
                 if self.words[0] == "modes":
-                    return Timing(seconds, float(run.modes().frequency.sum()))
-                return Timing(seconds, float(run.observables.energy[-1]))
+                    table = np.genfromtxt(f"{folder}/run/modes.csv", delimiter=",", names=True)
+                    return Timing(seconds, float(table["frequency"].sum()))
+                energies = parbec.open_run(f"{folder}/run").observables.energy
+                return Timing(seconds, float(energies[-1]))
 
         turn()
         return turn

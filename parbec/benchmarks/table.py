@@ -9,8 +9,9 @@ def table(result: dict[str, Any]) -> list[str]:
     points = math.prod(result["shape"])
     shape = " x ".join(str(size) for size in result["shape"])
     x_parts, z_parts = result["process_grid"]
+    threads = result["threads"]
     lines = [
-        f"{shape}, {result['scheme']}, {x_parts} x {z_parts} rank(s) of {result['threads']} thread(s)",
+        f"{shape}, {result['scheme']}, {x_parts} x {z_parts} rank(s), {threads} thread(s) each",
         f"{'':26}{'ms':>10}{'ns/point':>10}",
     ]
 

@@ -5,6 +5,7 @@ anything to do, and only then have the state synchronised, by asking for its obs
 shows it to the guards, so that a state which is no longer finite never reaches the disk.
 """
 
+import math
 from collections.abc import Callable
 
 from parbec.cases.schedule import Schedule
@@ -87,7 +88,12 @@ class Checkpointer(SelfTimed):
         self._schedule = schedule
         self._dt = dt
         self._first_step = first_step
+        self._has_polled = False
         self.stopped_by: str | None = None
+
+    def steps_to_wait(self, position: float) -> float:
+        # A job that is out of time from its start takes just one step.
+        return math.inf if self._has_polled else 1
 
     def __call__(self, frame: Frame) -> None:
         is_finished = steps_in(frame.t, self._dt) == self._schedule.end
@@ -99,6 +105,7 @@ class Checkpointer(SelfTimed):
             return
 
         decision = self._context.stop.poll()
+        self._has_polled = True
         if decision.checkpoint or is_finished:
             self.save(frame)
         if decision.stop_because and not is_finished:

@@ -74,7 +74,6 @@ class Propagator:
 
         The block starts from a synchronised field, and must end with `synchronise`.
         """
-        self.synchronise()
         self._run = recorder
         try:
             yield

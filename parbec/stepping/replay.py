@@ -91,13 +91,13 @@ class _Tape:
 class Replay:
     """Records the steps of `dt` from the time `t` on. It may raise `NeedsPythonError`.
 
-    The steps must differ in nothing but their time, so the rotation must be steady.
+    The steps must differ in nothing but their time, so the rotation must be steady. The field
+    must be synchronised before a recording and before each replay, and is so after them.
     """
 
     def __init__(
         self, propagator: Propagator, field: Field, scheme: Scheme, t: float, dt: float
     ) -> None:
-        self._propagator = propagator
         self._values = field.values
         self._backup = np.empty_like(field.values)
         self._recorded_at = t
@@ -122,7 +122,6 @@ class Replay:
 
     def take_steps(self, t: float, count: int) -> bool:
         """Takes `count` steps from the time `t`, or none at all. Returns whether it took them."""
-        self._propagator.synchronise()
         delays = (t - self._recorded_at) + self._dt * np.arange(count - _OPENING_STEPS)
         self._backup[...] = self._values
         self._alarm[0] = 0.0

@@ -130,7 +130,7 @@ class Stepper:
 
     @property
     def replays(self) -> bool:
-        """Whether to try replay.py: if the steps are short, need no other rank, and differ only in their time."""
+        """Whether the steps are short, need no other rank, and differ only in their time."""
         field = self._field
         if field.comm.size > 1 or not is_small(self.equation, field.grid):
             return False
@@ -185,6 +185,7 @@ class Stepper:
         if steps < FEWEST_STEPS:
             return 0
 
+        self._propagator.synchronise()
         start = self.time_of(self.position)
         if self._replay is None:
             self._replay = self._recording(start)

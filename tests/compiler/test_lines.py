@@ -80,7 +80,7 @@ def test_sums_and_combinations_of_any_size(size):
     x, y, out = np.random.default_rng(size).normal(size=(3, size + 1, 2)) @ [1, 1j]
     beyond = out[-1]
     assert vectors.dot(x[:-1], y[:-1]) == pytest.approx(np.vdot(x[:-1], y[:-1]).real, abs=1e-12)
-    square = vectors.combine(out[:-1], 0.3, x[:-1], -2.0, y[:-1])
+    square = vectors.combine(0.3, -2.0, out[:-1], x[:-1], y[:-1])
     assert out[:-1] == pytest.approx(0.3 * x[:-1] - 2 * y[:-1], abs=1e-14) and out[-1] == beyond
     assert square == pytest.approx(np.vdot(out[:-1], out[:-1]).real, rel=1e-14)
 

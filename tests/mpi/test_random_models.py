@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 from tests.random_models.seeds import seeds_to_run
 from tests.random_models.trial import check_energies, check_psi, draw_trial, simulate
+from tests.support import give_threads, treat_as_large
 
 pytestmark = [pytest.mark.mpi(min_size=4), pytest.mark.pencil_grid]
 
@@ -21,8 +22,12 @@ def wait_for_everyone():
 
 
 @pytest.mark.parametrize("seed", seeds_to_run())
-def test_psi_and_the_energies(seed):
+def test_psi_and_the_energies(seed, monkeypatch):
     trial = draw_trial(seed)
+    if seed % 2 == 0:
+        give_threads(monkeypatch, 2)
+    if seed % 4 < 2:
+        treat_as_large(monkeypatch)
     takes_part = WORLD.rank < trial.ranks
     team = WORLD.Split(int(takes_part))
     if takes_part:

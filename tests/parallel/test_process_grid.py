@@ -50,7 +50,7 @@ def test_the_pieces_tile_the_grid_or_the_message_names_counts_that_do(shape, ran
             assert 0 < len(x) * len(y) * len(z) <= largest_share(shape, (first, second))
             stored[np.ix_(x, y, z)] += 1
             slabs = [range(len(x))[at : at + 3] for at in range(0, len(x), 3)]
-            block = pencils.LocalBlock(x, ny, z, slabs, width=4)
+            block = pencils.LocalBlock(x, ny, z, slabs, width=4, threads=1)
             lines = pencils.TransposedPencils(Axis.X, nx, block, links.Link(rows))
             np.add.at(along_x, (lines.indices[Axis.Y], lines.indices[Axis.Z]), lines.used)
             lines = pencils.TransposedPencils(Axis.Z, nz, block, links.Link(columns))

@@ -2,6 +2,7 @@
 
 import functools
 
+import numpy as np
 import pytest
 
 import parbec
@@ -11,6 +12,7 @@ from parbec.stepping.schemes import SCHEMES
 from tests.random_models.seeds import features, seeds_to_run, usual_seeds
 from tests.random_models.terms import FIXED_TERMS, TERMS
 from tests.random_models.trial import check_energies, check_psi, draw_trial, simulate
+from tests.support import give_threads, treat_as_large
 
 
 @functools.cache
@@ -23,6 +25,17 @@ def test_psi_and_the_energies(seed):
     trial = draw_trial(seed)
     check_psi(trial, outcomes_of(seed))
     check_energies(trial, outcomes_of(seed)[-1])
+
+
+@pytest.mark.parametrize("seed", seeds_to_run())
+def test_threads_and_the_routes_for_large_grids_change_nothing(seed, monkeypatch):
+    """Those routes take single steps, so this also checks the replay of many steps."""
+    expected = outcomes_of(seed)[-1]
+    give_threads(monkeypatch, 3)
+    treat_as_large(monkeypatch)
+    found = simulate(draw_trial(seed))[-1]
+    assert np.abs(found.psi - expected.psi).max() < 1e-13
+    assert found.row == pytest.approx(expected.row, rel=1e-12, abs=1e-12)
 
 
 def test_every_registered_term_is_drawn():

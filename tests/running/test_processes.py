@@ -43,7 +43,7 @@ def test_bad_input_gives_one_message_and_status_2(here):
 
 @pytest.mark.parametrize(
     "place",
-    ["parbec.stepping.stepper.Stepper.advance", "parbec.io.hdf5.total"],
+    ["parbec.stepping.stepper.Stepper.stride", "parbec.io.hdf5.total"],
     ids=["in a step", "in a collective write"],
 )
 def test_an_exception_on_one_rank_ends_the_job(here, place):
@@ -60,7 +60,7 @@ import parbec.cli.main
 parbec.cli.main._PATIENCE_SECONDS = 1
 if MPI.COMM_WORLD.rank == 1:
     error = parbec.InputError("only here")
-    mock.patch("parbec.stepping.stepper.Stepper.advance", side_effect=error).start()"""
+    mock.patch("parbec.stepping.stepper.Stepper.stride", side_effect=error).start()"""
     result = launched(*RESUME, ranks=2, script=with_patch(patch))
     assert result.status == 2 and "rank 1: only here" in result.err
 
