@@ -14,7 +14,7 @@ from enum import StrEnum
 import numpy as np
 
 from parbec.arrays import Complex, Integer
-from parbec.compiler.emitter import Code, Pair, Value
+from parbec.compiler.emitter import WORD, Code, Pair, Value
 from parbec.compiler.prefetching import STRIP, leave_forecast, prefetch
 from parbec.compiler.program import (
     CompiledCall,
@@ -214,7 +214,12 @@ def _move_points(
     with code.loop(0, count) as slot:
         place = places + (first + slot) * 2
         in_array = cell.pointer(0) + place.word(0) * 2
-        _move_neighbours(in_array, tiles + slot * slot_size, place.word(1), mode)
+        in_tile = tiles + slot * slot_size
+        is_full = place.word(1) > code.width - 1
+        with code.when(is_full):  # With a constant count, LLVM leaves out the masks.
+            _move_neighbours(in_array, in_tile, code.constant(WORD, code.width), mode)
+        with code.when(is_full ^ 1):
+            _move_neighbours(in_array, in_tile, place.word(1), mode)
 
 
 @operation
@@ -232,10 +237,14 @@ def move_folded(
 ) -> None:
     """A copy for one line that is dealt out among so many `lanes`. All other places get zeros."""
     line = cell.pointer(0)
-    with code.loop(0, tile_length) as point:
+    point_size = 2 * code.width
+    whole_points = line_length.apply("udiv", lanes)
+    # In a loop of their own, the masks of the whole points are worked out only once.
+    with code.loop(0, whole_points) as point:
+        _move_neighbours(line + point * lanes * 2, tile + point * point_size, lanes, mode)
+    with code.loop(whole_points, tile_length) as point:
         start = point * lanes
-        in_tile = tile + point * (2 * code.width)
-        _move_neighbours(line + start * 2, in_tile, (line_length - start).at_most(lanes), mode)
+        _move_neighbours(line + start * 2, tile + point * point_size, line_length - start, mode)
 
 
 def _move_neighbours(in_array: Value, in_tile: Value, count: Value, mode: str) -> None:

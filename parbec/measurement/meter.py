@@ -51,15 +51,16 @@ class Meter:
         self._line_norms = np.zeros((count, len(y_lines.used)))
         self._density_along_y = np.zeros((count, y_lines.threads, y_lines.length, y_lines.width))
 
-        # For each axis: the power at each wavenumber, and each line's momentum and frame velocity.
+        # For each axis: the power at each wavenumber, and each line's momentum and its weight in Lz.
         self._power = {}
         self._momenta = {}
-        self._velocities = {}
+        self._lz_weights = {}
         for axis in field.decomposition.axes:
             lines = field.decomposition.pencils[axis]
             self._power[axis] = np.zeros((count, lines.threads, lines.length, lines.width))
             self._momenta[axis] = np.zeros((count, len(lines.used)))
-            self._velocities[axis] = frame_velocity(field.decomposition, axis)
+            if axis != Axis.Z and field.grid.dimensions > 1:
+                self._lz_weights[axis] = frame_velocity(field.decomposition, axis) / lines.length
 
         self._routine: Routine = []
 
@@ -157,8 +158,8 @@ class Meter:
 
     def _angular_momenta(self) -> Real:
         lz = np.zeros(self._components)
-        for axis, velocities in self._velocities.items():
-            lz -= (self._momenta[axis] * velocities).sum(axis=1) / self._decomposition.shape[axis]
+        for axis, weights in self._lz_weights.items():
+            lz -= self._momenta[axis] @ weights
         return lz
 
     def _spread_in_space(self, axis: Axis) -> Real:
@@ -179,7 +180,7 @@ class Meter:
 
     def _summed_over_ranks(self, arrays: list[Real]) -> list[Real]:
         """Each array's total, times the volume of a cell. They all travel in one message."""
-        packed = np.concatenate([array.ravel() for array in arrays])
+        packed = np.concatenate(arrays, axis=None)
         packed = total(self._decomposition.comm, packed * self._decomposition.grid.cell_volume)
         results = []
         start = 0

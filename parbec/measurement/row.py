@@ -1,5 +1,6 @@
 """A row of observables: the norm, the energies, the angular momentum and the moments."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -86,13 +87,14 @@ def measurement_of(equation: Equation, grid: Grid, t: float, integrals: Integral
         for name, values in by_component.items():
             row[f"{name}_{component}"] = values[j]
 
-    is_nonlinear = [degree != 1 for degree in integrals.degrees]
+    pairs = zip(integrals.degrees, integrals.energies.tolist(), strict=True)
+    self_energy = sum(sum(energies) for degree, energies in pairs if degree != 1)
     return Measurement(
         observables=Observables(row),
         by_component=by_component,
         in_space=integrals.in_space,
         in_spectrum=integrals.in_spectrum,
-        self_energy=float(integrals.energies[is_nonlinear].sum()),
+        self_energy=float(self_energy),
     )
 
 
@@ -100,9 +102,8 @@ def _require_energies(integrals: Integrals, norms: Real, t: float) -> None:
     """Names a term that has no value for a sound state, as sqrt(rho - 1) has none in a thin gas."""
     if not norms.sum() < _BLOWN_UP:
         return  # the state itself is at fault, and the guards say so
-    lacks_value = np.isnan(integrals.energies).sum(axis=1) > 0
-    for term, is_at_fault in zip(integrals.terms, lacks_value.tolist(), strict=True):
-        if is_at_fault:
+    for term, energies in zip(integrals.terms, integrals.energies.tolist(), strict=True):
+        if any(math.isnan(energy) for energy in energies):
             raise InputError(
                 f"has no value at some point of the state, at t = {shown().time(t)}.",
                 key=term.label,

@@ -4,6 +4,8 @@ The marginal along an axis is the norm on each plane across that axis. Every ran
 after a measurement, so nothing here is collective.
 """
 
+import functools
+
 import numpy as np
 
 from parbec.arrays import Real
@@ -53,19 +55,27 @@ def bandwidth(measured: Measurement, grid: Grid, axis: int, tail: float) -> floa
 def edge_density(measured: Measurement, axis: int) -> float:
     """The density on the faces of the box, relative to that on the fullest plane."""
     planes = marginal(measured, axis)
-    if not planes.any():
+    fullest = planes.max()
+    if not fullest:
         return 0.0
-    return float(max(planes[0], planes[-1]) / planes.max())
+    return float(max(planes[0], planes[-1]) / fullest)
 
 
 def spectral_tail(measured: Measurement, grid: Grid, axis: int) -> float:
     """The fraction of the norm in the shortest waves that the grid can hold."""
-    k = np.abs(grid.wavenumbers(axis))
-    power = measured.in_spectrum[axis].sum(axis=0)
-    if not power.any():
+    power = measured.in_spectrum[axis]
+    norm = power.sum()
+    if not norm:
         return 0.0
-    is_shortest = k >= OUTER_BAND * k.max()
-    return float(power[is_shortest].sum() / power.sum())
+    return float(power[:, _shortest_waves(grid, axis)].sum() / norm)
+
+
+@functools.lru_cache(16)
+def _shortest_waves(grid: Grid, axis: int) -> slice:
+    """In the order of an FFT they lie together, in the middle."""
+    k = np.abs(grid.wavenumbers(axis))
+    indices = np.flatnonzero(k >= OUTER_BAND * k.max())
+    return slice(indices[0], indices[-1] + 1)
 
 
 def fills(measured: Measurement, axis: int) -> bool:

@@ -17,11 +17,14 @@ then taken one by one, and the one at fault raises its error. Nothing here is co
 only a field on a single rank is replayed.
 """
 
+from collections import defaultdict
+
 import numpy as np
 
 from parbec.arrays import Real
 from parbec.compiler.calls import Call, RowCopy, repeated
 from parbec.compiler.cells import Total, summing
+from parbec.compiler.program import address
 from parbec.compiler.updates import Timetable, Update
 from parbec.operators.sampling import AlarmCheck
 from parbec.parallel.field import Field
@@ -47,6 +50,7 @@ class _Tape:
         self._width = width
         self._alarm = alarm
         self._calls: list[Call] = []
+        self._steady_copies: dict[int, list[Call]] = defaultdict(list)  # by their target
         self._timetables: list[tuple[Timetable, list[RowCopy]]] = []
         self.updates: list[Update] = []
 
@@ -70,6 +74,7 @@ class _Tape:
             copy = RowCopy(self._width, target)
             copy.read_from(value)
             self._calls.append(Call(copy.operation, 0, 1))
+            self._steady_copies[address(target)].append(self._calls[-1])
 
         copies = [RowCopy(self._width, item.target) for item in timetable.moving]
         self._calls.extend(Call(copy.operation, 0, 1, first_per_round=1) for copy in copies)
@@ -78,13 +83,17 @@ class _Tape:
 
     def finish(self) -> None:
         """Call this once all is recorded."""
-        self._player = repeated(self._width, self._calls)
+        # A target that only one copy writes to stays as it is from round to round.
+        once = [calls[0] for calls in self._steady_copies.values() if len(calls) == 1]
+        self._prelude = repeated(self._width, once)
+        self._player = repeated(self._width, [call for call in self._calls if call not in once])
 
     def play(self, delays: Real) -> None:
         """One round for each of the `delays`, by which its clocks are later than when recorded."""
         for timetable, copies in self._timetables:
             for copy, table in zip(copies, timetable.after(delays), strict=True):
                 copy.read_from(table)
+        self._prelude(0, 1)
         self._player(0, len(delays))
 
 
