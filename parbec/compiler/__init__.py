@@ -16,5 +16,7 @@ Read program.py first, for those two. Then follow a formula on its way:
     cache.py         keeps the result for the next run
 
 listing.py and interpreter.py serve the two debugging switches in switches.py. moves.py copies lines
-into and out of tiles, and vectors.py has sums over whole arrays.
+into and out of tiles, and prefetching.py asks for them ahead of time. vectors.py has sums over
+whole arrays. calls.py chains operations, updates.py keeps their arguments up to date, and
+scalars.py hands single numbers from one to the next.
 """

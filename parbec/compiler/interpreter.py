@@ -74,7 +74,7 @@ class InterpretedLoop:
         if node.kind == Storage.PLANE:
             planes = np.asarray(self._recipe.arguments[node.argument + 1])
             return array[planes[first : first + count], :, None]
-        if node.kind == Storage.CELL:
+        if node.kind == Storage.SCALAR:
             return array[0]
         if node.kind == Storage.LINE:
             return _blocks(array, first, count, (1, self._width))

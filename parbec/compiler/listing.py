@@ -55,7 +55,7 @@ _OPERATORS = {
 # For each sort of input: what one without a name is called, and how it is described.
 _INPUTS = {
     Storage.NUMBER: ("number", "a number"),
-    Storage.CELL: ("cell", "a number that an earlier loop has worked out"),
+    Storage.SCALAR: ("scalar", "a number that an earlier loop has worked out"),
     Storage.LINE: ("line", "one value for each line"),
     Storage.POINT: ("point", "one value for each point of a line"),
     Storage.PLANE: ("plane", "one value for each point of a plane"),

@@ -69,7 +69,7 @@ class RecipeReader:
             return words.broadcast(node.argument)
 
         array = words.pointer(node.argument)
-        if node.kind == Storage.CELL:
+        if node.kind == Storage.SCALAR:
             return array.broadcast(0)
         if node.kind == Storage.LINE:
             return (array + tile.number * width).load()
@@ -95,7 +95,7 @@ class RecipeReader:
         kind = self._recipe.nodes[number].kind
         prepared = self._for_tile[number]
         width = self._code.width
-        if kind in (Storage.NUMBER, Storage.CELL, Storage.LINE):
+        if kind in (Storage.NUMBER, Storage.SCALAR, Storage.LINE):
             return prepared
         if kind in (Storage.POINT, Storage.PLANE):
             return prepared.broadcast(point)

@@ -120,7 +120,7 @@ class Storage(StrEnum):
     """The kinds of the inputs of a graph, by where their data lie. See compiler/program.py."""
 
     NUMBER = "number"
-    CELL = "cell"  # one number that compiled code has left in an array, and so is not known
+    SCALAR = "scalar"  # one number that compiled code has left in an array, and so is not known
     LINE = "line"  # an array [tile * lane]
     POINT = "point"  # an array [point]
     PLANE = "plane"  # an array [plane, point], for tiles whose lines all lie in one plane

@@ -6,5 +6,5 @@ sorts the spectrum. That is why parbec has an FFT of its own.
 
 Read transform.py first: it explains the method, and plans the stages. butterflies.py writes the
 code of a stage, with the small transforms of dft.py. Lengths with a large prime factor are left to
-FFTW, in planned.py.
+FFTW, in planned.py. folded.py deals the one line of a 1D grid out among the lanes.
 """

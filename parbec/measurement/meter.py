@@ -51,7 +51,7 @@ class Meter:
         self._line_norms = np.zeros((count, len(y_lines.used)))
         self._density_along_y = np.zeros((count, y_lines.threads, y_lines.length, y_lines.width))
 
-        # For each axis: the power at each wavenumber, and each line's momentum and its weight in Lz.
+        # For each axis: the power at each wavenumber, and each line's momentum and weight in Lz.
         self._power = {}
         self._momenta = {}
         self._lz_weights = {}

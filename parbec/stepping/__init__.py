@@ -5,9 +5,12 @@ rotation) or a `Kick` (all that acts point by point). From the top down, the res
 
     Stepper        stepper.py      keeps time, and splits a step where a term jumps
     events_of      lookahead.py    finds those jumps, in the samples of a `Drive` (drives.py)
+    Replay         replay.py       takes many steps of a small grid in one compiled call
     Propagator     propagator.py   takes one step, with or without damping
+    Damping        damping.py      finds mu for a damped step, and restores the norm
     SubstepQueue   merging.py      merges neighbouring substeps, and gathers them into passes
-    Passes         passes.py       runs one pass over the field's memory
+    CommutingQueue commuting.py    does the same, and better, where nothing rotates
+    Passes         passes.py       makes one pass over the field's memory
     DriftAction    drifts.py       the compiled code of a drift
     KickAction     kicks.py        the compiled code of a kick
 """

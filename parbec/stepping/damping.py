@@ -16,7 +16,7 @@ factor of the step before:
                sums along x, and  |  the other sums, and
                gives the factor   |  gives the next mu
 
-mu and the factor are cells, so compiled code can take many steps with no help from Python.
+mu and the factor are scalars, so compiled code can take many steps with no help from Python.
 """
 
 import functools
@@ -28,10 +28,10 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from parbec.arrays import Real
-from parbec.compiler.cells import ComplexCell, Total, cell_in, setting, summing
 from parbec.compiler.moves import ArrayReference
 from parbec.compiler.pointwise import pointwise
 from parbec.compiler.program import Step, Tiles
+from parbec.compiler.scalars import ComplexScalar, Total, scalar_in, setting, summing
 from parbec.expressions.recording import Clock, ComplexExpression, RuntimeParameter, derived
 from parbec.operators.dispersion import Dispersion
 from parbec.operators.potential import Evaluation, Potential, Steps
@@ -70,9 +70,9 @@ class Damping:
 
         components = range(field.components)
         self._groups = [np.flatnonzero(row).tolist() for row in equation.conserved_groups]
-        self._mu_cells = [ComplexCell(decomposition.width) for _ in components]
-        self._factors = [ComplexCell(decomposition.width) for _ in components]
-        self.mu = [cell.value.real for cell in self._mu_cells]
+        self._mu_scalars = [ComplexScalar(decomposition.width) for _ in components]
+        self._factors = [ComplexScalar(decomposition.width) for _ in components]
+        self.mu = [scalar.value.real for scalar in self._mu_scalars]
 
         axes = decomposition.axes
         self._dispersions = {axis: Dispersion(decomposition, axis, equation) for axis in axes}
@@ -135,11 +135,11 @@ class Damping:
         passes = self._potential.routine(self._psi, evaluation, leading=leading, after=along_z)
 
         values = {}
-        for cell, group in zip(self._mu_cells, self._groups, strict=True):
+        for scalar, group in zip(self._mu_scalars, self._groups, strict=True):
             norm = sum(self._norm_before[j] for j in group)
             energy = sum(self._energy[j] for j in group)
-            cell_value = np.where(norm > 0, energy / norm, 0.0)  # A group may be empty.
-            values[cell] = ComplexExpression(cell_value, 0.0)
+            mu = np.where(norm > 0, energy / norm, 0.0)  # A group may be empty.
+            values[scalar] = ComplexExpression(mu, 0.0)
         return [*passes, *self._before_step.routine, Interlude(setting(values))]
 
     def _scaling(self) -> Step:
@@ -180,12 +180,12 @@ class Damping:
     def correcting(self) -> Routine:
         """Finds the factors that restore the norms."""
         values = {}
-        for cell, group in zip(self._factors, self._groups, strict=True):
+        for scalar, group in zip(self._factors, self._groups, strict=True):
             before = sum(self._norm_before[j] for j in group)
             after = sum(self._norm_after[j] for j in group)
             shortfall = np.where(before > 0, np.log(before / after) / 2, 0.0)
             phase = ComplexExpression.turned(shortfall / self._equation.damping)
-            values[cell] = phase * np.exp(shortfall)
+            values[scalar] = phase * np.exp(shortfall)
         return [*self._after_step.routine, Interlude(setting(values))]
 
     @functools.cached_property
@@ -208,13 +208,13 @@ class _Totals:
         self._requests: list[Total] = []
 
     def of(self, line_sums: Real, used: NDArray[np.bool_]) -> list[Any]:
-        """For each component, the cell that will hold its total of these sums [component, line]."""
-        cells = []
+        """For each component, the scalar for its total of these sums [component, line]."""
+        scalars = []
         for terms in line_sums:
             index = len(self._requests)
             self._requests.append(Total(self._values[index:], terms, used))
-            cells.append(cell_in(self._values, index))
-        return cells
+            scalars.append(scalar_in(self._values, index))
+        return scalars
 
     @functools.cached_property
     def routine(self) -> Routine:

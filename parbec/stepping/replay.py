@@ -23,8 +23,8 @@ import numpy as np
 
 from parbec.arrays import Real
 from parbec.compiler.calls import Call, RowCopy, repeated
-from parbec.compiler.cells import Total, summing
 from parbec.compiler.program import address
+from parbec.compiler.scalars import Total, summing
 from parbec.compiler.updates import Timetable, Update
 from parbec.operators.sampling import AlarmCheck
 from parbec.parallel.field import Field

@@ -1,7 +1,7 @@
 """Single numbers that pass from one compiled loop to the next, without a visit to Python.
 
 A damped step sums up the energy, divides by the norm, and uses the result in its kick. The sums and
-the quotient are cells. Nothing here is collective.
+the quotient are scalars. Nothing here is collective.
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,24 +17,24 @@ from parbec.compiler.program import CompiledCall, Step, Tiles, address, operatio
 from parbec.expressions.recording import ComplexExpression, Expression, Storage
 
 
-def cell_in(array: Real, index: int) -> Expression:
+def scalar_in(array: Real, index: int) -> Expression:
     """Whatever this entry of a flat array holds when a loop runs."""
-    return Expression(Storage.CELL, array[index : index + 1])
+    return Expression(Storage.SCALAR, array[index : index + 1])
 
 
-class ComplexCell:
+class ComplexScalar:
     """A complex number that `setting` writes, and whose `value` any later loop can read."""
 
     def __init__(self, width: int) -> None:
         # A loop writes only to tiles. So this is a tile of one point, whose first lane is read.
         self.tiles = Tiles(1, 1, width)
         real_lanes, imag_lanes = self.tiles.values[0, 0]
-        self.value = ComplexExpression(cell_in(real_lanes, 0), cell_in(imag_lanes, 0))
+        self.value = ComplexExpression(scalar_in(real_lanes, 0), scalar_in(imag_lanes, 0))
 
 
-def setting(results: Mapping[ComplexCell, Any]) -> Step:
-    """A step that sets each cell to a quantity made of numbers and cells. Run it on one tile."""
-    values = {cell.tiles: value for cell, value in results.items()}
+def setting(results: Mapping[ComplexScalar, Any]) -> Step:
+    """A step that sets each to a quantity made of numbers and scalars. Run it on one tile."""
+    values = {scalar.tiles: value for scalar, value in results.items()}
     return pointwise(next(iter(values)), values)
 
 
