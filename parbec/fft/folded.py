@@ -30,11 +30,8 @@ from parbec.compiler.moves import transposed
 from parbec.compiler.program import CompiledCall, Step, Tiles, aligned_zeros, operation
 from parbec.expressions.recording import ComplexExpression, Storage, derived, stored_as
 from parbec.fft.dft import BACKWARD, FORWARD, dft, root_of_unity
-from parbec.fft.radices import radices_of
+from parbec.fft.radices import quick_length, radices_of
 from parbec.fft.transform import Shear, Transform, transform_of
-
-# A padded line has no larger prime factor than this.
-_LARGEST_QUICK_PRIME = 5
 
 
 class Fold(NamedTuple):
@@ -46,22 +43,12 @@ class Fold(NamedTuple):
 
 def fold_of(length: int, width: int) -> Fold:
     """The fold with the fewest points, since idle lanes cost as much as busy ones."""
-    padded_points = math.ceil((2 * length - 1) / width)
-    while not _is_quick(padded_points):
-        padded_points += 1
-
+    padded_points = quick_length(math.ceil((2 * length - 1) / width))
     for lanes in range(width, 0, -1):
         points, left_over = divmod(length, lanes)
         if left_over == 0 and points <= padded_points and radices_of(points, width):
             return Fold(lanes, points)
     return Fold(width, padded_points)
-
-
-def _is_quick(length: int) -> bool:
-    for factor in range(2, _LARGEST_QUICK_PRIME + 1):
-        while length % factor == 0:
-            length //= factor
-    return length == 1
 
 
 class FoldedTransform(Transform):
@@ -120,7 +107,7 @@ class FoldedTransform(Transform):
         spectrum[self._plain_order] = factor
         padded_length = math.prod(self.fold)
         if padded_length > len(spectrum):
-            spectrum = _for_padded_line(spectrum, padded_length)
+            spectrum = _for_padded_line(spectrum.tobytes(), padded_length)
         return np.append(spectrum, 0.0)[self._harmonic_at]
 
     def _across_lanes(self, tiles: Tiles, sign: int) -> CompiledCall:
@@ -140,12 +127,14 @@ def folded_transform_of(line_length: int, width: int) -> FoldedTransform:
     return FoldedTransform(line_length, width)
 
 
-def _for_padded_line(factor: Real, padded_length: int) -> Real:
-    """The factor that does to a padded line what `factor` does to the periodic one.
+@functools.lru_cache(4)  # A run keeps changing between half a drift and a whole one, of two parts.
+def _for_padded_line(factor_bytes: bytes, padded_length: int) -> Real:
+    """The factor that does to a padded line what this factor does to the periodic one.
 
     Two points of the line are less than its length apart, in either direction. So the kernel is
     laid out for just those distances.
     """
+    factor = np.frombuffer(factor_bytes)
     length = len(factor)
     kernel = np.fft.ifft(factor) * (length / padded_length)
     distances = np.arange(1 - length, length)

@@ -1,61 +1,22 @@
-"""Transforms by FFTW, through mpi4py-fft, for lengths that have a large prime factor.
+"""Transforms by FFTW, through mpi4py-fft: the yardstick of `bench`, and a test of the installation.
 
 FFTW first makes a plan for two particular arrays, and then transforms from the one to the other
 each time that the plan is called. Its spectra are sorted. Nothing here is collective.
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from mpi4py_fft import fftw
 
 from parbec.arrays import Complex
-from parbec.compiler.moves import ArrayReference, MoveMode, move_along
-from parbec.compiler.program import Step, Tiles, aligned_zeros
+from parbec.compiler.program import aligned_zeros
 from parbec.errors import ParbecError
 from parbec.fft.dft import BACKWARD, FORWARD
 
-# From this many points in a batch on, it pays to let FFTW time its methods and pick the best.
-_WORTH_MEASURING = 2**13
-
 # A sound library's error in the self-test is near 1e-15.
 _LARGEST_SOUND_ERROR = 1e-12
-
-
-class _Planned(NamedTuple):
-    """A plan with its two arrays [line, point]."""
-
-    source: Complex
-    target: Complex
-    plan: Any
-
-
-def planned_transform(tiles: Tiles, sign: int) -> list[Step]:
-    """Steps that copy a batch to plain lines, transform those, and copy them back."""
-    self_test()
-    source, target, plan = _planned(tiles.batch * tiles.width, tiles.length, sign)
-
-    # These arrays hold only one batch, so its tiles are numbered by their slots.
-    places = np.array([(slot * tiles.width, tiles.width) for slot in range(tiles.batch)])
-    copy_out = move_along(tiles, ArrayReference(source[None])[0], places, MoveMode.SET)
-    copy_back = move_along(tiles, ArrayReference(target[None])[0], places, MoveMode.TAKE)
-
-    def transform(first: int, count: int) -> None:
-        copy_out(0, count)
-        plan()
-        copy_back(0, count)
-
-    return [transform]
-
-
-@functools.lru_cache(16)
-def _planned(line_count: int, length: int, sign: int) -> _Planned:
-    source = _aligned_lines(line_count, length)
-    target = _aligned_lines(line_count, length)
-    effort = fftw.FFTW_MEASURE if source.size >= _WORTH_MEASURING else fftw.FFTW_ESTIMATE
-    plan = plan_of(source, target, sign, effort | fftw.FFTW_DESTROY_INPUT)
-    return _Planned(source, target, plan)
 
 
 def _aligned_lines(line_count: int, length: int) -> Complex:

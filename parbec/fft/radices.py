@@ -1,10 +1,12 @@
 """Chooses how the length of a line is split into the radices of the FFT's stages."""
 
 import functools
+import itertools
 from typing import NamedTuple
 
-# A butterfly of prime length n takes n operations for each point. Beyond this, FFTW is quicker.
+# A butterfly of prime length n takes n operations a point. Beyond this, chirp.py is quicker.
 _LARGEST_PRIME = 61
+_QUICK_PRIMES = (2, 3, 5)
 
 # The innermost radix, from the best to the worst. It must be even for a `multiplying_stage`.
 _INNERMOST_RADICES = (8, 10, 6, 12, 4, 2)
@@ -54,6 +56,18 @@ def _cheapest_split(n: int, largest_composite: int) -> _Split | None:
             cost = rest.cost + 1 + radix**2 / 1000
             options.append(_Split(cost, [radix, *rest.radices]))
     return min(options, default=None)
+
+
+def quick_length(least: int) -> int:
+    """The smallest length from `least` up that has only small prime factors."""
+    for length in itertools.count(least):
+        rest = length
+        for prime in _QUICK_PRIMES:
+            while rest % prime == 0:
+                rest //= prime
+        if rest == 1:
+            break
+    return length
 
 
 def _is_prime(n: int) -> bool:

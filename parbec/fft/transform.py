@@ -36,9 +36,9 @@ from parbec.compiler.recipe import Recipe
 from parbec.expressions.matrices import product
 from parbec.expressions.recording import ComplexExpression, Expression, by_point, named
 from parbec.fft.butterflies import Stage, multiplying_stage, run_stages, twiddled_stage
+from parbec.fft.chirp import Chirp
 from parbec.fft.dft import BACKWARD, FORWARD, prime_table, root_of_unity
-from parbec.fft.planned import planned_transform
-from parbec.fft.radices import radices_of
+from parbec.fft.radices import quick_length, radices_of
 
 Shear = Expression | ComplexExpression | None
 
@@ -85,6 +85,7 @@ class Transform:
         harmonics = np.where(2 * self.order < length, self.order, self.order - length)
         self._harmonics = harmonics.astype(np.float64)
         self._schedules: dict[_Route, Integer] = {}
+        self._chirps: dict[int, Chirp] = {}  # by their sign
 
     def forward(self, tiles: Tiles) -> list[Step]:
         """Replaces the lines by their unsorted spectra."""
@@ -165,7 +166,11 @@ class Transform:
     def _without_stages(self, tiles: Tiles, sign: int) -> list[Step]:
         if self.length == 1:  # A single point is its own transform.
             return []
-        return planned_transform(tiles, sign)
+        if sign not in self._chirps:
+            # The length is even, so that its filter can be fused.
+            padded = transform_of(2 * quick_length(self.length), self._width)
+            self._chirps[sign] = Chirp(self.length, sign, padded.filter, padded.order)
+        return self._chirps[sign].steps(tiles)
 
     def _operation(
         self, tiles: Tiles, route: _Route, turning_point: CompiledCall | None = None
@@ -240,7 +245,7 @@ def _spectrum_order(length: int, radices: Sequence[int]) -> Integer:
     reverse, and transposing an array reverses the order of its indices.
     """
     indices = np.arange(length)
-    if not radices:  # FFTW sorts its spectra.
+    if not radices:  # A `Chirp` sorts its spectra.
         return indices
     return indices.reshape(radices[::-1]).T.ravel()
 

@@ -7,7 +7,7 @@ import parbec
 from parbec.fft.folded import fold_of
 from parbec.stepping.passes import Passes, XPass
 from tests import reference
-from tests.support import VOLUME, evolved, lopsided, mesh, treat_as_large
+from tests.support import VOLUME, evolved, give_threads, lopsided, mesh, treat_as_large
 
 DT = 0.004
 STEPS = 7
@@ -80,6 +80,16 @@ def test_the_shear_from_a_table_for_each_plane(nz):
         )
     found = evolved(parbec.Model(beta=5, omega=0.7), grid, psi, DT, 2 * DT)
     assert np.abs(found - expected).max() < 1e-13
+
+
+def test_large_prime_sizes_on_threads(monkeypatch):
+    give_threads(monkeypatch, 3)
+    grid = parbec.Grid((67, 142), VOLUME.box[:2])
+    expected = rough(grid)
+    for _ in range(STEPS):
+        expected = reference.appendix_a(expected, grid, DT, 2, 0.7, reference.trap(grid, [1, 1]), 0)
+    found = evolved(parbec.Model(beta=2, omega=0.7), grid, rough(grid), DT, STEPS * DT)
+    assert np.abs(found - expected).max() < 1e-12
 
 
 def test_a_padded_line_keeps_its_norm_over_many_steps():
