@@ -10,6 +10,7 @@
 set -euo pipefail
 folder=${1:-runs/scaling}
 n=${2:-256}
+export PARBEC_THREADS=${PARBEC_THREADS:-1} # or a lone rank might take every core
 
 if [ -n "${SLURM_NTASKS:-}" ]; then
   python=${PARBEC_PYTHON:-python}

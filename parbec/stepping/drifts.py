@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from parbec.arrays import Integer
+from parbec.arrays import Complex, Integer, Real
 from parbec.compiler.moves import ArrayReference
 from parbec.compiler.program import Step, Tiles
 from parbec.expressions.recording import (
@@ -19,7 +19,7 @@ from parbec.expressions.recording import (
     RuntimeParameter,
     Storage,
     by_line,
-    by_point,
+    derived,
     stored_as,
 )
 from parbec.operators.dispersion import Dispersion, Factors, FurtherSteps
@@ -86,9 +86,8 @@ class DriftAction:
         """The drift on tiles that are loaded already, and hold every component."""
         if self._axis not in self._decomposition.axes:
             return []
-        planes = self._planes_of_tiles()
-        if planes is not None:
-            return self._dispersion.steps(tiles, self._factors_by_plane(planes))
+        if self._factors_by_plane is not None:
+            return self._dispersion.steps(tiles, self._factors_by_plane)
         return self._dispersion.steps(tiles, self._factors, self._shear_phases())
 
     def sweeps(self, values: ArrayReference, then: FurtherSteps | None = None) -> list[Sweep]:
@@ -119,16 +118,23 @@ class DriftAction:
             return None
         return planes[:, 0].copy()
 
-    def _factors_by_plane(self, planes: Integer) -> Factors:
-        """The kinetic factors times that of the shear."""
+    @functools.cached_property
+    def _factors_by_plane(self) -> Factors | None:
+        """The kinetic factors times that of the shear, if they are to be tabulated."""
+        planes = self._planes_of_tiles()
+        if planes is None:
+            return None
         decomposition = self._decomposition
         x = decomposition.grid.points(Axis.X)[decomposition.ranges[Axis.X]]
-        x_times_k = by_point(np.outer(x, decomposition.wavenumbers(Axis.Y)))
-        shear = ComplexExpression.of(np.exp(self._shear * (-1j * x_times_k)))
+        k = decomposition.wavenumbers(Axis.Y)
+
+        # As one function, since a recorded formula would keep a table for each of its steps.
+        def table(kinetic_real: Real, kinetic_imag: Real, shear: complex) -> Complex:
+            return (kinetic_real + 1j * kinetic_imag) * np.exp(-1j * shear * np.outer(x, k))
 
         factors: Factors = []
         for ((kinetic,),) in self._factors:
-            both = kinetic * shear
+            both = ComplexExpression.of(derived(table, kinetic.real, kinetic.imag, self._shear))
             real = stored_as(Storage.PLANE, both.real, planes)
             imag = stored_as(Storage.PLANE, both.imag, planes)
             factors.append([[ComplexExpression(real, imag)]])
