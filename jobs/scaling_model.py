@@ -25,11 +25,11 @@ def step(
 
 print("| Link | Model, ms |\n|---|---|")
 for gigabits in (4, 1):
-    *_, seconds = step((128,) * 3, 2, 1, 42e-9, gigabits * 1e9 / 8)
+    *_, seconds = step((128,) * 3, 2, 1, 16e-9, gigabits * 1e9 / 8)
     print(f"| {gigabits} Gbit/s | {seconds * 1e3:.0f} |")
 
 print("\n| Ranks | Nodes | Process grid | Work, ms | Link, ms | Efficiency |\n" + "|---" * 6 + "|")
 for ranks in (64, 256, 1024, 4096, 16384):
-    grid, work, link, seconds = step((1024,) * 3, ranks, 64, 30e-9, 25e9)
+    grid, work, link, seconds = step((1024,) * 3, ranks, 64, 10e-9, 25e9)
     cells = f"{grid[0]} x {grid[1]} | {work * 1e3:.3g} | {link * 1e3:.3g} | {work / seconds:.0%}"
     print(f"| {ranks:,} | {ranks // 64} | {cells} |")
