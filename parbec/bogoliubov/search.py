@@ -3,7 +3,7 @@
 An iteration's cost is in proportion to the points, and the first iterations need few of them. So
 each grid starts from the modes of the one before:
 
-    rough    has a fifth of the points of the next, and gives frequencies to about a thousandth
+    rough    has at most a fifth of the points of the next, and gives the modes their shapes
     snug     holds the state to round-off, if the user's grid has much room to spare
     own      decides the result
 
@@ -11,7 +11,6 @@ A smaller grid that distorts one mode may have lost another altogether, and the 
 would never miss it. So where the next grid finds the modes distorted, it begins again from noise.
 """
 
-import dataclasses
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -46,10 +45,11 @@ _FAITHFUL_RESIDUAL = 0.03
 # The rough grid has at most this share of the points. It leaves out the least of these tails of the
 # spectrum that allows it, and is solved only to this residual.
 _ROUGH_SHARE = 1 / 5
-_ROUGH_TAILS = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4)
+_ROUGH_TAILS = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5)
 _ROUGH_TAIL_IN_SPACE = 1e-7
 _ROUGH_MARGIN = 1.2
 _ROUGH_TOLERANCE = 5e-3
+_MOST_ROUGH_ITERATIONS = 40  # The state is not quite stationary there, so some modes never settle.
 _FEWEST_POINTS_FOR_A_ROUGH_GRID = 2**15
 _POINTS_PER_ROUGH_MODE = 100
 
@@ -107,31 +107,45 @@ class _Ladder:
 
         snug = self._background_on(snug_grid)
         found = _Found.by(self._solve_after_rough_grid(snug, self._earlier(snug.psi)), self._own)
-        solver = self._going_on(found, self._own)
+        solver = self._assessed(self._own, found.fields)
         if found.is_done and solver.residuals[: solver.wanted].max() > _FAITHFUL_RESIDUAL:
             del solver  # so that two bases never take memory at once
-            solver = self._afresh(found, self._own)
+            solver = self._assessed(self._own, None)
+        solver.iterations = found.iterations
         return _iterate(solver, self._watch)
 
     def _solve_after_rough_grid(self, background: Background, start: Stack | None) -> Davidson:
-        rough_grid = _rough_grid(self._own, background.psi.grid, self._request)
-        if start is not None or rough_grid is None:
-            return _iterate(Davidson(background, self._request, start), self._watch)
-
-        rough = self._background_on(rough_grid)
-        loose = dataclasses.replace(
-            self._request, tolerance=max(_ROUGH_TOLERANCE, self._request.tolerance)
-        )
-        found = _Found.by(
-            _iterate(Davidson(rough, loose, self._earlier(rough.psi)), self._watch), background
-        )
-        solver = self._going_on(found, background)
-        if found.is_done and not _have_hardly_moved(found.values, solver):
-            del solver
-            solver = self._afresh(found, background)
-        elif found.is_done:
-            solver.polynomial = POLISHING
+        solver = None
+        if start is None:
+            solver = self._start_from_rough_grid(background)
+        if solver is None:
+            solver = Davidson(background, self._request, start)
         return _iterate(solver, self._watch)
+
+    def _start_from_rough_grid(self, background: Background) -> Davidson | None:
+        """A solver that has the modes of a rough grid, or None if those cannot be trusted.
+
+        The rough iterations are cheap, and do not count towards the user's limit.
+        """
+        request = self._request
+        grid = _rough_grid(self._own, background.psi.grid, request)
+        if grid is None:
+            return None
+
+        rough = self._background_on(grid)
+        loose = ModeRequest(
+            request.count,
+            tolerance=max(_ROUGH_TOLERANCE, request.tolerance),
+            max_iterations=min(_MOST_ROUGH_ITERATIONS, request.max_iterations),
+        )
+        solver = _iterate(Davidson(rough, loose, self._earlier(rough.psi)), self._watch)
+        if not solver.is_done:
+            return None
+
+        found = _Found.by(solver, background)
+        solver = self._assessed(background, found.fields)
+        solver.polynomial = POLISHING
+        return solver if _have_hardly_moved(found.values, solver) else None
 
     def _background_on(self, grid: Grid) -> Background:
         own_psi = self._own.psi
@@ -139,15 +153,9 @@ class _Ladder:
         resample(own_psi.read, own_psi.grid, psi)
         return Background(psi, self._equation)
 
-    def _going_on(self, found: "_Found", background: Background) -> Davidson:
-        solver = Davidson(background, self._request, found.fields)
-        solver.iterations = found.iterations
+    def _assessed(self, background: Background, start: Stack | None) -> Davidson:
+        solver = Davidson(background, self._request, start)
         solver.assess()
-        return solver
-
-    def _afresh(self, found: "_Found", background: Background) -> Davidson:
-        solver = Davidson(background, self._request, None)
-        solver.iterations = found.iterations
         return solver
 
 

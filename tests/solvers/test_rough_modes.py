@@ -31,6 +31,14 @@ def test_it_finds_the_same_modes(state, without_rough_grid, monkeypatch):
     assert np.abs(found - 1.4).min() < 1e-6  # The centre of mass swings along z with the trap.
 
 
+def test_a_rough_search_that_does_not_settle_is_given_up(state, without_rough_grid, monkeypatch):
+    monkeypatch.setattr(search, "_MOST_ROUGH_ITERATIONS", 2)
+    starts = calls_of(monkeypatch, search._Ladder, "_start_from_rough_grid")
+    found = parbec.modes(MODEL, state, 5).frequency
+    assert starts == [None]
+    assert found == pytest.approx(without_rough_grid, abs=1e-8)
+
+
 def test_a_rough_grid_that_distorts_the_modes_is_given_up(state, without_rough_grid, monkeypatch):
     too_thin = parbec.Grid((20, 20, 4), ((-5, 5), (-5, 5), (-4, 4)))
     monkeypatch.setattr(search, "_rough_grid", lambda *arguments: too_thin)
