@@ -29,17 +29,17 @@ _LAUNCHER_PREFIXES = (
 def spare_open_mpi_the_network() -> None:
     """Call this before MPI starts. On one node it keeps Open MPI from looking for a network.
 
-    That search takes longer than all the rest of a small case's start. What the user has set in
-    the environment stays, and other MPIs ignore these variables.
+    That search takes a fifth of a second. What the user has set in the environment stays, and
+    other MPIs ignore the variable.
+
+    To spare a lone process its daemon too, by `ess_singleton_isolated`, is not safe. All such
+    processes then share one session folder, which the first to finish removes.
     """
     is_launched = any(name.startswith(_LAUNCHER_PREFIXES) for name in os.environ)
     ranks = os.environ.get("OMPI_COMM_WORLD_SIZE")
     is_on_one_node = ranks is not None and ranks == os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE")
     if is_on_one_node or not is_launched:
         os.environ.setdefault("OMPI_MCA_pml", "ob1")
-    if not is_launched:
-        # A lone process would also start a daemon, in case it later spawns others.
-        os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
 
 
 def mpi_library() -> str:

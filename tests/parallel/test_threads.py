@@ -148,8 +148,8 @@ def test_a_forked_process_gets_helpers_of_its_own():
 @pytest.mark.parametrize(
     ("environment", "added"),
     [
-        ({}, {"OMPI_MCA_pml", "OMPI_MCA_ess_singleton_isolated"}),
-        ({"OMPI_MCA_pml": "ucx"}, {"OMPI_MCA_ess_singleton_isolated"}),
+        ({}, {"OMPI_MCA_pml"}),
+        ({"OMPI_MCA_pml": "ucx"}, set()),
         ({"OMPI_COMM_WORLD_SIZE": "4", "OMPI_COMM_WORLD_LOCAL_SIZE": "4"}, {"OMPI_MCA_pml"}),
         ({"OMPI_COMM_WORLD_SIZE": "4", "OMPI_COMM_WORLD_LOCAL_SIZE": "2"}, set()),
         ({"SLURM_STEP_NUM_TASKS": "4", "PMIX_RANK": "0"}, set()),
